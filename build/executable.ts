@@ -1,0 +1,50 @@
+import fs from "node:fs";
+import { createRequire } from "node:module";
+import path from "node:path";
+import { formatStamp } from "../src/build-stamp.ts";
+import { type Bundle, LOADER } from "./bundle.ts";
+import { fetchRuntime, NODE_VERSION, WORK } from "./runtimes.js";
+
+interface PkgSea {
+  default(entry: string, options: { targets: object[]; seaConfig: object }): Promise<void>;
+}
+
+// pkg's command line cannot pass assets to a plain --sea build, so call the function behind it. pkg is pinned.
+const pkg = createRequire(import.meta.url)("@yao-pkg/pkg/lib-es5/sea.js") as PkgSea;
+
+/** Compiles the bundle into one executable for a platform such as `linux-x64`. */
+export async function compile(bundle: Bundle, platform: string, output: string): Promise<void> {
+  fetchRuntime(platform);
+  const stage = fs.mkdtempSync(path.join(WORK, "stage-"));
+  const home = process.env.HOME;
+  try {
+    const stamp = formatStamp({ version: bundle.version, id: bundle.id, platform });
+    const assets: Record<string, string> = {};
+    for (const [name, contents] of [...bundle.chunks, ["stamp", stamp] as const]) {
+      assets[name] = path.join(stage, name);
+      fs.writeFileSync(assets[name], contents);
+    }
+
+    const [os, arch] = platform.split("-");
+    const built = path.join(stage, "trowel");
+    process.env.HOME = WORK;
+    await pkg.default(LOADER, {
+      targets: [{ nodeRange: `node${NODE_VERSION}`, platform: os, arch, output: built }],
+      seaConfig: {
+        assets,
+        // The executable records this path. pkg reads it inside its scratch folder, where it can be relative.
+        get main(): string {
+          fs.copyFileSync(LOADER, "trowel.cjs");
+          return "trowel.cjs";
+        },
+      },
+    });
+    fs.chmodSync(built, 0o755);
+    fs.mkdirSync(path.dirname(output), { recursive: true });
+    fs.renameSync(built, output);
+  } finally {
+    if (home === undefined) delete process.env.HOME;
+    else process.env.HOME = home;
+    fs.rmSync(stage, { recursive: true, force: true });
+  }
+}

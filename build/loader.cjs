@@ -1,0 +1,20 @@
+// The executable's entry point. Chunks are assets, so a run compiles only the code it uses.
+const { getRawAsset } = require("node:sea");
+const { Script } = require("node:vm");
+
+const loaded = new Map();
+
+function load(name) {
+  if (!name.startsWith("./")) return require(name);
+  let chunk = loaded.get(name);
+  if (!chunk) {
+    chunk = { exports: {} };
+    loaded.set(name, chunk);
+    const filename = name.slice(2);
+    const source = Buffer.from(getRawAsset(filename)).toString("utf8");
+    new Script(source, { filename }).runInThisContext()(chunk, load);
+  }
+  return chunk.exports;
+}
+
+load("./main.js");

@@ -1,0 +1,3 @@
+import { thisBuild } from "./build-stamp.ts";
+
+console.log(thisBuild());

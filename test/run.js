@@ -1,0 +1,44 @@
+// Runs each test file in a process of its own, a few at a time, and adds up what uvu reports.
+import fs from "node:fs";
+import os from "node:os";
+import path from "node:path";
+import { execute } from "./support/trowel.js";
+
+const words = process.argv.slice(2);
+const queue = ["system", "e2e", "unit"]
+  .flatMap((kind) => fs.globSync(path.join(import.meta.dirname, kind, "**/*.test.js")).sort())
+  .map((file) => path.relative(process.cwd(), file))
+  .filter((file) => words.length === 0 || words.some((word) => file.includes(word)));
+const totals = { passed: 0, failed: 0, skipped: 0 };
+
+async function runFile(file) {
+  const started = Date.now();
+  const env = { ...process.env, NO_COLOR: "1" };
+  const { status, output } = await execute(process.execPath, [file], {
+    env,
+    detached: false,
+    timeout: 840_000,
+  });
+  const count = (label) => Number(new RegExp(`^ +${label}: +(\\d+)`, "m").exec(output)?.[1] ?? 0);
+  const [passed, skipped] = [count("Passed"), count("Skipped")];
+  const broken = status !== 0 || passed + skipped === 0;
+  const failed = Math.max(count("Total") - passed, broken ? 1 : 0);
+  totals.passed += passed;
+  totals.failed += failed;
+  totals.skipped += skipped;
+  console.log(
+    `${failed ? "FAIL" : "ok  "} ${file} (${passed} passed, ${Math.round((Date.now() - started) / 1000)} s)`,
+  );
+  if (failed) console.log(output);
+  else for (const [line] of output.matchAll(/^SKIPPED .*/gm)) console.log(`     ${line}`);
+}
+
+// Most of a system test is waiting, so run more files than there are cores.
+const lanes = Number(process.env.JOBS ?? Math.min(os.availableParallelism() + 1, 8));
+await Promise.all(
+  Array.from({ length: lanes }, async () => {
+    while (queue.length > 0) await runFile(queue.shift());
+  }),
+);
+console.log(`${totals.passed} passed, ${totals.failed} failed, ${totals.skipped} skipped`);
+process.exitCode = totals.failed > 0 || totals.passed === 0 ? 1 : 0;

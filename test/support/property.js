@@ -1,0 +1,5 @@
+import fc from "fast-check";
+
+/** Checks a fast-check property with a fixed seed. `SEED=n` tries another. */
+export const holds = (property, numRuns = 300) =>
+  fc.assert(property, { seed: Number(process.env.SEED ?? 1), numRuns });

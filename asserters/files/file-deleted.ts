@@ -1,0 +1,17 @@
+import { Asserter, arg } from "../../src/sdk/index.ts";
+import { isGone } from "./is-gone.ts";
+
+export class FileDeleted extends Asserter({
+  summary: "A file does not exist.",
+  notes: "A link, even a dangling one, is removed as a link. A directory is an error.",
+  args: { file: arg.path("The file to remove.").alias("path") },
+  example: { file: "/etc/nginx/sites-enabled/default" },
+}) {
+  async assert(): Promise<boolean> {
+    return isGone(this.system.files, this.args.file);
+  }
+
+  async rectify(): Promise<void> {
+    await this.system.files.remove(this.args.file);
+  }
+}

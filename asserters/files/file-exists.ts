@@ -1,0 +1,22 @@
+import { Asserter, arg } from "../../src/sdk/index.ts";
+import { hasAttributes } from "../../src/system/files/disk.ts";
+
+export class FileExists extends Asserter({
+  summary: "A file exists.",
+  notes: "A missing file is made empty. An existing one keeps its content.",
+  args: { file: arg.path("The file.").alias("path"), owner: arg.owner(), mode: arg.mode() },
+  example: { file: "/var/log/app.log", owner: "app:adm", mode: "0640" },
+}) {
+  async assert(): Promise<boolean> {
+    const attributes = await this.system.accounts.attributes(this.args);
+    const entry = this.system.files.find(this.args.file, "file");
+    return entry !== undefined && hasAttributes(entry, attributes);
+  }
+
+  async rectify(): Promise<void> {
+    const { files, accounts } = this.system;
+    const attributes = await accounts.attributes(this.args);
+    if (files.find(this.args.file, "file")) await files.setAttributes(this.args.file, attributes);
+    else await files.write(this.args.file, Buffer.alloc(0), attributes);
+  }
+}

@@ -1,0 +1,17 @@
+import { Asserter, arg } from "../../src/sdk/index.ts";
+import { isGone } from "./is-gone.ts";
+
+export class FilesDeleted extends Asserter({
+  summary: "None of several files exists.",
+  notes: "Like `FileDeleted`. If one of them is a directory, none is removed.",
+  args: { files: arg.list(arg.path("The files to remove. They are names, not patterns.")) },
+  example: { files: ["/etc/motd", "/etc/issue.net"] },
+}) {
+  async assert(): Promise<boolean> {
+    return this.args.files.filter((file) => !isGone(this.system.files, file)).length === 0;
+  }
+
+  async rectify(): Promise<void> {
+    for (const file of this.args.files) await this.system.files.remove(file);
+  }
+}

@@ -1,0 +1,123 @@
+import type { Json } from "../system/ledger.ts";
+import type { OsInfo, UserInfo } from "../system/os-info.ts";
+import type { System } from "../system/system.ts";
+import { member, type ObjectNode, type ScriptNode } from "./node.ts";
+import { ScriptError } from "./script-error.ts";
+import { isPending, Misfits, object, type Parsed, type Shape, type Shapes } from "./shape.ts";
+
+/** The machine where Trowel was started, which serves files and downloads to a host. */
+export interface Controller {
+  call(method: string, params: Json): Promise<unknown>;
+  stream(method: string, params: Json): AsyncIterable<Buffer>;
+}
+
+/** What an asserter's constructor is given. */
+export interface Container {
+  /** The value of a node or a string, with its expressions evaluated. */
+  interpolator(source: ScriptNode | string): Json;
+  assertNode: ObjectNode;
+  /** The names that expressions have: `vars`, `env`, `os` and so on. */
+  runContext: Record<string, unknown>;
+  ScriptError: typeof ScriptError;
+  util: { osInfo(): OsInfo; userInfo(): UserInfo };
+  system: System;
+  controller: Controller;
+}
+
+export interface AsserterInstance {
+  assert(assertNode: ObjectNode): boolean | Promise<boolean>;
+  rectify(): unknown;
+  result?(rectified: boolean): unknown;
+}
+
+export interface AsserterClass {
+  new (container: Container): AsserterInstance;
+  /** Asserts again after `rectify()`, on a new instance. */
+  verify?: boolean;
+  /** `rectify()` changes the host only through `system`, so a preview may call it. */
+  previewable?: boolean;
+  declaration?: Declaration<Shapes>;
+  shape?: Shape<unknown>;
+}
+
+export interface Declaration<S extends Shapes> {
+  /** The state that it asserts, in one sentence. */
+  summary: string;
+  /** More for the reference, in Markdown. */
+  notes?: string;
+  args: S;
+  example: Record<string, Json>;
+  /**
+   * A `state` is asserted again after it is rectified; an `action` is not.
+   * A `check` changes nothing: its `assert()` gives true or throws, and it has no `rectify()`.
+   */
+  kind?: "state" | "action" | "check";
+  /** A rule across arguments. Gives what is wrong, continuing a sentence that starts with the asserter's name. */
+  rule?(args: Parsed<S>): string | undefined;
+}
+
+export abstract class DeclaredAsserter<Args> implements AsserterInstance {
+  readonly container: Container;
+  readonly system: System;
+  readonly args: Args;
+  readonly #class: AsserterClass;
+
+  constructor(container: Container) {
+    this.container = container;
+    this.system = container.system;
+    this.#class = this.constructor as AsserterClass;
+    const { assertNode, interpolator } = container;
+    const withNode = member(assertNode, "with");
+    try {
+      this.args = this.#class.shape?.parse(withNode ? interpolator(withNode) : {}) as Args;
+    } catch (error) {
+      if (!(error instanceof Misfits)) throw error;
+      throw error.locate(String(member(assertNode, "assert")?.value), withNode ?? assertNode)[0];
+    }
+  }
+
+  abstract assert(): Promise<boolean>;
+
+  async rectify(): Promise<void> {
+    throw new Error("The assertion does not hold, and its asserter only checks");
+  }
+
+  /** By default, the required arguments. */
+  result(_rectified: boolean): unknown {
+    const shapes = this.#class.declaration?.args ?? {};
+    const identifying = ([name]: [string, unknown]): boolean =>
+      Boolean(shapes[name]?.parts.required && !shapes[name].parts.unlisted);
+    return Object.fromEntries(Object.entries(this.args as object).filter(identifying));
+  }
+
+  /** An error that points at one argument. */
+  errorAt(name: keyof Args & string, message: string): ScriptError {
+    const withNode = member(this.container.assertNode, "with");
+    const alias = this.#class.declaration?.args[name]?.parts.alias ?? name;
+    return new ScriptError(message, member(withNode, name) ?? member(withNode, alias) ?? withNode);
+  }
+}
+
+type Base<S extends Shapes> = (abstract new (
+  container: Container,
+) => DeclaredAsserter<Parsed<S>>) & {
+  declaration: Declaration<Shapes>;
+  shape: Shape<unknown>;
+};
+
+/** The base class of an asserter that declares its arguments. They arrive checked and converted, as `this.args`. */
+export function Asserter<S extends Shapes>(declaration: Declaration<S>): Base<S> {
+  const args = object(declaration.summary, declaration.args, "argument");
+  const parse = (value: unknown): Parsed<S> => {
+    const parsed = args.parse(value);
+    const broken = isPending(parsed) ? undefined : declaration.rule?.(parsed);
+    if (broken) throw new Misfits(broken);
+    return parsed;
+  };
+  abstract class Declared extends DeclaredAsserter<Parsed<S>> {
+    static declaration = declaration as Declaration<Shapes>;
+    static shape: Shape<unknown> = args.with({ parse });
+    static verify = (declaration.kind ?? "state") === "state";
+  }
+  return Declared;
+}

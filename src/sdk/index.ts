@@ -1,0 +1,3 @@
+export { arg } from "./arg.ts";
+export { Asserter } from "./asserter.ts";
+export { ScriptError } from "./script-error.ts";

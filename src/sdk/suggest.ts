@@ -1,0 +1,41 @@
+/** The edits from one word to another, where swapping two neighbours is one. */
+function distance(a: string, b: string): number {
+  let twoBack: number[] = [];
+  let previous = Array.from({ length: b.length + 1 }, (_, j) => j);
+  for (let i = 1; i <= a.length; i++) {
+    const row = [i];
+    for (let j = 1; j <= b.length; j++) {
+      const swapped = a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1];
+      row[j] = Math.min(
+        (previous[j] ?? 0) + 1,
+        (row[j - 1] ?? 0) + 1,
+        (previous[j - 1] ?? 0) + (a[i - 1] === b[j - 1] ? 0 : 1),
+        swapped ? (twoBack[j - 2] ?? 0) + 1 : Number.POSITIVE_INFINITY,
+      );
+    }
+    [twoBack, previous] = [previous, row];
+  }
+  return previous[b.length] ?? 0;
+}
+
+export function closest(word: string, known: Iterable<string>): string | undefined {
+  if (word.length > 100) return undefined;
+  const typed = word.toLowerCase();
+  let best: string | undefined;
+  let fewest = Math.max(2, Math.floor(word.length / 3) + 1);
+  for (const candidate of known) {
+    const name = candidate.toLowerCase();
+    const sharesStart =
+      typed.length >= 3 && name.length >= 3 && (name.startsWith(typed) || typed.startsWith(name));
+    const edits = Math.min(distance(typed, name), sharesStart ? 1.5 : Number.POSITIVE_INFINITY);
+    if (edits < fewest) [best, fewest] = [candidate, edits];
+  }
+  return best;
+}
+
+/** The end of a sentence about an unknown word: a suggestion or, if the choices are few, all of them. */
+export function didYouMean(word: string, known: string[]): string {
+  const guess = closest(word, known);
+  if (guess) return `. Did you mean "${guess}"?`;
+  return known.length > 0 && known.length <= 16 ? `. The choices are: ${known.join(", ")}` : "";
+}

@@ -1,0 +1,124 @@
+import type { Differ } from "./differ.ts";
+import type { Entry } from "./files/disk.ts";
+import type { Json } from "./ledger.ts";
+import type { Preview } from "./preview.ts";
+
+/** What is about to happen at a path. */
+export interface PathIntent {
+  /** What will be there; undefined for nothing. */
+  type: Entry["type"] | undefined;
+  sha256?: string;
+  /** False when only the owner or mode changes. */
+  rewrites: boolean;
+}
+
+export interface ServiceChange {
+  service: string;
+  state: "running" | "enabled";
+  /** The state before the change. The change gives the opposite. */
+  was: boolean;
+}
+
+/** A change to anything but a file. */
+export interface Change {
+  /** An order in plain words, such as "install nginx". Undo lists it, so it must hold no password. */
+  action: string;
+  /** For `--diff`: the old and new value of each thing that changes. */
+  values?: Record<string, [before: Json | undefined, after: Json | undefined]>;
+  /** For a preview: what `look` gives for these keys from now on. `null` stands for undefined. */
+  predicts?: Record<string, unknown>;
+  /** For a preview: true when `predicts` is all that later assertions could notice. */
+  fullyPredicted?: boolean;
+  /** How undo takes it back. By default it is listed as not reversible. */
+  undo?: ServiceChange | "nothing to undo";
+}
+
+/** Hears of each change before it is made, and keeps what is needed to reverse it. */
+export interface Recorder {
+  /** Gives the function to call once the change has been made. */
+  beforePath(path: string, before: Entry | undefined, intent: PathIntent): Promise<() => Promise<void>>;
+  beforeChange(change: Change): Promise<void>;
+}
+
+export interface ChangesContext {
+  preview: Preview | undefined;
+  recorder: Recorder | undefined;
+  differ: Differ | undefined;
+  /** Answers to `look`, kept for the run. */
+  cache: Map<string, Promise<unknown>>;
+  signal: AbortSignal | undefined;
+}
+
+const BREATH_MS = 25;
+
+/** Every change of one assertion passes through here, which is what gives diffs, previews and undo to all. */
+export class Changes {
+  /** How many changes were begun. */
+  count = 0;
+  readonly #context: ChangesContext;
+  #lastBreath = Date.now();
+
+  constructor(context: ChangesContext) {
+    this.#context = context;
+  }
+
+  /** Asks about the host. The answer is kept until something changes, and a preview's prediction comes first. */
+  async look<T>(key: string, query: () => Promise<T>): Promise<T> {
+    const { preview, cache } = this.#context;
+    const predicted = preview?.predicted<T>(key);
+    if (predicted !== undefined) return (predicted ?? undefined) as T;
+    if (!cache.has(key)) cache.set(key, query());
+    try {
+      return (await cache.get(key)) as T;
+    } catch (error) {
+      cache.delete(key);
+      throw error;
+    }
+  }
+
+  /** Makes a change by calling `act`. A preview does not call it, and gives undefined. */
+  async make<T>(change: Change, act: () => Promise<T>): Promise<T | undefined> {
+    const { preview, recorder, differ, cache } = this.#context;
+    await this.#begin();
+    differ?.addValues(change);
+    if (preview) {
+      preview.predict("last", change.action);
+      for (const [key, value] of Object.entries(change.predicts ?? {})) preview.predict(key, value);
+      if (!change.fullyPredicted) preview.loseTrack(change.action);
+      return undefined;
+    }
+    await recorder?.beforeChange(change);
+    try {
+      return await act();
+    } finally {
+      cache.clear();
+    }
+  }
+
+  /** For `Files`, whose disk does the previewing. */
+  async toPath(
+    path: string,
+    before: Entry | undefined,
+    intent: PathIntent,
+    act: () => void | Promise<void>,
+  ): Promise<void> {
+    const { recorder, differ, cache } = this.#context;
+    await this.#begin();
+    const addDiff = differ?.beforePath(path, before, intent);
+    const made = await recorder?.beforePath(path, before, intent);
+    await act();
+    cache.clear();
+    await made?.();
+    await addDiff?.();
+  }
+
+  /** Thousands of changes in a row must still let timers, signals and output through. */
+  async #begin(): Promise<void> {
+    if (Date.now() - this.#lastBreath > BREATH_MS) {
+      await new Promise(setImmediate);
+      this.#lastBreath = Date.now();
+    }
+    this.#context.signal?.throwIfAborted();
+    this.count++;
+  }
+}

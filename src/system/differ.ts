@@ -1,0 +1,137 @@
+import type { Accounts } from "./accounts/accounts.ts";
+import type { Change, PathIntent } from "./changes.ts";
+import { errorReason, Unknowable } from "./errors.ts";
+import type { Disk, Entry } from "./files/disk.ts";
+import type { Json } from "./ledger.ts";
+import { decodeTextFile } from "./text/text-file.ts";
+
+const TEXT_FILE_BYTES = 1 << 20;
+const WHOLE_DIFF_CHARACTERS = 2 << 20;
+const MOST_EDITS = 4000;
+
+type Shown = { text: string } | { note: string };
+
+const octal = (mode: number): string => mode.toString(8).padStart(4, "0");
+const show = (value: Json | undefined): string =>
+  value === undefined || value === null
+    ? "(none)"
+    : typeof value === "string"
+      ? value
+      : JSON.stringify(value);
+
+/** Collects the `diff` of one assertion. */
+export class Differ {
+  readonly #disk: Disk;
+  readonly #accounts: () => Accounts;
+  readonly #isSecret: (text: string) => boolean;
+  readonly #parts: string[] = [];
+  #length = 0;
+  #omitted = 0;
+
+  constructor(disk: Disk, accounts: () => Accounts, isSecret: (text: string) => boolean) {
+    this.#disk = disk;
+    this.#accounts = accounts;
+    this.#isSecret = isSecret;
+  }
+
+  get text(): string | undefined {
+    const rest = this.#omitted > 0 ? [`(${this.#omitted} more changes are not shown)`] : [];
+    return this.#parts.length > 0 ? `${[...this.#parts, ...rest].join("\n")}\n` : undefined;
+  }
+
+  addValues({ action, values = {} }: Change): void {
+    const changed = Object.entries(values).filter(([, [before, after]]) => show(before) !== show(after));
+    this.#add([
+      action,
+      ...changed.map(([name, [before, after]]) => `  ${name}: ${show(before)} -> ${show(after)}`),
+    ]);
+  }
+
+  /** Reads the old state now, and gives the function that compares it with the new one. */
+  beforePath(path: string, before: Entry | undefined, { rewrites }: PathIntent): () => Promise<void> {
+    if (this.#length > WHOLE_DIFF_CHARACTERS) return async () => this.#add([]);
+    const old = rewrites ? this.#content(path, before) : undefined;
+    return async () => {
+      const after = this.#disk.entry(path);
+      const lines = await this.#describe(path, before, after);
+      if (old) lines.push(...(await this.#compare(path, before, after, old, this.#content(path, after))));
+      this.#add(lines);
+    };
+  }
+
+  #add(lines: string[]): void {
+    if (this.#length > WHOLE_DIFF_CHARACTERS) {
+      this.#omitted++;
+    } else if (lines.length > 0) {
+      const part = lines.join("\n");
+      this.#parts.push(part);
+      this.#length += part.length;
+    }
+  }
+
+  async #owner({ uid, gid }: Entry): Promise<string> {
+    const [user, group] = [await this.#accounts().findUser(uid), await this.#accounts().findGroup(gid)];
+    return `${user?.name ?? uid}:${group?.name ?? gid}`;
+  }
+
+  async #describe(path: string, before: Entry | undefined, after: Entry | undefined): Promise<string[]> {
+    if (before && before.type === after?.type) {
+      const pairs = [
+        ["target", before.target, after.target],
+        ["mode", octal(before.mode), octal(after.mode)],
+        ["owner", await this.#owner(before), await this.#owner(after)],
+      ];
+      return pairs
+        .filter(([, was, is]) => was !== is)
+        .map(([name, was, is]) => `${path}: ${name} ${was} -> ${is}`);
+    }
+    const lines = before ? [`${path}: remove ${before.type}`] : [];
+    if (after?.type === "link") lines.push(`${path}: new link to ${after.target}`);
+    else if (after)
+      lines.push(`${path}: new ${after.type}, mode ${octal(after.mode)}, owner ${await this.#owner(after)}`);
+    return lines;
+  }
+
+  #content(path: string, entry: Entry | undefined): Shown {
+    if (entry?.type !== "file") return { text: "" };
+    if (entry.size > TEXT_FILE_BYTES) return { note: "the file is over 1 MiB" };
+    try {
+      const bytes = this.#disk.read(path);
+      const { text } = decodeTextFile(bytes);
+      if (text.includes("\0")) return { note: "the file is binary" };
+      // Masking the new secret would still show the one it replaces.
+      return this.#isSecret(text) ? { note: "the file holds a secret" } : { text: text.toWellFormed() };
+    } catch (error) {
+      return { note: error instanceof Unknowable ? "it is not known yet" : errorReason(error) };
+    }
+  }
+
+  async #compare(
+    path: string,
+    before: Entry | undefined,
+    after: Entry | undefined,
+    old: Shown,
+    now: Shown,
+  ): Promise<string[]> {
+    const hidden = (why: string): string[] => [`${path}: content not shown: ${why}`];
+    if ("note" in now) return hidden(now.note);
+    if ("note" in old) return hidden(old.note);
+    if (old.text === now.text) {
+      const reencoded = before?.type === "file" && after?.type === "file" && before.size !== after.size;
+      return reencoded ? [`${path}: only line ends or encoding change`] : [];
+    }
+    const { structuredPatch } = await import("diff");
+    const patch = structuredPatch("", "", old.text, now.text, "", "", {
+      context: 3,
+      maxEditLength: MOST_EDITS,
+    });
+    if (!patch) return hidden(`over ${MOST_EDITS} lines change`);
+    const name = (entry: Entry | undefined): string => (entry?.type === "file" ? path : "/dev/null");
+    const range = (start: number, lines: number): string => `${lines === 0 ? start - 1 : start},${lines}`;
+    const hunks = patch.hunks.flatMap((hunk) => [
+      `@@ -${range(hunk.oldStart, hunk.oldLines)} +${range(hunk.newStart, hunk.newLines)} @@`,
+      ...hunk.lines,
+    ]);
+    return [`--- ${name(before)}`, `+++ ${name(after)}`, ...hunks];
+  }
+}

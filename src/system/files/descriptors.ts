@@ -1,0 +1,104 @@
+import fs from "node:fs";
+import { basename, dirname } from "node:path";
+import { promisify } from "node:util";
+import { unless } from "../errors.ts";
+import { decodeLossless, nativePath } from "../text/lossless.ts";
+import type { Attributes, Chunks } from "./disk.ts";
+
+const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW, O_NONBLOCK } = fs.constants;
+const CHUNK_BYTES = 256 << 10;
+const readAt = promisify(fs.read);
+
+export const READ_FLAGS = O_RDONLY | O_NOFOLLOW | O_NONBLOCK;
+
+export function withDescriptor<T>(fd: number, use: (fd: number) => T): T {
+  try {
+    return use(fd);
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
+/**
+ * A folder held open. On Linux its entries are reached through the descriptor, so that another user cannot
+ * swap one of its parents for a link between Trowel's check and its change.
+ */
+export class Folder {
+  readonly #fd: number | undefined;
+  readonly #prefix: string;
+
+  constructor(path: string) {
+    // A folder may be writable and not readable.
+    this.#fd = unless(["EACCES"], () => fs.openSync(nativePath(path), O_RDONLY | O_DIRECTORY));
+    const handle = `/proc/self/fd/${this.#fd}`;
+    const actual =
+      this.#fd === undefined
+        ? undefined
+        : unless(["ENOENT", "EACCES"], () => fs.readlinkSync(handle, "buffer"));
+    // Case-insensitive file systems may spell it another way.
+    if (actual && decodeLossless(actual).toLowerCase() !== path.toLowerCase()) {
+      this.close();
+      throw new Error(`${path} was replaced while Trowel was working in it`);
+    }
+    this.#prefix = actual ? handle : path;
+  }
+
+  at(name: string): string | Buffer {
+    return nativePath(`${this.#prefix}/${name}`);
+  }
+
+  /** Makes changes to its entries durable, on file systems that can. */
+  sync(): void {
+    const fd = this.#fd;
+    if (fd !== undefined) unless(["EINVAL", "ENOTSUP"], () => fs.fsyncSync(fd));
+  }
+
+  close(): void {
+    if (this.#fd !== undefined) fs.closeSync(this.#fd);
+  }
+}
+
+export function inFolderOf<T>(path: string, use: (folder: Folder, name: string) => T): T {
+  const folder = new Folder(dirname(path));
+  try {
+    return use(folder, basename(path) || ".");
+  } finally {
+    folder.close();
+  }
+}
+
+/** The owner goes first, because a change of owner clears set-id bits. */
+export function applyAttributes(fd: number, { mode, uid, gid }: Attributes): void {
+  const now = fs.fstatSync(fd);
+  const changesOwner = (uid ?? now.uid) !== now.uid || (gid ?? now.gid) !== now.gid;
+  if (changesOwner) fs.fchownSync(fd, uid ?? -1, gid ?? -1);
+  if (mode !== undefined && (changesOwner || mode !== (now.mode & 0o7777))) fs.fchmodSync(fd, mode);
+}
+
+/** The first chunk is read at once, which is quickest for small files. The rest leave the event loop free. */
+export async function* readChunks(fd: number, from = 0): AsyncGenerator<Buffer> {
+  const { size } = fs.fstatSync(fd);
+  for (let position = from; ; ) {
+    const buffer = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, Math.max(size - position, 4000)));
+    const length =
+      position - from < CHUNK_BYTES
+        ? fs.readSync(fd, buffer, 0, buffer.length, position)
+        : (await readAt(fd, buffer, 0, buffer.length, position)).bytesRead;
+    if (length === 0) return;
+    position += length;
+    yield buffer.subarray(0, length);
+  }
+}
+
+export function writeAt(fd: number, bytes: Buffer, position: number): void {
+  for (let done = 0; done < bytes.length; )
+    done += fs.writeSync(fd, bytes, done, bytes.length - done, position + done);
+}
+
+export async function writeChunks(fd: number, chunks: Chunks, from = 0): Promise<void> {
+  let position = from;
+  for await (const chunk of chunks) {
+    writeAt(fd, chunk, position);
+    position += chunk.length;
+  }
+}

@@ -1,0 +1,102 @@
+export interface Attributes {
+  mode?: number;
+  uid?: number;
+  gid?: number;
+}
+
+/** What is at a path, with a link not followed. */
+export interface Entry extends Required<Attributes> {
+  type: "file" | "directory" | "link" | "special";
+  size: number;
+  /** Of a link. */
+  target?: string;
+  /** Set for a file that has several names: the same for all of them. */
+  inode?: string;
+}
+
+export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
+
+export interface StreamedContent {
+  /** Called at most once. Each chunk is used up before the next is asked for. */
+  open(): Chunks;
+  /** What the bytes must hash to, checked before they are put in place. */
+  sha256?: string;
+  /** Set it when a preview must not open the stream: why the bytes are not known, such as "it is not downloaded yet". */
+  unknown?: string;
+  /** For a preview that does not open the stream. */
+  size?: number;
+}
+
+export type Content = Buffer | StreamedContent | { copyOf: string };
+
+export interface WriteRequest extends Attributes {
+  /** The mode of a new file when `mode` is not given. Without either, it follows the umask. */
+  newMode?: number;
+  /** Gives this name a file of its own, where the old one has other names that must keep the old content. */
+  detach?: boolean;
+}
+
+/** New content that is complete, and not yet in place. */
+export interface Staged {
+  sha256: string | undefined;
+  /** A file that holds the new content, except in a preview. */
+  candidate?: string;
+  commit(): Promise<void>;
+  /** Removes what is left, after a commit too. */
+  discard(): void;
+}
+
+/** The primitive operations, on the real disk or on a preview of it. No path has a link among its parents. */
+export interface Disk {
+  entry(path: string): Entry | undefined;
+  list(path: string): string[];
+  read(path: string): Buffer;
+  chunks(path: string): Chunks;
+  /** The file's SHA-256, if it is known without reading the file. */
+  knownDigest(path: string): string | undefined;
+  stage(
+    path: string,
+    before: Entry | undefined,
+    content: Content,
+    request: WriteRequest,
+    signal?: AbortSignal,
+  ): Promise<Staged>;
+  makeDirectory(path: string, attributes: Attributes): void;
+  /** Both kinds of link take the place of an existing file or link in one step. */
+  makeLink(path: string, target: string, attributes: Attributes): void;
+  makeHardLink(path: string, existing: string): void;
+  setAttributes(path: string, entry: Entry, attributes: Attributes): void;
+  remove(path: string, entry: Entry): void;
+}
+
+// Under these and the umask, nothing is world-writable even when the umask allows it.
+export const NEW_FILE_MODE = 0o664;
+export const NEW_DIRECTORY_MODE = 0o775;
+
+export function hasAttributes(entry: Entry, { mode, uid, gid }: Attributes): boolean {
+  const modeHolds = entry.type === "link" || (mode ?? entry.mode) === entry.mode;
+  return modeHolds && (uid ?? entry.uid) === entry.uid && (gid ?? entry.gid) === entry.gid;
+}
+
+/** What an entry has after a change that states only some of its attributes. */
+export function mergeAttributes(entry: Entry, wanted: Attributes): Required<Attributes> {
+  const { uid = entry.uid, gid = entry.gid } = wanted;
+  // Set-id bits that another user chose must not come to grant a new owner's rights.
+  const untrusted = entry.uid !== 0 && entry.uid !== process.geteuid?.();
+  const changesHands = entry.type === "file" && untrusted && (uid !== entry.uid || gid !== entry.gid);
+  return { uid, gid, mode: wanted.mode ?? (changesHands ? entry.mode & ~0o6000 : entry.mode) };
+}
+
+export async function digestOf(chunks: Chunks, signal?: AbortSignal): Promise<string> {
+  const hash = process.getBuiltinModule("node:crypto").createHash("sha256");
+  for await (const chunk of chunks) {
+    signal?.throwIfAborted();
+    hash.update(chunk);
+  }
+  return hash.digest("hex");
+}
+
+export function chunksOf(disk: Disk, content: Content): Chunks {
+  if (Buffer.isBuffer(content)) return [content];
+  return "copyOf" in content ? disk.chunks(content.copyOf) : content.open();
+}

@@ -1,0 +1,271 @@
+import { dirname, join } from "node:path";
+import type { Changes } from "../changes.ts";
+import { explain } from "../errors.ts";
+import type { Processes } from "../processes.ts";
+import {
+  type Attributes,
+  type Content,
+  type Disk,
+  digestOf,
+  type Entry,
+  hasAttributes,
+  type WriteRequest,
+} from "./disk.ts";
+import { findMountPoint } from "./mounts.ts";
+import { type Resolved, resolvePath } from "./resolve.ts";
+
+export interface WriteOptions extends WriteRequest {
+  /** An argument list in which `%s` is the candidate file. If it fails, the old file stays. */
+  validate?: string[];
+  /** Takes the place of a link at this path, instead of writing through it. */
+  replaceLink?: boolean;
+}
+
+export interface FilesContext {
+  disk: Disk;
+  changes: Changes;
+  processes: Processes;
+  homeDir: string;
+  workingDir: string;
+  signal: AbortSignal | undefined;
+}
+
+const WHOLE_FILE_BYTES = 256 << 20;
+const NOUNS: Record<Entry["type"], string> = {
+  file: "a file",
+  directory: "a directory",
+  link: "a symbolic link",
+  special: "a device, pipe or socket",
+};
+
+export function wrongType(path: string, entry: Entry, wanted: Entry["type"]): Error {
+  return new Error(`${path} is ${NOUNS[entry.type]}, not ${NOUNS[wanted]}`);
+}
+
+/** The one door to the host's files. Paths are as a user wrote them: relative, absolute or starting with `~/`. */
+export class Files {
+  readonly #context: FilesContext;
+  readonly #disk: Disk;
+
+  constructor(context: FilesContext) {
+    this.#context = context;
+    this.#disk = context.disk;
+  }
+
+  /** Safe to pass to a program: it cannot start with `-`. */
+  absolute(path: string): string {
+    if (path === "~" || path.startsWith("~/")) return this.#context.homeDir + path.slice(1);
+    return path.startsWith("/") ? path : `${this.#context.workingDir.replace(/\/$/, "")}/${path}`;
+  }
+
+  /** Where a path really leads, and what is there. With `follow` off, a link at the end is the result. */
+  resolve(path: string, follow = true): Resolved {
+    return this.#attempt(`look at ${path}`, () => resolvePath(this.#disk, this.absolute(path), follow));
+  }
+
+  /** What is at a path, through links. Anything but the given type is an error. */
+  find(path: string, type: Entry["type"]): Entry | undefined {
+    const { entry } = this.resolve(path, type !== "link");
+    if (entry && entry.type !== type) throw wrongType(path, entry, type);
+    return entry;
+  }
+
+  /** Like `resolve`, for something that must be there. */
+  need(path: string, type: Entry["type"]): { path: string; entry: Entry } {
+    const { path: real, entry } = this.resolve(path);
+    if (!entry) throw new Error(`${path} does not exist`);
+    if (entry.type !== type) throw wrongType(path, entry, type);
+    return { path: real, entry };
+  }
+
+  /** The names in a directory, sorted. */
+  list(path: string): string[] {
+    return this.#attempt(`list ${path}`, () => this.#disk.list(this.need(path, "directory").path));
+  }
+
+  /** Everything below a directory, parents first, by real path. Links are not followed. */
+  walk(path: string): { path: string; entry: Entry }[] {
+    const found: { path: string; entry: Entry }[] = [];
+    const visit = (folder: string): void => {
+      for (const name of this.#attempt(`list ${folder}`, () => this.#disk.list(folder))) {
+        const child = join(folder, name);
+        const entry = this.#attempt(`look at ${child}`, () => this.#disk.entry(child));
+        if (entry) found.push({ path: child, entry });
+        if (entry?.type === "directory") visit(child);
+      }
+    };
+    visit(this.need(path, "directory").path);
+    return found;
+  }
+
+  read(path: string): Buffer {
+    const file = this.need(path, "file");
+    if (file.entry.size > WHOLE_FILE_BYTES)
+      throw new Error(`${path} is too large to read whole: the limit is 256 MiB`);
+    return this.#attempt(`read ${path}`, () => this.#disk.read(file.path));
+  }
+
+  async *chunks(path: string): AsyncGenerator<Buffer> {
+    try {
+      yield* this.#disk.chunks(this.need(path, "file").path);
+    } catch (error) {
+      throw explain(error, `read ${path}`);
+    }
+  }
+
+  /** SHA-256, in lower-case hex. */
+  async digest(path: string): Promise<string> {
+    return (
+      this.#disk.knownDigest(this.need(path, "file").path) ??
+      digestOf(this.chunks(path), this.#context.signal)
+    );
+  }
+
+  /** Whether a file exists with exactly these bytes. */
+  holds(path: string, bytes: Buffer): boolean {
+    const size = this.find(path, "file")?.size;
+    // Files under /proc give their size as 0.
+    return (size === bytes.length || size === 0) && this.read(path).equals(bytes);
+  }
+
+  async haveSameContent(first: string, second: string): Promise<boolean> {
+    const [a = 0, b = 0] = [first, second].map((path) => this.need(path, "file").entry.size);
+    return (a === b || a === 0 || b === 0) && (await this.digest(first)) === (await this.digest(second));
+  }
+
+  /** Replaces or creates a file, atomically and durably. Its folder must exist. */
+  async write(path: string, content: Content, options: WriteOptions = {}): Promise<void> {
+    const { path: real, entry } = this.resolve(path, !options.replaceLink);
+    if (entry && entry.type !== "file" && entry.type !== "link") throw wrongType(path, entry, "file");
+    this.#needParent(path, real);
+    const source = "copyOf" in content ? { copyOf: this.need(content.copyOf, "file").path } : content;
+    try {
+      const staged = await this.#disk.stage(real, entry, source, options, this.#context.signal);
+      try {
+        const expected = "open" in content ? content.sha256 : undefined;
+        if (expected && staged.sha256 !== expected) {
+          throw new Error(`The new content of ${path} has the SHA-256 ${staged.sha256}, not ${expected}`);
+        }
+        const { candidate } = staged;
+        if (options.validate && candidate) await this.#validate(path, options.validate, candidate);
+        await this.#context.changes.toPath(
+          real,
+          entry,
+          { type: "file", sha256: staged.sha256, rewrites: true },
+          () => staged.commit(),
+        );
+      } finally {
+        staged.discard();
+      }
+    } catch (error) {
+      throw explain(error, `write ${path}`);
+    }
+  }
+
+  async #validate(path: string, command: string[], candidate: string): Promise<void> {
+    await this.#context.processes
+      .run(command.map((word) => word.split("%s").join(candidate)))
+      .catch((error: Error) => {
+        throw new Error(
+          `The new ${path} did not pass validate, so it was not put in place. ${error.message}`,
+          { cause: error },
+        );
+      });
+  }
+
+  /** Makes a directory and its missing parents. Only the directory itself gets the attributes. */
+  async makeDirectory(path: string, attributes: Attributes = {}): Promise<void> {
+    const { path: real, entry } = this.resolve(path);
+    if (entry && entry.type !== "directory") throw wrongType(path, entry, "directory");
+    if (entry) return this.setAttributes(real, attributes);
+    await this.makeDirectory(dirname(real));
+    await this.#change(`make the directory ${path}`, real, undefined, "directory", () =>
+      this.#disk.makeDirectory(real, attributes),
+    );
+  }
+
+  /** Makes a symbolic link, or switches a link or file to one in a single step. */
+  async makeLink(path: string, target: string, owner: Attributes = {}): Promise<void> {
+    const { path: real, entry } = this.#replaceable(path);
+    await this.#change(`make the link ${path}`, real, entry, "link", () =>
+      this.#disk.makeLink(real, target, owner),
+    );
+  }
+
+  async makeHardLink(path: string, existing: string): Promise<void> {
+    const { path: real, entry } = this.#replaceable(path);
+    const source = this.need(existing, "file").path;
+    await this.#change(`make the link ${path}`, real, entry, "file", () =>
+      this.#disk.makeHardLink(real, source),
+    );
+  }
+
+  #replaceable(path: string): Resolved {
+    const resolved = this.resolve(path, false);
+    if (resolved.entry?.type === "directory") throw wrongType(path, resolved.entry, "link");
+    this.#needParent(path, resolved.path);
+    return resolved;
+  }
+
+  /** Does nothing if the attributes hold already. */
+  async setAttributes(path: string, attributes: Attributes, follow = true): Promise<void> {
+    const { path: real, entry } = this.resolve(path, follow);
+    if (!entry) throw new Error(`${path} does not exist`);
+    if (hasAttributes(entry, attributes)) return;
+    try {
+      await this.#context.changes.toPath(real, entry, { type: entry.type, rewrites: false }, () =>
+        this.#disk.setAttributes(real, entry, attributes),
+      );
+    } catch (error) {
+      throw explain(error, `set the owner and mode of ${path}`);
+    }
+  }
+
+  /** Removes whatever is at a path, with all that is below it. It follows no link and crosses no mount. */
+  async remove(path: string): Promise<void> {
+    const { path: real, entry } = this.resolve(path, false);
+    if (!entry) return;
+    const doomed = [{ path: real, entry }];
+    if (entry.type === "directory") {
+      for (const below of this.walk(real)) doomed.push(below);
+      const mount = findMountPoint(doomed.map((item) => item.path));
+      if (mount) throw new Error(`Refusing to remove ${path}: ${mount} is a mount point. Unmount it first`);
+    }
+    for (const item of doomed.reverse()) {
+      await this.#change(`remove ${item.path}`, item.path, item.entry, undefined, () =>
+        this.#disk.remove(item.path, item.entry),
+      );
+    }
+  }
+
+  #needParent(path: string, real: string): void {
+    const parent = this.#disk.entry(dirname(real));
+    if (!parent)
+      throw new Error(
+        `Cannot make ${path}: its folder ${dirname(real)} does not exist. Assert DirectoryExists first`,
+      );
+    if (parent.type !== "directory") throw wrongType(dirname(real), parent, "directory");
+  }
+
+  async #change(
+    doing: string,
+    path: string,
+    before: Entry | undefined,
+    type: Entry["type"] | undefined,
+    act: () => void,
+  ): Promise<void> {
+    try {
+      await this.#context.changes.toPath(path, before, { type, rewrites: true }, act);
+    } catch (error) {
+      throw explain(error, doing);
+    }
+  }
+
+  #attempt<T>(doing: string, action: () => T): T {
+    try {
+      return action();
+    } catch (error) {
+      throw explain(error, doing);
+    }
+  }
+}

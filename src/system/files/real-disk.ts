@@ -1,0 +1,160 @@
+import fs from "node:fs";
+import { dirname, join } from "node:path";
+import { unless } from "../errors.ts";
+import { decodeLossless, nativePath } from "../text/lossless.ts";
+import { applyAttributes, inFolderOf, READ_FLAGS, readChunks, withDescriptor } from "./descriptors.ts";
+import {
+  type Attributes,
+  type Content,
+  chunksOf,
+  type Disk,
+  type Entry,
+  mergeAttributes,
+  NEW_DIRECTORY_MODE,
+  type Staged,
+  type WriteRequest,
+} from "./disk.ts";
+import { StagedFile, type TemporaryLog, temporaryName } from "./staged-file.ts";
+
+export class RealDisk implements Disk {
+  readonly #temporaries: TemporaryLog | undefined;
+
+  constructor(temporaries?: TemporaryLog) {
+    this.#temporaries = temporaries;
+  }
+
+  entry(path: string): Entry | undefined {
+    const stats = unless(["ENOTDIR"], () => fs.lstatSync(nativePath(path), { throwIfNoEntry: false }));
+    if (!stats) return undefined;
+    const entry: Entry = {
+      type: "special",
+      mode: stats.mode & 0o7777,
+      uid: stats.uid,
+      gid: stats.gid,
+      size: stats.size,
+    };
+    if (stats.isDirectory()) {
+      entry.type = "directory";
+    } else if (stats.isSymbolicLink()) {
+      entry.type = "link";
+      entry.target = decodeLossless(fs.readlinkSync(nativePath(path), "buffer"));
+    } else if (stats.isFile()) {
+      entry.type = "file";
+      if (stats.nlink > 1)
+        entry.inode = `${stats.dev}:${fs.lstatSync(nativePath(path), { bigint: true }).ino}`;
+    }
+    return entry;
+  }
+
+  list(path: string): string[] {
+    return fs.readdirSync(nativePath(path), "buffer").map(decodeLossless).sort();
+  }
+
+  read(path: string): Buffer {
+    return withDescriptor(this.#open(path), (fd) => fs.readFileSync(fd));
+  }
+
+  async *chunks(path: string): AsyncGenerator<Buffer> {
+    const fd = this.#open(path);
+    try {
+      yield* readChunks(fd);
+    } finally {
+      fs.closeSync(fd);
+    }
+  }
+
+  #open(path: string): number {
+    // These are full of links that the kernel makes up, which no user can swap.
+    if (/^\/(proc|sys)\//.test(path)) return fs.openSync(nativePath(path), READ_FLAGS);
+    return inFolderOf(path, (folder, name) => fs.openSync(folder.at(name), READ_FLAGS));
+  }
+
+  knownDigest(): undefined {
+    return undefined;
+  }
+
+  async stage(
+    path: string,
+    before: Entry | undefined,
+    content: Content,
+    request: WriteRequest,
+    signal?: AbortSignal,
+  ): Promise<Staged> {
+    const staged = new StagedFile(path, before, request);
+    try {
+      await staged.fill(chunksOf(this, content), this.#temporaries, signal);
+      return staged;
+    } catch (error) {
+      staged.discard();
+      throw error;
+    }
+  }
+
+  makeDirectory(path: string, attributes: Attributes): void {
+    inFolderOf(path, (folder, name) => {
+      fs.mkdirSync(folder.at(name), attributes.mode === undefined ? NEW_DIRECTORY_MODE : 0o700);
+      try {
+        withDescriptor(fs.openSync(folder.at(name), READ_FLAGS), (fd) => applyAttributes(fd, attributes));
+      } catch (error) {
+        fs.rmdirSync(folder.at(name));
+        throw error;
+      }
+      folder.sync();
+    });
+  }
+
+  makeLink(path: string, target: string, { uid, gid }: Attributes): void {
+    this.#swapIn(path, (temporary) => {
+      fs.symlinkSync(nativePath(target), temporary);
+      if (uid !== undefined || gid !== undefined) fs.lchownSync(temporary, uid ?? -1, gid ?? -1);
+    });
+  }
+
+  makeHardLink(path: string, existing: string): void {
+    this.#swapIn(path, (temporary) =>
+      inFolderOf(existing, (folder, name) => fs.linkSync(folder.at(name), temporary)),
+    );
+  }
+
+  #swapIn(path: string, create: (temporary: string | Buffer) => void): void {
+    inFolderOf(path, (folder, name) => {
+      const temporary = temporaryName();
+      this.#temporaries?.add(join(dirname(path), temporary));
+      try {
+        create(folder.at(temporary));
+        fs.renameSync(folder.at(temporary), folder.at(name));
+      } finally {
+        unless(["ENOENT", "EACCES", "EROFS"], () => fs.unlinkSync(folder.at(temporary)));
+      }
+      folder.sync();
+    });
+  }
+
+  setAttributes(path: string, entry: Entry, wanted: Attributes): void {
+    const attributes = mergeAttributes(entry, wanted);
+    inFolderOf(path, (folder, name) => {
+      const at = folder.at(name);
+      const opens = entry.type === "file" || entry.type === "directory";
+      // An owner may change the mode of a file that it cannot read.
+      const fd = opens ? unless(["EACCES"], () => fs.openSync(at, READ_FLAGS)) : undefined;
+      if (fd === undefined) {
+        if (attributes.uid !== entry.uid || attributes.gid !== entry.gid)
+          fs.lchownSync(at, attributes.uid, attributes.gid);
+        if (entry.type !== "link") fs.chmodSync(at, attributes.mode);
+        return;
+      }
+      withDescriptor(fd, () => {
+        applyAttributes(fd, attributes);
+        unless(["EINVAL", "ENOTSUP"], () => fs.fsyncSync(fd));
+      });
+    });
+  }
+
+  remove(path: string, entry: Entry): void {
+    inFolderOf(path, (folder, name) => {
+      if (entry.type === "directory") fs.rmdirSync(folder.at(name));
+      else fs.unlinkSync(folder.at(name));
+      folder.sync();
+    });
+  }
+}

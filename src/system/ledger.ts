@@ -1,0 +1,34 @@
+export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
+
+export type Updates<T> = [key: string, value: T][];
+
+/** A map that remembers its updates in order, so that a copy in another process can catch up. */
+export class Ledger<T> {
+  readonly #values = new Map<string, T>();
+  readonly #updates: Updates<T> = [];
+
+  get(key: string): T | undefined {
+    return this.#values.get(key);
+  }
+
+  keys(): string[] {
+    return [...this.#values.keys()];
+  }
+
+  set(key: string, value: T): void {
+    this.#values.set(key, value);
+    this.#updates.push([key, value]);
+  }
+
+  get position(): number {
+    return this.#updates.length;
+  }
+
+  since(position: number): Updates<T> {
+    return this.#updates.slice(position);
+  }
+
+  apply(updates: Updates<T>): void {
+    for (const [key, value] of updates) this.set(key, value);
+  }
+}

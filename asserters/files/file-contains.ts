@@ -1,6 +1,6 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
+import { editedBytes, fileHolds, makeFileHold } from "../../src/system/files/managed-file.ts";
 import { place } from "../../src/system/text/placement.ts";
-import { editedBytes, fileHolds, makeFileHold } from "./managed-file.ts";
 
 export class FileContains extends Asserter({
   summary: "A file is, or contains, some text.",

@@ -1,3 +1,4 @@
+import type { Compiled } from "../expression/compile.ts";
 import type { Json } from "../system/ledger.ts";
 import type { OsInfo, UserInfo } from "../system/os-info.ts";
 import type { System } from "../system/system.ts";
@@ -18,6 +19,10 @@ export interface Container {
   assertNode: ObjectNode;
   /** The names that expressions have: `vars`, `env`, `os` and so on. */
   runContext: Record<string, unknown>;
+  /** Runs compiled JavaScript with those names. Throws `ExpressionError`. */
+  runProgram(compiled: Compiled): Json;
+  /** The absolute path of the assertion's script, on the controller. */
+  script: string;
   ScriptError: typeof ScriptError;
   util: { osInfo(): OsInfo; userInfo(): UserInfo };
   system: System;

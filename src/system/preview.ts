@@ -14,8 +14,8 @@ export class Preview {
   }
 
   /** Notes a change whose effects cannot be known, so that a later error may not be a real one. */
-  loseTrack(change: string): void {
-    this.predict("unknown", change);
+  loseTrack(change: string, isKnockOn = false): void {
+    if (!isKnockOn || !this.unknownChange) this.predict("unknown", change);
   }
 
   get unknownChange(): string | undefined {

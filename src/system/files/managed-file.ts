@@ -1,7 +1,7 @@
-import type { Owner } from "../../src/system/accounts/accounts.ts";
-import { hasAttributes } from "../../src/system/files/disk.ts";
-import type { System } from "../../src/system/system.ts";
-import { decodeTextFile, type TextFile } from "../../src/system/text/text-file.ts";
+import type { Owner } from "../accounts/accounts.ts";
+import type { System } from "../system.ts";
+import { decodeTextFile, type TextFile } from "../text/text-file.ts";
+import { hasAttributes } from "./disk.ts";
 
 export interface ManagedFile {
   file: string;

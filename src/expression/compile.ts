@@ -1,0 +1,138 @@
+import { type AnyNode, type Identifier, type Program, parse } from "acorn";
+import { fullAncestor } from "acorn-walk";
+import { didYouMean } from "../sdk/suggest.ts";
+import { ExpressionError, SCOPE_NAMES } from "./syntax.ts";
+import { expandVarAlias } from "./var-alias.ts";
+
+export interface Compiled {
+  /** Has the same lines as its source. */
+  code: string;
+  /** It has no loop and calls only `path` and `fs`, so it ends without a timer to watch it. */
+  bounded: boolean;
+}
+
+/** The JavaScript globals that the sandbox keeps. */
+export const KEPT_GLOBALS = (
+  "Array BigInt Boolean Date Error Infinity Intl JSON Map Math NaN Number Object RangeError Reflect RegExp Set " +
+  "String Symbol TypeError decodeURI decodeURIComponent encodeURI encodeURIComponent globalThis isFinite isNaN " +
+  "parseFloat parseInt undefined"
+).split(" ");
+
+const LITERAL_HINT = 'If this is plain text in braces, such as JSON, write a backslash first: "\\\\{…}"';
+const BOUNDED_NODES = new Set(
+  (
+    "Program ExpressionStatement Identifier Literal MemberExpression ChainExpression TemplateLiteral TemplateElement " +
+    "BinaryExpression LogicalExpression UnaryExpression ConditionalExpression ArrayExpression"
+  ).split(" "),
+);
+
+function parseProgram(code: string): { program: Program; expanded: string } {
+  try {
+    const expanded = expandVarAlias(code);
+    return {
+      program: parse(expanded, { ecmaVersion: "latest", locations: true, allowHashBang: false }),
+      expanded,
+    };
+  } catch (error) {
+    if (!(error instanceof SyntaxError)) throw error;
+    const { line } = (error as SyntaxError & { loc?: { line: number } }).loc ?? {};
+    throw new ExpressionError(
+      `Syntax error: ${error.message.replace(/ \(\d+:\d+\)$/, "").toLowerCase()}`,
+      line,
+    );
+  }
+}
+
+function isBounded(node: AnyNode): boolean {
+  if (node.type !== "CallExpression") return BOUNDED_NODES.has(node.type);
+  const { callee } = node;
+  const owner = callee.type === "MemberExpression" && !callee.computed ? callee.object : undefined;
+  return owner?.type === "Identifier" && (owner.name === "path" || owner.name === "fs");
+}
+
+/** The places where a missing value is being tested for, and so is no error. */
+function testedPart(node: AnyNode, parent: AnyNode | undefined): AnyNode | undefined {
+  if (node.type === "LogicalExpression" && node.operator === "??") return node.left;
+  if (node.type === "UnaryExpression" && node.operator === "typeof") return node.argument;
+  const isCallee = parent?.type === "CallExpression" && parent.callee === node;
+  return node.type === "ChainExpression" && !isCallee ? node : undefined;
+}
+
+function transform(program: Program, source: string, extraNames: string[]): Compiled {
+  const declared = new Set<string>();
+  const assigned = new Set<string>();
+  const read: Identifier[] = [];
+  const insertions: [at: number, text: string][] = [];
+  let bounded = true;
+
+  fullAncestor(program, (node: AnyNode, _state, ancestors, kind) => {
+    const parent = ancestors.at(-2) as AnyNode | undefined;
+    if (node.type === "ImportExpression" || ("async" in node && node.async)) {
+      throw new ExpressionError("Expressions cannot use import or async", node.loc?.start.line);
+    }
+    bounded &&= isBounded(node);
+    if (node.type === "Identifier" && kind === "VariablePattern") {
+      (parent?.type === "AssignmentExpression" ? assigned : declared).add(node.name);
+    } else if (
+      node.type === "Identifier" &&
+      !(parent?.type === "UnaryExpression" && parent.operator === "typeof")
+    ) {
+      read.push(node);
+    }
+    const tested = testedPart(node, parent);
+    if (tested && tested.type !== "Identifier")
+      insertions.push([tested.start, " $maybe(()=>("], [tested.end, "))"]);
+  });
+
+  const known = [...SCOPE_NAMES, ...extraNames, ...KEPT_GLOBALS];
+  const unknown = read.find(
+    ({ name }) => !declared.has(name) && !assigned.has(name) && !known.includes(name),
+  );
+  if (unknown) {
+    const hint = didYouMean(unknown.name, [...SCOPE_NAMES, ...declared]);
+    const advice = hint.includes("Did you") ? hint : `. A variable is read as vars.${unknown.name}`;
+    throw new ExpressionError(`"${unknown.name}" is not defined${advice}`, unknown.loc?.start.line);
+  }
+
+  let code = source;
+  for (const [at, text] of insertions.sort(([a], [b]) => b - a))
+    code = code.slice(0, at) + text + code.slice(at);
+  const implicit = [...assigned].filter((name) => !declared.has(name) && !known.includes(name));
+  return {
+    code: `"use strict";void 0;{${implicit.map((name) => `let ${name};`).join("")}${code}\n}`,
+    bounded,
+  };
+}
+
+/** Compiles statements whose last one gives the value. `extraNames` may be read without being declared. */
+export function compileProgram(code: string, extraNames: string[] = []): Compiled {
+  const { program, expanded } = parseProgram(code);
+  return transform(program, expanded, extraNames);
+}
+
+const compiled = new Map<string, Compiled>();
+
+/** Compiles a string in braces. Text that only looks like an expression is refused, never given a chance value. */
+export function compileExpression(expression: string): Compiled {
+  let result = compiled.get(expression);
+  if (result) return result;
+  let parsed: ReturnType<typeof parseProgram>;
+  try {
+    parsed = parseProgram(expression.slice(1, -1));
+  } catch (error) {
+    if (!(error instanceof ExpressionError)) throw error;
+    const joined = /^\{[\w.]+\}.*\{[\w.]+\}$/.test(expression)
+      ? ". To join values, write one expression: {`${a}/${b}`}"
+      : "";
+    throw new ExpressionError(`${error.message} in the expression${joined}. ${LITERAL_HINT}`);
+  }
+  const first = parsed.program.body[0]?.type;
+  if (first === undefined || first === "LabeledStatement" || first === "BlockStatement") {
+    throw new ExpressionError(
+      `A string in braces is JavaScript, and this one gives no value. ${LITERAL_HINT}`,
+    );
+  }
+  result = transform(parsed.program, parsed.expanded, []);
+  compiled.set(expression, result);
+  return result;
+}

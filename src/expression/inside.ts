@@ -1,0 +1,180 @@
+/** Takes and gives only text, so that no object of the outer realm, and with it `process`, can be reached. */
+export type Bridge = (request: string) => string;
+
+/**
+ * Sets up the sandbox's globals. Its source text is run inside the sandbox, so it may use nothing around it.
+ * Gives the function that hands a value or an error to `$report`.
+ */
+export function furnish(bridge: Bridge, keptGlobals: string): (value: unknown, isError: boolean) => void {
+  const { parse, stringify } = JSON;
+  const cache = new Map<string, unknown>();
+  const wrappers = new WeakMap<object, object>();
+
+  class Missing extends Error {
+    readonly details: unknown;
+
+    constructor(owner: string, key: string, known: () => unknown) {
+      super(`${owner ? `${owner}.` : ""}${key} is not defined`);
+      this.details = { owner, key, known };
+    }
+  }
+
+  function ask(...request: unknown[]): unknown {
+    const text = stringify(request);
+    let reply: string;
+    try {
+      reply = bridge(text);
+    } catch {
+      // Only a stack overflow gets here, and its error object belongs to the outer realm.
+      throw new RangeError("Maximum call stack size exceeded");
+    }
+    const { value, error } = parse(reply) as { value?: unknown; error?: string };
+    if (error !== undefined) throw new Error(error);
+    return value;
+  }
+
+  /** Large values cross the bridge once, for as long as they stay the same. */
+  function fetch(name: string, key?: string): unknown {
+    const id = `${name}.${key}`;
+    const { same, value } = ask("read", name, key ?? null, cache.has(id)) as { same?: true; value?: unknown };
+    if (!same) cache.set(id, value);
+    return cache.get(id);
+  }
+
+  const isProbe = (key: string): boolean => key === "toJSON" || key === "then";
+
+  /** Makes reading a missing key an error, at any depth. */
+  function strict(value: unknown, name: string): unknown {
+    if (typeof value !== "object" || value === null) return value;
+    const wrapper =
+      wrappers.get(value) ??
+      new Proxy(value, {
+        get(target, key) {
+          if (typeof key === "symbol") return Reflect.get(target, key);
+          if (key in target) return strict(Reflect.get(target, key), `${name}.${key}`);
+          if (!isProbe(key))
+            throw new Missing(name, key, () => (Array.isArray(target) ? [] : Object.keys(target)));
+        },
+        // What one expression sorts or adds to must not show in the next.
+        defineProperty(target, key, descriptor) {
+          edited = true;
+          return Reflect.defineProperty(target, key, descriptor);
+        },
+        deleteProperty(target, key) {
+          edited = true;
+          return Reflect.deleteProperty(target, key);
+        },
+      });
+    wrappers.set(value, wrapper).set(wrapper, wrapper);
+    return wrapper;
+  }
+  let edited = false;
+
+  /** A collection whose members are fetched one at a time. */
+  function table(name: string, base: object): object {
+    const keys = (): string[] => ask("keys", name) as string[];
+    const read = (key: string | symbol): unknown =>
+      typeof key === "string" ? strict(fetch(name, key), `${name}.${key}`) : undefined;
+    return new Proxy(base, {
+      get(target, key) {
+        const value = read(key);
+        if (value !== undefined) return value;
+        if (typeof key === "symbol" || key in target) return Reflect.get(target, key);
+        if (!isProbe(key)) throw new Missing(name, key, keys);
+      },
+      has: (target, key) => read(key) !== undefined || (Array.isArray(target) && key in target),
+      ownKeys: (target) => [...keys(), ...(Array.isArray(target) ? ["length"] : [])],
+      getOwnPropertyDescriptor(target, key) {
+        if (Array.isArray(target) && key === "length") return Reflect.getOwnPropertyDescriptor(target, key);
+        const value = read(key);
+        return value === undefined ? undefined : { value, enumerable: true, configurable: true };
+      },
+      defineProperty() {
+        throw new TypeError(`An expression cannot change ${name}`);
+      },
+    });
+  }
+
+  const functions = (owner: string, names: string[]): unknown =>
+    strict(
+      Object.fromEntries(
+        names.map((name) => [name, (...args: unknown[]) => ask("call", `${owner}.${name}`, ...args)]),
+      ),
+      owner,
+    );
+
+  class Results extends Array<unknown> {
+    last(): unknown {
+      if (this.length === 0) throw new Missing("results", "last()", () => []);
+      return this[this.length - 1];
+    }
+  }
+
+  let held: { value: unknown; isError: boolean } | undefined;
+
+  function plain(key: string, value: unknown): unknown {
+    const kind = typeof value === "number" && !Number.isFinite(value) ? String(value) : typeof value;
+    if (["string", "number", "boolean", "object"].includes(kind)) return value;
+    const what = kind === "undefined" ? "no value" : kind === "function" ? "a function" : kind;
+    throw new Error(`The expression gives ${what}${key ? ` at "${key}"` : ""}`);
+  }
+
+  /** Runs under the time limit, because reading a value can run its getters. */
+  function report(): string {
+    let problem = held?.value;
+    if (!held?.isError) {
+      try {
+        return `{"value":${stringify(held?.value, plain)}}`;
+      } catch (error) {
+        problem = error;
+      }
+    }
+    const missing = problem instanceof Missing ? (problem.details as { known(): unknown }) : undefined;
+    const { message, stack } = problem instanceof Error ? problem : { message: problem, stack: "" };
+    return stringify({
+      message: String(message),
+      stack: String(stack),
+      missing: missing && { ...missing, known: missing.known() },
+    });
+  }
+
+  const fixed: Record<string, unknown> = {
+    vars: table("vars", {}),
+    steps: table("steps", {}),
+    results: table("results", new Results()),
+    fs: functions("fs", ["readFile", "exists"]),
+    path: functions("path", ["join", "dirname", "basename", "extname"]),
+    $report: report,
+    $maybe(read: () => unknown): unknown {
+      try {
+        return read();
+      } catch (error) {
+        if (!(error instanceof Missing)) throw error;
+      }
+    },
+  };
+  const define = Object.defineProperty;
+  const kept = [...keptGlobals.split(" "), "Proxy", "WeakMap"];
+  Reflect.deleteProperty(Array, "fromAsync");
+  define(Error, "prepareStackTrace", { value: undefined });
+  for (const name of Object.getOwnPropertyNames(globalThis)) {
+    if (!kept.includes(name)) Reflect.deleteProperty(globalThis, name);
+  }
+  define(globalThis, "Error", { value: Error, writable: false, configurable: false });
+  for (const [name, value] of Object.entries(fixed)) define(globalThis, name, { value });
+  for (const name of ["env", "os", "user", "sys", "host", "item"]) {
+    define(globalThis, name, {
+      get() {
+        const value = fetch(name);
+        if (value === undefined) throw new Missing("", name, () => []);
+        return strict(value, name);
+      },
+    });
+  }
+
+  return (value, isError) => {
+    held = { value, isError };
+    if (edited) cache.clear();
+    edited = false;
+  };
+}

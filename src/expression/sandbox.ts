@@ -1,0 +1,116 @@
+import vm from "node:vm";
+import { closest } from "../sdk/suggest.ts";
+import { errorMessage } from "../system/errors.ts";
+import type { Json } from "../system/ledger.ts";
+import { type Compiled, KEPT_GLOBALS } from "./compile.ts";
+import { furnish } from "./inside.ts";
+import { ExpressionError } from "./syntax.ts";
+
+/** What the sandbox may ask for. */
+export interface Names {
+  /** A name's value or, for `vars`, `steps` and `results`, one of its members. */
+  read(name: string, key: string | undefined): Json | undefined;
+  keys(name: string): string[];
+  call(name: string, args: unknown[]): Json;
+}
+
+interface Report {
+  value?: Json;
+  message?: string;
+  stack?: string;
+  missing?: { owner: string; key: string; known: string[] };
+}
+
+const TIME_LIMIT_MS = 5000;
+const FILENAME = "trowel-expression";
+
+function missingHint({ owner, key, known }: NonNullable<Report["missing"]>): string {
+  if (!owner) return key === "item" ? ". Only an assertion with forEach has one" : "";
+  const guess = closest(key, known);
+  return guess
+    ? `. Did you mean ${owner}.${guess}?`
+    : `. If it may be missing, write ${owner}.${key} ?? fallback`;
+}
+
+/** A JavaScript realm with no way to `process` or `require`. Only plain data goes in and comes out. */
+export class Sandbox {
+  readonly #context = vm.createContext(vm.constants.DONT_CONTEXTIFY, {
+    codeGeneration: { strings: false, wasm: false },
+  });
+  readonly #scripts = new WeakMap<Compiled, vm.Script>();
+  readonly #report = new vm.Script("$report()");
+  readonly #sent = new Map<string, Json | undefined>();
+  readonly #names: Names;
+  readonly #hold: ReturnType<typeof furnish>;
+  /** The last error that a call into `names` gave, which the sandbox sees only as text. */
+  #outerError: unknown;
+
+  constructor(names: Names) {
+    this.#names = names;
+    const setUp = vm.runInContext(`"use strict";(${furnish})`, this.#context) as typeof furnish;
+    this.#hold = setUp((request) => this.#answer(request), KEPT_GLOBALS.join(" "));
+  }
+
+  #answer(request: string): string {
+    try {
+      const [verb, name, ...args] = JSON.parse(request) as [string, string, ...unknown[]];
+      if (verb === "keys") return JSON.stringify({ value: this.#names.keys(name) });
+      if (verb === "call") return JSON.stringify({ value: this.#names.call(name, args) });
+      const [key, isCached] = args as [string | null, boolean];
+      const value = this.#names.read(name, key ?? undefined);
+      const same = isCached && this.#sent.get(`${name}.${key}`) === value;
+      this.#sent.set(`${name}.${key}`, value);
+      return JSON.stringify({ value: same ? { same } : { value } });
+    } catch (error) {
+      this.#outerError = error;
+      return JSON.stringify({ error: errorMessage(error) });
+    }
+  }
+
+  run(compiled: Compiled): Json {
+    // With displayErrors, Node.js would read the thrown value's stack outside the time limit.
+    const options = { displayErrors: false, timeout: compiled.bounded ? undefined : TIME_LIMIT_MS };
+    const script = this.#script(compiled);
+    const started = performance.now();
+    const stopIfLate = (): void => {
+      if (options.timeout && performance.now() - started >= TIME_LIMIT_MS - 50) {
+        throw new ExpressionError(`The expression was stopped after ${TIME_LIMIT_MS / 1000} s`);
+      }
+    };
+
+    try {
+      const value: unknown = script.runInContext(this.#context, options);
+      this.#hold(value, false);
+      if (typeof value === "string" || typeof value === "boolean") return value;
+    } catch (error) {
+      stopIfLate();
+      this.#hold(error, true);
+    }
+
+    let report: Report;
+    try {
+      report = JSON.parse(this.#report.runInContext(this.#context, options) as string) as Report;
+    } catch {
+      stopIfLate();
+      throw new ExpressionError("The expression gives a value that cannot be read");
+    }
+    if (report.value !== undefined) return report.value;
+    const line = new RegExp(`${FILENAME}:(\\d+)`).exec(report.stack ?? "")?.[1];
+    const error = new ExpressionError(
+      `${report.message}${report.missing ? missingHint(report.missing) : ""}`,
+      line ? Number(line) : undefined,
+    );
+    if (errorMessage(this.#outerError) === report.message) error.cause = this.#outerError;
+    throw error;
+  }
+
+  #script(compiled: Compiled): vm.Script {
+    try {
+      const script = this.#scripts.get(compiled) ?? new vm.Script(compiled.code, { filename: FILENAME });
+      this.#scripts.set(compiled, script);
+      return script;
+    } catch (error) {
+      throw new ExpressionError(`Syntax error: ${errorMessage(error)}`);
+    }
+  }
+}

@@ -1,0 +1,118 @@
+import fs from "node:fs";
+import JSON5 from "json5";
+import type { Place, ScriptNode } from "../sdk/node.ts";
+import { ScriptError } from "../sdk/script-error.ts";
+import { errorReason, unless } from "../system/errors.ts";
+import { withDescriptor } from "../system/files/descriptors.ts";
+import { decodeText, EncodingError } from "../system/text/decode.ts";
+import { PositionScanner } from "./positions.ts";
+
+const LARGEST_BYTES = 16 << 20;
+
+/** Input that cannot be used, with all that is wrong with it. Nothing has been changed. */
+export class InvalidInput extends Error {
+  readonly errors: ScriptError[];
+
+  constructor(errors: ScriptError[]) {
+    super(errors[0]?.message);
+    this.errors = errors;
+  }
+}
+
+/** The text of each file that was read, by name, so that an error can show its line. */
+export const sourceTexts = new Map<string, string>();
+
+export interface Document {
+  root: ScriptNode;
+  /** Duplicate keys, which do not prevent further checks. */
+  errors: ScriptError[];
+}
+
+/** Reads up to the limit, because a pipe has no size to ask for. */
+function readUpToLimit(fd: number): Buffer {
+  const buffer = Buffer.allocUnsafe(Math.min(fs.fstatSync(fd).size || LARGEST_BYTES, LARGEST_BYTES) + 1);
+  let length = 0;
+  for (let count: number | undefined; count !== 0 && length < buffer.length; length += count ?? 0) {
+    count = unless(["EAGAIN"], () => fs.readSync(fd, buffer, length, buffer.length - length, null));
+    if (count === undefined) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
+  }
+  return buffer.subarray(0, length);
+}
+
+/** Reads a file, or standard input for `-`. `namedAt` is where another file asked for it. */
+export function readInput(filename: string, namedAt?: Place): Buffer {
+  let bytes: Buffer;
+  try {
+    bytes = filename === "-" ? readUpToLimit(0) : withDescriptor(fs.openSync(filename, "r"), readUpToLimit);
+  } catch (error) {
+    throw new ScriptError(`Cannot read ${filename}: ${errorReason(error)}`, namedAt, { cause: error });
+  }
+  if (bytes.length > LARGEST_BYTES)
+    throw new ScriptError(`${filename} is too large: the limit is 16 MiB`, namedAt);
+  return bytes;
+}
+
+/** Decodes a file's bytes, with a located error for those that are not text. */
+export function decodeInput(bytes: Buffer, filename: string): string {
+  try {
+    return decodeText(bytes, filename);
+  } catch (error) {
+    if (!(error instanceof EncodingError)) throw error;
+    throw new ScriptError(error.reason, { filename, line: error.line, column: error.column });
+  }
+}
+
+function syntaxError(error: SyntaxError, text: string, filename: string): ScriptError {
+  const { lineNumber = 1, columnNumber = 1 } = error as { lineNumber?: number; columnNumber?: number };
+  const character = /invalid character '(.+)' at/.exec(error.message)?.[1];
+  const place = { filename, line: lineNumber, column: Math.max(columnNumber, 1) };
+  if (character === "\\n") {
+    const ended = {
+      filename,
+      line: lineNumber - 1,
+      column: (text.split("\n")[lineNumber - 2]?.length ?? 0) + 1,
+    };
+    return new ScriptError(
+      "The line ends inside a string. Close the quote, or write \\n for a line break",
+      ended,
+    );
+  }
+  if (error.message.includes("end of input")) {
+    const cause =
+      text.trim() === ""
+        ? "The file is empty"
+        : "The file ends too early. A bracket, quote or comment is still open";
+    return new ScriptError(cause, place);
+  }
+  const hints: [RegExp, string][] = [
+    [/[‘’“”„«»]/, "Use straight quotes"],
+    [/#/, "A comment starts with //"],
+    [/^\d/, 'A number cannot start with 0; write a mode in quotes, such as "0644"'],
+    [/^(\\?["']|[{[]|\p{L})/u, "Is a comma or a quote missing before it?"],
+  ];
+  const hint = hints.find(([pattern]) => pattern.test(character ?? ""))?.[1];
+  const shown = character === undefined ? "character" : `character ${character.replace(/^\\(["'\\])/, "$1")}`;
+  return new ScriptError(`Not valid JSON5: unexpected ${shown}${hint ? `. ${hint}` : ""}`, place);
+}
+
+/** `json5` decides what is valid and what the values are. */
+export function parseDocument(bytes: Buffer, filename: string): Document {
+  const text = decodeInput(bytes, filename).replace(/\r\n?/g, "\n");
+  sourceTexts.set(filename, text);
+  const { warn } = console;
+  // json5 warns about U+2028 in a string, which JSON5 allows.
+  console.warn = () => {};
+  try {
+    const value: unknown = JSON5.parse(text);
+    const scanner = new PositionScanner(text, filename);
+    return { root: scanner.scan(value), errors: scanner.duplicates };
+  } catch (error) {
+    throw error instanceof SyntaxError ? syntaxError(error, text, filename) : error;
+  } finally {
+    console.warn = warn;
+  }
+}
+
+export function readDocument(filename: string, namedAt?: Place): Document {
+  return parseDocument(readInput(filename, namedAt), filename);
+}

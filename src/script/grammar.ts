@@ -1,0 +1,69 @@
+import { arg } from "../sdk/arg.ts";
+
+export const MOST_ASSERTIONS = 100_000;
+/** Longer waits overflow a timer. */
+const LONGEST_SECONDS = 2_000_000;
+
+const isText = (value: unknown): boolean => typeof value === "string";
+const label = (description: string) =>
+  arg.line(description).check((value) => value !== "", "must not be empty");
+
+export const becomeShape = arg.either(
+  isText,
+  arg.name("The user to run as, or `true` for root."),
+  arg.boolean("`true` for root."),
+);
+
+const commonKeys = {
+  assert: arg.name("The asserter's name."),
+  with: arg.record(arg.any("The asserter's arguments.")).optional(),
+  description: arg.text("Shown with the result.").optional(),
+  when: arg.boolean("Skips the assertion when false.").optional(),
+  become: becomeShape.optional(),
+  id: arg.name("Makes `steps.<id>` readable later.").optional(),
+  forEach: arg.list(arg.any("Runs the assertion once for each `item`.")).optional(),
+  notify: arg.oneOrMany(label("The handlers to queue when this rectifies something.")).optional(),
+  timeout: arg.number("Seconds after which an attempt is ended.", 0.001, LONGEST_SECONDS).optional(),
+  retry: arg
+    .object("Tries again after a failure.", {
+      times: arg.integer("How many more attempts to make."),
+      delay: arg.number("Seconds between attempts.", 0, LONGEST_SECONDS).default(1),
+    })
+    .optional(),
+  ignoreErrors: arg.boolean("Goes on after a failure.").optional(),
+  secret: arg.boolean("Hides the arguments, result, diff and error.").optional(),
+};
+
+/** The keys of an assertion in which a string in braces is an expression. */
+export const EVALUATED_KEYS = ["with", "when", "become", "forEach"];
+
+export const handlerShape = arg.object("An assertion that runs at the end if it was notified.", commonKeys);
+
+export const assertionShape = arg.object("An assertion about the machine.", {
+  ...commonKeys,
+  tags: arg
+    .oneOrMany(
+      label("Names for `--tags` and `--skipTags`.").check(
+        (tag) => !tag.includes(","),
+        "must not contain a comma",
+      ),
+    )
+    .optional(),
+});
+
+export const scriptKeys = {
+  $schema: arg.text("The JSON Schema for editors.").optional(),
+  settings: arg
+    .object("About this script.", {
+      description: arg.text("Printed when the script starts.").optional(),
+      when: arg.boolean("Skips this script and its includes when false.").optional(),
+    })
+    .optional(),
+  includes: arg.list(arg.path("Scripts to run first, relative to this one.")).optional(),
+  asserters: arg.list(arg.path("Modules of custom asserters, relative to this script.")).optional(),
+  vars: arg.record(arg.any("Variables, shared by all scripts.")).optional(),
+  assertions: arg.list(arg.any("Run one at a time, top to bottom.")).optional(),
+  handlers: arg.record(arg.any("Assertions that `notify` can queue, by name.")).optional(),
+};
+
+export const scriptShape = arg.object("A Trowel script.", scriptKeys);

@@ -1,0 +1,134 @@
+import path from "node:path";
+import type { AsserterClass } from "../sdk/asserter.ts";
+import { items, member, type Place, type ScriptNode, type StringNode } from "../sdk/node.ts";
+import { ScriptError } from "../sdk/script-error.ts";
+import { errorMessage } from "../system/errors.ts";
+import { InvalidInput, readDocument, readInput } from "./document.ts";
+import type { ModuleLoader } from "./modules.ts";
+import type { Plan, PlannedScript } from "./plan.ts";
+import { type Registry, Validator } from "./validate.ts";
+
+const MOST_INCLUDES = 1000;
+
+export interface Loaded {
+  plan: Plan;
+  /** The built-in and the custom ones. */
+  asserters: Registry;
+  warnings: ScriptError[];
+}
+
+/** The files that a key of a script names, as paths from the working directory. */
+function namedFiles(root: ScriptNode, key: string): [filename: string, node: StringNode][] {
+  return items(member(root, key)).flatMap((node) => {
+    if (node.type !== "string" || node.value === "") return [];
+    const filename = path.isAbsolute(node.value)
+      ? node.value
+      : path.join(path.dirname(root.filename), node.value);
+    return [[filename === "-" ? "./-" : filename, node] as [string, StringNode]];
+  });
+}
+
+class Loader {
+  readonly scripts: PlannedScript[] = [];
+  readonly errors: ScriptError[] = [];
+  readonly asserters: Map<string, AsserterClass>;
+  modules: ModuleLoader | undefined;
+  isComplete = true;
+  readonly #indexes = new Map<string, number | undefined>();
+
+  constructor(builtIns: Registry) {
+    this.asserters = new Map(builtIns);
+  }
+
+  /** Links are not resolved: a link to a script counts as another script. */
+  readScript(filename: string, namedAt: Place | undefined, chain: string[]): number | undefined {
+    const file = path.resolve(filename);
+    const start = chain.findIndex((earlier) => path.resolve(earlier) === file);
+    if (start >= 0) {
+      this.errors.push(
+        new ScriptError(
+          `The includes form a cycle: ${[...chain.slice(start), filename].join(" -> ")}`,
+          namedAt,
+        ),
+      );
+      return undefined;
+    }
+    if (this.#indexes.has(file)) return this.#indexes.get(file);
+    if (this.#indexes.size > MOST_INCLUDES) {
+      throw new InvalidInput([new ScriptError("Too many included scripts: the limit is 1,000", namedAt)]);
+    }
+    this.#indexes.set(file, undefined);
+
+    try {
+      const { root, errors } = readDocument(filename, namedAt);
+      for (const error of errors) this.errors.push(error);
+      const includes = namedFiles(root, "includes").flatMap(
+        ([name, node]) => this.readScript(name, node, [...chain, filename]) ?? [],
+      );
+      this.#indexes.set(file, this.scripts.push({ file, root, includes }) - 1);
+    } catch (error) {
+      if (!(error instanceof ScriptError)) throw error;
+      this.#unreadable(error);
+    }
+    return this.#indexes.get(file);
+  }
+
+  async loadModule(filename: string, node: StringNode): Promise<void> {
+    try {
+      readInput(filename, node);
+      this.modules ??= new (await import("./modules.ts")).ModuleLoader();
+      const classes = await this.modules.load(path.resolve(filename));
+      if (classes.length === 0) throw new Error("it exports no class with an assert() method");
+      for (const [name, asserter] of classes) {
+        if ((this.asserters.get(name) ?? asserter) !== asserter && this.#custom.has(name)) {
+          throw new Error(`another module exports ${name} too`);
+        }
+        // A custom asserter wins over a built-in one, so that a new built-in cannot break a script.
+        this.asserters.set(name, asserter);
+        this.#custom.add(name);
+      }
+    } catch (error) {
+      const line = error instanceof Error ? /^.*:(\d+)\n/.exec(error.stack ?? "")?.[1] : undefined;
+      const message = `Cannot load ${filename}${line ? ` (line ${line})` : ""}: ${errorMessage(error).split("\n")[0]}`;
+      this.#unreadable(
+        error instanceof ScriptError ? error : new ScriptError(message, node, { cause: error }),
+      );
+    }
+  }
+  readonly #custom = new Set<string>();
+
+  #unreadable(error: ScriptError): void {
+    this.errors.push(error);
+    this.isComplete = false;
+  }
+}
+
+function byPlace(errors: ScriptError[]): ScriptError[] {
+  const files = [...new Set(errors.map(({ place }) => place?.filename))];
+  const rank = ({ place }: ScriptError): number[] => [
+    files.indexOf(place?.filename),
+    place?.line ?? 0,
+    place?.column ?? 0,
+  ];
+  return errors.toSorted(
+    (a, b) =>
+      rank(a)
+        .map((value, i) => value - (rank(b)[i] ?? 0))
+        .find(Boolean) ?? 0,
+  );
+}
+
+/** Reads and validates a script and all that it includes. Throws `InvalidInput` with every error found. */
+export async function loadPlan(filename: string, builtIns: Registry): Promise<Loaded> {
+  const loader = new Loader(builtIns);
+  loader.readScript(filename, undefined, []);
+  const { scripts, asserters } = loader;
+  for (const [name, node] of scripts.flatMap(({ root }) => namedFiles(root, "asserters")))
+    await loader.loadModule(name, node);
+
+  const { errors, warnings } = new Validator(asserters, loader.isComplete).check(scripts);
+  if (loader.errors.length + errors.length > 0)
+    throw new InvalidInput(byPlace([...loader.errors, ...errors]));
+  const modules = loader.modules?.bundle ?? { entries: [], sources: {}, resolutions: {} };
+  return { plan: { scripts, modules }, asserters, warnings };
+}

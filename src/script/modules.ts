@@ -1,0 +1,117 @@
+import Module, { createRequire, isBuiltin } from "node:module";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import type { AsserterClass } from "../sdk/asserter.ts";
+import * as sdk from "../sdk/index.ts";
+import { errorCode } from "../system/errors.ts";
+import { decodeInput, readInput, sourceTexts } from "./document.ts";
+
+/** Custom asserters and all that they load at start, so that a host can load them from memory. Keys are file URLs. */
+export interface ModuleBundle {
+  entries: string[];
+  sources: Record<string, { format: string | undefined; source: string }>;
+  /** From "<importer> <specifier>". */
+  resolutions: Record<string, string>;
+}
+
+const SDK_URL = "file:///trowel/sdk.cjs";
+const IMPORTER_URL = "file:///trowel/import.cjs";
+const SDK_GLOBAL = Symbol.for("trowel.sdk");
+const OWN_SOURCES: ModuleBundle["sources"] = {
+  [SDK_URL]: {
+    format: "commonjs",
+    source: Object.keys(sdk)
+      .map((name) => `exports.${name} = globalThis[Symbol.for("trowel.sdk")].${name};`)
+      .join(""),
+  },
+  // The executable's own code cannot call import(), which a module with a top-level await needs.
+  [IMPORTER_URL]: { format: "commonjs", source: "module.exports = (url) => import(url);" },
+};
+
+/** Loads custom asserters. On the controller it reads files and records them; on a host it replays that record. */
+export class ModuleLoader {
+  readonly bundle: ModuleBundle;
+  readonly #require = createRequire(SDK_URL);
+
+  constructor(recorded?: ModuleBundle) {
+    this.bundle = recorded ?? { entries: [], sources: {}, resolutions: {} };
+    const { sources, resolutions } = this.bundle;
+    Object.assign(globalThis, { [SDK_GLOBAL]: sdk });
+    Module.registerHooks({
+      resolve: (specifier, context, next) => {
+        if (isBuiltin(specifier)) return next(specifier, context);
+        const key = `${context.parentURL} ${specifier}`;
+        const own =
+          specifier === "trowel"
+            ? SDK_URL
+            : [IMPORTER_URL, ...this.bundle.entries].find(
+                (url) => url === specifier || fileURLToPath(url) === specifier,
+              );
+        const url = own ?? resolutions[key];
+        if (url) return { url, shortCircuit: true };
+        if (recorded)
+          throw new Error(`"${specifier}" did not travel to this host. Load it at the top of the module`);
+        const resolved = next(specifier, context);
+        resolutions[key] = resolved.url;
+        return resolved;
+      },
+      load(url, context, next) {
+        if (!url.startsWith("file:")) return next(url, context);
+        const module = OWN_SOURCES[url] ?? sources[url] ?? readModule(fileURLToPath(url));
+        if (!OWN_SOURCES[url]) sources[url] = module;
+        return { ...module, shortCircuit: true };
+      },
+    });
+  }
+
+  /** The classes that a module exports, by name. */
+  async load(file: string): Promise<[string, AsserterClass][]> {
+    const url = pathToFileURL(file).href;
+    if (!this.bundle.entries.includes(url)) this.bundle.entries.push(url);
+    let exported: unknown;
+    try {
+      exported = this.#require(file);
+    } catch (error) {
+      if (errorCode(error) !== "ERR_REQUIRE_ASYNC_MODULE") throw error;
+      exported = await this.#require(fileURLToPath(IMPORTER_URL))(url);
+    }
+    const entries: [string, unknown][] =
+      typeof exported === "function" ? [["default", exported]] : Object.entries(exported ?? {});
+    return entries.flatMap(([name, value]) =>
+      isAsserterClass(value)
+        ? [[name === "default" ? value.name : name, value] as [string, AsserterClass]]
+        : [],
+    );
+  }
+
+  async loadAll(): Promise<[string, AsserterClass][]> {
+    const classes: [string, AsserterClass][] = [];
+    for (const url of this.bundle.entries) classes.push(...(await this.load(fileURLToPath(url))));
+    return classes;
+  }
+}
+
+function isAsserterClass(value: unknown): value is AsserterClass {
+  return typeof value === "function" && typeof value.prototype?.assert === "function";
+}
+
+/** The format comes from the name or the syntax, never from a package.json, which a host would not have. */
+function readModule(file: string): ModuleBundle["sources"][string] {
+  if (file.endsWith(".node")) throw new Error(`${file} is a native addon, which cannot travel to hosts`);
+  const source = decodeInput(readInput(file), file);
+  sourceTexts.set(file, source);
+  if (file.endsWith(".json")) return { format: "json", source };
+  return {
+    format:
+      file.endsWith(".mjs") || (!file.endsWith(".cjs") && hasModuleSyntax(source)) ? "module" : "commonjs",
+    source,
+  };
+}
+
+function hasModuleSyntax(source: string): boolean {
+  try {
+    process.getBuiltinModule("node:vm").compileFunction(source);
+    return false;
+  } catch {
+    return /\b(import|export)\b/.test(source);
+  }
+}

@@ -1,0 +1,186 @@
+import { compileExpression } from "../expression/compile.ts";
+import { ExpressionError, isExpression, literalText, plainPath } from "../expression/syntax.ts";
+import type { AsserterClass } from "../sdk/asserter.ts";
+import { items, mapStrings, member, members, plainValue, type ScriptNode } from "../sdk/node.ts";
+import { ScriptError } from "../sdk/script-error.ts";
+import { isRecord, Misfits, PENDING, type Shape } from "../sdk/shape.ts";
+import { closest, didYouMean } from "../sdk/suggest.ts";
+import { assertionShape, EVALUATED_KEYS, handlerShape, MOST_ASSERTIONS, scriptShape } from "./grammar.ts";
+import { handlersOf, type PlannedScript } from "./plan.ts";
+
+export type Registry = ReadonlyMap<string, AsserterClass>;
+
+/** JSON has no way to carry these to a host. */
+export function nonFiniteNumbers(node: ScriptNode): ScriptError[] {
+  if (node.type === "number" && !Number.isFinite(node.value)) {
+    return [
+      new ScriptError(`${node.value} is not a usable number. Put it in quotes if it is meant as text`, node),
+    ];
+  }
+  return (node.type === "object" ? Object.values(node.value) : items(node)).flatMap(nonFiniteNumbers);
+}
+
+/** Finds everything that is wrong with a tree of scripts and can be known without a host. */
+export class Validator {
+  readonly errors: ScriptError[] = [];
+  readonly warnings: ScriptError[] = [];
+  readonly #asserters: Registry;
+  /** False when a file could not be read, so that a name it declares would seem unknown. */
+  readonly #isComplete: boolean;
+  readonly #ids = new Map<string, ScriptNode>();
+  readonly #handlers = new Map<string, ScriptNode>();
+  #count = 0;
+
+  constructor(asserters: Registry, isComplete: boolean) {
+    this.#asserters = asserters;
+    this.#isComplete = isComplete;
+  }
+
+  check(scripts: PlannedScript[]): this {
+    for (const { name, node } of handlersOf(scripts))
+      this.#declare(this.#handlers, "handler", name, node.key ? { ...node, ...node.key } : node);
+    for (const { root } of scripts) this.#script(root);
+    return this;
+  }
+
+  #script(root: ScriptNode): void {
+    for (const error of nonFiniteNumbers(root)) this.errors.push(error);
+    const settings = member(root, "settings");
+    const hollow = (node: ScriptNode): unknown =>
+      node.type === "array" ? [] : node.type === "object" ? {} : node.value;
+    const outline = this.#object(root, (key, node) => {
+      if (key === "settings")
+        return this.#object(node, (name, part) => (name === "when" ? this.#value(part) : plainValue(part)));
+      if (key === "vars") return this.#value(node) === PENDING ? node.value : hollow(node);
+      return key === "assertions" || key === "handlers" ? hollow(node) : plainValue(node);
+    });
+    this.#fit(scriptShape, outline, "The script", root);
+    const local = member(member(root, "vars"), "local");
+    if (local && local.type !== "object") {
+      this.#fail('"vars.local" must be an object: its values are evaluated where trowel was started', local);
+    }
+    this.#noItem([member(settings, "when"), member(root, "vars")]);
+
+    for (const node of items(member(root, "assertions"))) this.#assertion(node, undefined);
+    for (const [name, node] of members(member(root, "handlers"))) this.#assertion(node, name);
+  }
+
+  #assertion(node: ScriptNode, handler: string | undefined): void {
+    const forEach = member(node, "forEach");
+    const before = this.#count;
+    this.#count += forEach?.type === "array" ? forEach.value.length : 1;
+    if (this.#count > MOST_ASSERTIONS) {
+      if (before <= MOST_ASSERTIONS)
+        this.#fail("Too many assertions: the limit is 100,000 after forEach", node);
+      return;
+    }
+
+    const value = this.#object(node, (key, part) =>
+      EVALUATED_KEYS.includes(key) ? this.#value(part) : plainValue(part),
+    );
+    this.#fit(
+      handler === undefined ? assertionShape : handlerShape,
+      value,
+      handler === undefined ? "An assertion" : "A handler",
+      node,
+    );
+    if (!isRecord(value)) return;
+    this.#arguments(node, value);
+    this.#noItem(forEach ? [forEach] : ["with", "when", "become"].map((key) => member(node, key)));
+
+    const id = member(node, "id");
+    if (id?.type === "string") this.#declare(this.#ids, "id", id.value, id);
+    const notify = member(node, "notify");
+    for (const target of notify?.type === "string" ? [notify] : items(notify)) {
+      if (target.type === "string") this.#notification(target.value, target, handler);
+    }
+  }
+
+  #arguments(node: ScriptNode, value: Record<string, unknown>): void {
+    const name = member(node, "assert");
+    if (name?.type !== "string") return;
+    const asserter = this.#asserters.get(name.value);
+    if (!asserter && this.#isComplete) {
+      const guess = closest(name.value, this.#asserters.keys());
+      this.#fail(
+        `Unknown asserter "${name.value}". ${guess ? `Did you mean "${guess}"?` : "`trowel asserters` lists them"}`,
+        name,
+      );
+    }
+    const misspeltWith =
+      !("with" in value) && Object.keys(value).some((key) => key !== "when" && closest(key, ["with"]));
+    const args = value.with ?? {};
+    if (asserter?.shape && isRecord(args) && !misspeltWith)
+      this.#fit(asserter.shape, args, name.value, member(node, "with") ?? node);
+  }
+
+  #notification(name: string, place: ScriptNode, from: string | undefined): void {
+    const order = [...this.#handlers.keys()];
+    if (!this.#handlers.has(name)) {
+      if (this.#isComplete)
+        this.#fail(
+          `Unknown handler "${name}"${didYouMean(name, order) || '. Declare it under "handlers"'}`,
+          place,
+        );
+    } else if (from !== undefined && order.indexOf(name) <= order.indexOf(from)) {
+      this.#fail(`Handlers run in the order declared, so "${from}" can notify only those below it`, place);
+    }
+  }
+
+  #declare(names: Map<string, ScriptNode>, noun: string, name: string, place: ScriptNode): void {
+    const earlier = names.get(name);
+    if (earlier)
+      this.#fail(`The ${noun} "${name}" is declared already, at ${earlier.filename}:${earlier.line}`, place);
+    else names.set(name, place);
+  }
+
+  #noItem(nodes: (ScriptNode | undefined)[]): void {
+    for (const node of nodes) {
+      if (!node) continue;
+      mapStrings(node, (text) => {
+        if (plainPath(text.value)?.[0] === "item")
+          this.#fail("item is not defined. Only an assertion with forEach has one", text);
+      });
+    }
+  }
+
+  #object(node: ScriptNode, convert: (key: string, node: ScriptNode) => unknown): unknown {
+    return node.type === "object"
+      ? Object.fromEntries(members(node).map(([key, part]) => [key, convert(key, part)]))
+      : plainValue(node);
+  }
+
+  /** A node's value, with each expression checked and left pending. */
+  #value(node: ScriptNode): unknown {
+    return mapStrings(node, (text) => {
+      if (!isExpression(text.value)) {
+        if (/^[^\n]*(?<![$\\{])\{(vars?|item)\b[\w.]*\}/.test(text.value)) {
+          const advice =
+            "only a string that starts with { and ends with } is evaluated, as in {`${vars.dir}/name`}";
+          this.warnings.push(new ScriptError(`This is used as plain text: ${advice}`, text));
+        }
+        return literalText(text.value);
+      }
+      try {
+        if (!plainPath(text.value)) compileExpression(text.value);
+      } catch (error) {
+        if (!(error instanceof ExpressionError)) throw error;
+        this.#fail(error.message, text);
+      }
+      return PENDING;
+    });
+  }
+
+  #fit(shape: Shape<unknown>, value: unknown, subject: string, node: ScriptNode): void {
+    try {
+      shape.parse(value);
+    } catch (error) {
+      if (!(error instanceof Misfits)) throw error;
+      for (const located of error.locate(subject, node)) this.errors.push(located);
+    }
+  }
+
+  #fail(message: string, node: ScriptNode): void {
+    this.errors.push(new ScriptError(message, node));
+  }
+}

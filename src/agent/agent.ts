@@ -1,0 +1,63 @@
+import type { RunEvent } from "../engine/events.ts";
+import type { Channel, Ending } from "../engine/request.ts";
+import { serve, withCustomAsserters } from "../engine/serve.ts";
+import type { Registry } from "../script/validate.ts";
+import { endAllPrograms } from "../system/processes.ts";
+import { notOffered } from "./peer.ts";
+import { controllerBehind, speakOnStdio } from "./stdio.ts";
+import { unpackRequest, type WireRequest } from "./wire.ts";
+
+/** The far end of an SSH connection: serves one request, and returns when the controller has gone. */
+export async function runAgent(builtIns: Registry): Promise<void> {
+  const stop = new AbortController();
+  let work: Promise<unknown> = Promise.resolve();
+  let activity: RunEvent | undefined;
+
+  /** An activity matters only if it is still going on when output is next sent. */
+  function emit(event: RunEvent): void {
+    const wasIdle = !activity;
+    activity = event.type === "activity" ? event : undefined;
+    if (!activity) peer.notice("event", event);
+    else if (wasIdle) setImmediate(announce);
+  }
+
+  function announce(): void {
+    if (activity) peer.notice("event", activity);
+    activity = undefined;
+  }
+
+  const channel: Channel = {
+    emit,
+    controller: controllerBehind(() => peer),
+    becomePassword: async () => String(await peer.call("becomePassword", null)),
+    stop: stop.signal,
+  };
+
+  async function run(wire: WireRequest): Promise<Ending> {
+    const request = unpackRequest(wire);
+    const modules = request.command === "apply" ? request.plan.modules : undefined;
+    return serve(request, channel, await withCustomAsserters(builtIns, modules));
+  }
+
+  const peer = speakOnStdio(
+    {
+      call(method, params) {
+        work = method === "run" ? run(params as WireRequest) : notOffered(method);
+        return work;
+      },
+      notice(method) {
+        stop.abort();
+        if (method !== "kill") return;
+        endAllPrograms();
+        process.exit(130);
+      },
+      stream: notOffered,
+    },
+    (text) => emit({ type: "message", level: "info", text }),
+  );
+  process.on("SIGTERM", () => stop.abort());
+
+  await peer.closed;
+  stop.abort();
+  await work.catch(() => {});
+}

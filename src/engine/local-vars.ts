@@ -1,0 +1,95 @@
+import { type Facts, Scope, type Values } from "../expression/scope.ts";
+import { inWrittenOrder, type Plan } from "../script/plan.ts";
+import { member } from "../sdk/node.ts";
+import { RealDisk } from "../system/files/real-disk.ts";
+import type { Json } from "../system/ledger.ts";
+import { System } from "../system/system.ts";
+import { reportError } from "./events.ts";
+import type { LocalVars } from "./request.ts";
+
+interface Definition {
+  name: string;
+  evaluate(): Json;
+  value?: Json;
+}
+
+/** Variables that are evaluated only if they are read, each seeing just those above it. */
+class LazyValues implements Values {
+  readonly #definitions: Definition[] = [];
+  #visible = Number.POSITIVE_INFINITY;
+
+  define(name: string, evaluate: () => Json): void {
+    this.#definitions.push({ name: `vars.${name}`, evaluate });
+  }
+
+  get(key: string): Json | undefined {
+    if (key === "results.length") return 0;
+    const index = this.#definitions.findLastIndex(({ name }, at) => name === key && at < this.#visible);
+    const definition = this.#definitions[index];
+    if (definition && definition.value === undefined) {
+      const outer = this.#visible;
+      this.#visible = index;
+      try {
+        definition.value = definition.evaluate();
+      } finally {
+        this.#visible = outer;
+      }
+    }
+    return definition?.value;
+  }
+
+  keys(): string[] {
+    return [...new Set(this.#definitions.slice(0, this.#visible).map(({ name }) => name))];
+  }
+}
+
+/**
+ * Evaluates each script's `vars.local` on this machine. Other variables belong to the host, so they are
+ * evaluated here only when a local one reads them. An error counts once the run reaches that script.
+ */
+export function evaluateLocalVars(
+  plan: Plan,
+  overrides: Record<string, Json>,
+  facts: Facts,
+  debug: boolean,
+): Record<number, LocalVars> {
+  const locals: Record<number, LocalVars> = {};
+  if (!plan.scripts.some(({ root }) => member(member(root, "vars"), "local"))) return locals;
+
+  const values = new LazyValues();
+  const scope = new Scope(facts, values);
+  const { user } = facts;
+  const { files } = new System({
+    disk: new RealDisk(),
+    preview: undefined,
+    cache: new Map(),
+    user,
+    login: user,
+    workingDir: process.cwd(),
+  });
+  let merged: Record<string, Json> = {};
+  for (const [name, value] of Object.entries(overrides)) values.define(name, () => value);
+
+  for (const [index, { file, root }] of plan.scripts.entries()) {
+    for (const [name, node] of inWrittenOrder(member(root, "vars"))) {
+      if (Object.hasOwn(overrides, name)) continue;
+      if (name !== "local") {
+        values.define(name, () => scope.evaluate(node, { script: file, files }));
+        continue;
+      }
+      const own: LocalVars = { values: {} };
+      locals[index] = own;
+      try {
+        for (const [key, part] of inWrittenOrder(node)) {
+          own.values = { ...own.values, [key]: scope.evaluate(part, { script: file, files }) };
+          const soFar = { ...merged, ...own.values };
+          values.define("local", () => soFar);
+        }
+      } catch (error) {
+        own.error = reportError(error, node, debug);
+      }
+      merged = { ...merged, ...own.values };
+    }
+  }
+  return locals;
+}

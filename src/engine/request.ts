@@ -1,0 +1,52 @@
+import type { HostInfo } from "../expression/scope.ts";
+import type { Plan } from "../script/plan.ts";
+import type { Controller } from "../sdk/asserter.ts";
+import type { Json } from "../system/ledger.ts";
+import type { ErrorReport, RunEvent } from "./events.ts";
+
+/** What holds in every process of a run. */
+export interface Settings {
+  /** The same on every host, so that one name undoes a run on all. */
+  runId: string;
+  assertOnly: boolean;
+  diff: boolean;
+  debug: boolean;
+  /** Texts that must appear in no output and no journal. */
+  secrets: string[];
+}
+
+/** The values of one script's `vars.local`, up to the first that failed. */
+export interface LocalVars {
+  values: Record<string, Json>;
+  error?: ErrorReport;
+}
+
+export interface Apply {
+  command: "apply";
+  plan: Plan;
+  /** These win over the scripts' own. */
+  vars: Record<string, Json>;
+  /** By the script's index in the plan. */
+  locals: Record<number, LocalVars>;
+  tags: string[];
+  skipTags: string[];
+  rollback: boolean;
+}
+
+export type Work = Apply | { command: "facts" };
+
+/** All that a host is told, as plain data. */
+export type Request = Work & { settings: Settings; host: HostInfo };
+
+/** How a request ended on a host. */
+export type Ending = "done" | "failed" | "interrupted";
+
+/** A run's way back to whoever started it. */
+export interface Channel {
+  emit(event: RunEvent): void;
+  controller: Controller;
+  /** Rejects, with advice, if there is none to be had. */
+  becomePassword(): Promise<string>;
+  /** Once aborted, the run finishes the assertion in hand and stops. */
+  stop: AbortSignal;
+}

@@ -1,0 +1,45 @@
+import type { Workers } from "../agent/workers.ts";
+import type { Facts, HostInfo } from "../expression/scope.ts";
+import type { ModuleBundle } from "../script/modules.ts";
+import type { Registry } from "../script/validate.ts";
+import { currentUser } from "../system/os-info.ts";
+import { Executor, type Runner } from "./executor.ts";
+import type { Channel, Request } from "./request.ts";
+
+export function factsHere(host: HostInfo): Facts {
+  return { env: { ...process.env } as Record<string, string>, user: currentUser(), host };
+}
+
+/** One request on one host: the login user's executor, and a worker for each user that it becomes. */
+export class Session {
+  readonly channel: Channel;
+  readonly executor: Executor;
+  readonly #modules: ModuleBundle | undefined;
+  #workers: Workers | undefined;
+
+  constructor(request: Request, channel: Channel, asserters: Registry) {
+    const { settings, host } = request;
+    this.channel = channel;
+    this.executor = new Executor(
+      { settings, facts: factsHere(host), workingDir: process.cwd() },
+      asserters,
+      channel.controller,
+    );
+    this.#modules = request.command === "apply" ? request.plan.modules : undefined;
+  }
+
+  async runnerFor(user: string): Promise<Runner> {
+    const self = this.executor.machine.user;
+    if (user === self.name || user === String(self.uid)) return this.executor;
+    this.#workers ??= new (await import("../agent/workers.ts")).Workers(
+      this.executor,
+      this.channel,
+      this.#modules,
+    );
+    return this.#workers.for(user);
+  }
+
+  async close(): Promise<void> {
+    await this.#workers?.close();
+  }
+}

@@ -1,3 +1,16 @@
-import { thisBuild } from "./build-stamp.ts";
+import { builtIns, families } from "../asserters/index.ts";
 
-console.log(thisBuild());
+async function main([role, ...rest]: string[]): Promise<number> {
+  if (role === "__agent") await (await import("./agent/agent.ts")).runAgent(builtIns);
+  else if (role === "__worker")
+    await (await import("./agent/worker.ts")).runWorker(builtIns, rest[0] === "copy");
+  else return (await import("./cli/run.ts")).runCommandLine(process.argv.slice(2), { builtIns, families });
+  return 0;
+}
+
+// With nothing left to wait for, Node.js would exit as if all were well.
+process.once("beforeExit", () => {
+  console.error("trowel: An asserter waits for something that can never happen");
+  process.exit(1);
+});
+main(process.argv.slice(2)).then((status) => process.exit(status));

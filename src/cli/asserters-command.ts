@@ -1,0 +1,41 @@
+import JSON5 from "json5";
+import { colorsFor } from "../report/terminal.ts";
+import { describeAsserter, exampleText } from "../sdk/describe.ts";
+import { closest } from "../sdk/suggest.ts";
+import type { Context } from "./context.ts";
+import { EXIT, UsageError } from "./usage-error.ts";
+
+/** For people, unless `--output` asks for records. */
+export async function describeAsserters(
+  { catalogue, options, terminal }: Context,
+  [wanted]: string[],
+): Promise<number> {
+  const { bold, dim, cyan } = colorsFor(1);
+  const all = Object.entries(catalogue.families).flatMap(([family, asserters]) =>
+    Object.entries(asserters).map(([name, asserter]) => ({ ...describeAsserter(name, asserter), family })),
+  );
+  const chosen = all.filter(({ asserter }) => wanted === undefined || asserter === wanted);
+  const [first] = chosen;
+  if (!first) {
+    const guess = closest(wanted ?? "", catalogue.builtIns.keys());
+    throw new UsageError(`Unknown asserter "${wanted}"${guess ? `. Did you mean "${guess}"?` : ""}`);
+  }
+
+  if (options.output === "json" || options.output === "json5") {
+    for (const description of chosen)
+      terminal.print((options.output === "json" ? JSON : JSON5).stringify(description));
+  } else if (wanted === undefined) {
+    const width = Math.max(...all.map(({ asserter }) => asserter.length));
+    for (const [index, { asserter, summary, family }] of all.entries()) {
+      if (family !== all[index - 1]?.family) terminal.print(`${index > 0 ? "\n" : ""}${bold(family)}`);
+      terminal.print(`  ${cyan(asserter.padEnd(width))}  ${summary}`);
+    }
+  } else {
+    terminal.print(`${bold(first.asserter)}: ${first.summary}\n`);
+    for (const { name, traits, description } of first.args)
+      terminal.print(`  ${cyan(name)} ${dim(`(${traits})`)}\n      ${description}`);
+    if (first.notes) terminal.print(`\n${first.notes}`);
+    terminal.print(`\n${bold("Example")}\n${exampleText(first)}`);
+  }
+  return EXIT.done;
+}

@@ -1,0 +1,42 @@
+import type { Context } from "./context.ts";
+import { HOST_OPTIONS } from "./host-options.ts";
+import type { OptionSpecs } from "./option-spec.ts";
+import { APPLY_OPTIONS, PREVIEW_OPTIONS, SCRIPT_OPTIONS } from "./options.ts";
+import { applyScript, checkScript } from "./script-commands.ts";
+
+export interface Command {
+  /** Its name, then `<required>` and `[optional]` arguments. The first command has no name. */
+  usage: string;
+  description: string;
+  /** Beside the general ones. */
+  options: OptionSpecs;
+  /** Gives the exit status. */
+  run(context: Context, args: string[]): Promise<number>;
+}
+
+export const COMMANDS: Command[] = [
+  {
+    usage: "<script>",
+    description: "Apply a script, on this machine or on the named hosts",
+    options: { ...PREVIEW_OPTIONS, ...APPLY_OPTIONS, ...SCRIPT_OPTIONS, ...HOST_OPTIONS },
+    run: applyScript,
+  },
+  {
+    usage: "check <script>",
+    description: "Validate a script: connect to nothing, change nothing",
+    options: SCRIPT_OPTIONS,
+    run: checkScript,
+  },
+  {
+    usage: "asserters [name]",
+    description: "List the asserters, or one's arguments and an example",
+    options: {},
+    run: async (...args) => (await import("./asserters-command.ts")).describeAsserters(...args),
+  },
+  {
+    usage: "facts",
+    description: "Show a host as expressions see it",
+    options: HOST_OPTIONS,
+    run: async (...args) => (await import("./host-commands.ts")).showFacts(args[0]),
+  },
+];

@@ -1,0 +1,87 @@
+import { Prompts } from "../report/prompts.ts";
+import { isTerminal, Terminal } from "../report/terminal.ts";
+import type { Format } from "../report/views.ts";
+import type { Registry } from "../script/validate.ts";
+import type { AsserterClass } from "../sdk/asserter.ts";
+import { endAllPrograms } from "../system/processes.ts";
+import type { Options } from "./options.ts";
+import { EXIT } from "./usage-error.ts";
+
+export interface Catalogue {
+  builtIns: Registry;
+  families: Record<string, Record<string, AsserterClass>>;
+}
+
+/** Takes a variable out of the environment, so that no program or expression sees it. */
+function takeSecret(name: string): string | undefined {
+  const value = process.env[name];
+  delete process.env[name];
+  return value || undefined;
+}
+
+/** What every command works with. */
+export class Context {
+  readonly options: Options;
+  readonly catalogue: Catalogue;
+  readonly terminal = new Terminal();
+  readonly prompts = new Prompts(this.terminal, () => this.#stop.abort());
+  readonly password = takeSecret("TROWEL_PASSWORD");
+  readonly becomePassword = takeSecret("TROWEL_BECOME_PASSWORD");
+  readonly format: Format;
+  readonly hasSpinner: boolean;
+  readonly #stop = new AbortController();
+  readonly #kill = new AbortController();
+  readonly #answers = new Map<string, Promise<string>>();
+
+  constructor(options: Options, catalogue: Catalogue) {
+    this.options = options;
+    this.catalogue = catalogue;
+    this.format = options.output ?? (isTerminal(1) ? "pretty" : "json5");
+    this.hasSpinner = !options.noSpinner && process.env.TERM !== "dumb" && isTerminal(2);
+  }
+
+  /** Aborted by the first Ctrl-C: finish the assertion in hand, and stop. */
+  get stop(): AbortSignal {
+    return this.#stop.signal;
+  }
+
+  /** Aborted by the second, just before the process exits. */
+  get kill(): AbortSignal {
+    return this.#kill.signal;
+  }
+
+  /** Until this is called, a signal simply ends the process. */
+  handleInterrupts(): void {
+    process.getBuiltinModule("node:events").setMaxListeners(0, this.stop, this.kill);
+    const interrupt = (signal: NodeJS.Signals): void => {
+      if (!this.stop.aborted) {
+        this.terminal.say("Stopping after the assertion in hand. Press Ctrl-C again to stop at once.");
+        this.#stop.abort();
+      } else if (signal !== "SIGHUP") {
+        this.#kill.abort();
+        endAllPrograms();
+        this.terminal.close();
+        setImmediate(() => process.exit(EXIT.interrupted));
+      }
+    };
+    for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) process.on(signal, interrupt);
+  }
+
+  /** Asks for a password once, however many hosts need it. */
+  askOnce(topic: string, question: string, advice: string): Promise<string> {
+    if (!this.prompts.available) return Promise.reject(new Error(advice));
+    const answer = this.#answers.get(topic) ?? this.prompts.ask(question, { advice });
+    this.#answers.set(topic, answer);
+    return answer;
+  }
+
+  /** `loginPassword` is tried when no sudo password is set, since it is usually the same. */
+  async sudoPassword(user: string, loginPassword: string | undefined): Promise<string> {
+    const advice = "sudo needs a password, and there is no terminal to ask on. Set TROWEL_BECOME_PASSWORD";
+    return (
+      this.becomePassword ??
+      loginPassword ??
+      this.askOnce(`sudo ${user}`, `sudo password for ${user}: `, advice)
+    );
+  }
+}

@@ -1,0 +1,41 @@
+import { FORMATS } from "../report/views.ts";
+import { HOST_OPTIONS } from "./host-options.ts";
+import type { OptionSpecs, ValuesOf } from "./option-spec.ts";
+
+export const GENERAL_OPTIONS = {
+  output: {
+    value: "format",
+    choices: FORMATS,
+    description: "pretty, json5 or json (default: pretty on a terminal, else json5)",
+  },
+  noSpinner: { description: "Show no spinner or progress bar" },
+  debug: { short: "d", description: "Show stack traces and what Trowel is doing" },
+  version: { description: "Show the version" },
+  help: { description: "Show this help" },
+} as const satisfies OptionSpecs;
+
+export const SCRIPT_OPTIONS = {
+  var: { value: "name=value", repeats: true, description: "Set a variable to a text; may repeat" },
+  varFile: { value: "file", repeats: true, description: "Set variables from a JSON5 file; may repeat" },
+  tags: { value: "a,b", repeats: true, description: "Run only assertions with one of these tags" },
+  skipTags: { value: "a,b", repeats: true, description: "Skip assertions with one of these tags" },
+} as const satisfies OptionSpecs;
+
+export const PREVIEW_OPTIONS = {
+  assertOnly: { short: "a", description: "Report what would change, and change nothing" },
+  diff: { description: "Show each change: text as a unified diff, the rest as old and new values" },
+} as const satisfies OptionSpecs;
+
+export const APPLY_OPTIONS = {
+  failOnDrift: { description: "Exit with status 3 if anything was, or would be, rectified" },
+} as const satisfies OptionSpecs;
+
+export const ALL_OPTIONS = {
+  ...PREVIEW_OPTIONS,
+  ...APPLY_OPTIONS,
+  ...SCRIPT_OPTIONS,
+  ...HOST_OPTIONS,
+  ...GENERAL_OPTIONS,
+};
+
+export type Options = ValuesOf<typeof ALL_OPTIONS>;

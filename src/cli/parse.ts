@@ -1,0 +1,131 @@
+import { parseArgs } from "node:util";
+import { type CAC, cac } from "cac";
+import { closest, didYouMean } from "../sdk/suggest.ts";
+import { COMMANDS, type Command } from "./commands.ts";
+import type { OptionSpec, OptionSpecs } from "./option-spec.ts";
+import { ALL_OPTIONS, GENERAL_OPTIONS, type Options } from "./options.ts";
+import { UsageError } from "./usage-error.ts";
+
+export interface CommandLine {
+  command: Command;
+  args: string[];
+  options: Options;
+  showHelp(): void;
+}
+
+const SPECS: OptionSpecs = ALL_OPTIONS;
+
+export const kebabCase = (name: string): string =>
+  name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+
+function checkedValue(
+  flag: string,
+  spec: OptionSpec,
+  value: string | undefined,
+  isInline: boolean,
+): string | true {
+  if (!spec.value) {
+    if (value !== undefined) throw new UsageError(`${flag} takes no value`);
+    return true;
+  }
+  if (!value || (!isInline && /^-./.test(value))) {
+    throw new UsageError(
+      `${flag} needs a value: ${flag} <${spec.value}>${flag === "-h" ? ". For help, use --help" : ""}`,
+    );
+  }
+  if (spec.choices && !spec.choices.includes(value))
+    throw new UsageError(`${flag} cannot be "${value}"${didYouMean(value, [...spec.choices])}`);
+  return value;
+}
+
+/** cac would turn `--user 007` into the number 7, so options are read here and cac is given the rest. */
+function readOptions(argv: string[]): { given: Map<string, (string | true)[]>; positionals: string[] } {
+  const names = new Map(
+    Object.keys(SPECS).flatMap((name) => [name, kebabCase(name)].map((spelling) => [spelling, name])),
+  );
+  const config = [...names].map(([spelling, name]) => {
+    const { value, short } = SPECS[name] as OptionSpec;
+    return [spelling, { type: value ? "string" : "boolean", ...(short && { short }) }];
+  });
+  const { tokens, positionals } = parseArgs({
+    args: argv,
+    options: Object.fromEntries(config),
+    strict: false,
+    tokens: true,
+  });
+  const given = new Map<string, (string | true)[]>();
+  for (const token of tokens) {
+    if (token.kind !== "option") continue;
+    const name = names.get(token.name);
+    if (!name) {
+      const guess = token.name.length > 1 ? closest(token.name, names.keys()) : undefined;
+      throw new UsageError(`Unknown option ${token.rawName}${guess ? `. Did you mean --${guess}?` : ""}`);
+    }
+    const value = checkedValue(
+      token.rawName,
+      SPECS[name] as OptionSpec,
+      token.value,
+      token.inlineValue === true,
+    );
+    given.set(name, [...(given.get(name) ?? []), value]);
+  }
+  return { given, positionals };
+}
+
+function describeCommands(): CAC {
+  const cli = cac("trowel");
+  for (const { usage, description, options } of COMMANDS) {
+    const command = cli.command(usage, description);
+    for (const [name, spec] of Object.entries<OptionSpec>({ ...options, ...GENERAL_OPTIONS })) {
+      command.option(
+        `${spec.short ? `-${spec.short}, ` : ""}--${name}${spec.value ? ` <${spec.value}>` : ""}`,
+        spec.description,
+      );
+    }
+  }
+  cli.globalCommand.helpCallback = (sections) =>
+    sections.filter(({ title }) => title && !title.startsWith("For more"));
+  return cli;
+}
+
+export function parseCommandLine(argv: string[]): CommandLine {
+  const { given, positionals } = readOptions(argv);
+  const cli = describeCommands();
+  const index = Math.max(
+    0,
+    cli.commands.findIndex((candidate) => candidate.name !== "" && candidate.isMatched(positionals[0] ?? "")),
+  );
+  const [command, matched] = [COMMANDS[index] as Command, cli.commands[index] as CAC["commands"][number]];
+  const args = positionals.slice(matched.name ? 1 : 0);
+  const usage = `trowel ${command.usage}`;
+
+  if (!given.has("help") && !given.has("version")) {
+    const foreign = [...given.keys()].find(
+      (name) => !(name in command.options) && !(name in GENERAL_OPTIONS),
+    );
+    if (foreign) throw new UsageError(`--${foreign} does not go with \`${usage}\``);
+    const missing = matched.args[args.length];
+    if (missing?.required) throw new UsageError(`Missing <${missing.value}>. Usage: ${usage}`);
+    if (args.length > matched.args.length) {
+      const guess =
+        index === 0
+          ? closest(args[0] ?? "", cli.commands.map(({ name }) => name).filter(Boolean))
+          : undefined;
+      throw new UsageError(
+        guess
+          ? `Unknown command "${args[0]}". Did you mean "${guess}"?`
+          : `Unexpected argument "${args[matched.args.length]}". Usage: ${usage}`,
+      );
+    }
+  }
+  const options = Object.entries(SPECS).map(([name, spec]) => {
+    const values = given.get(name) ?? [];
+    return [name, spec.repeats ? values : spec.value ? values.at(-1) : values.length > 0];
+  });
+  return {
+    command,
+    args,
+    options: Object.fromEntries(options) as Options,
+    showHelp: () => matched.outputHelp(),
+  };
+}

@@ -1,0 +1,77 @@
+import { reportError } from "../engine/events.ts";
+import { evaluateLocalVars } from "../engine/local-vars.ts";
+import { factsHere } from "../engine/session.ts";
+import { errorLines } from "../report/error-text.ts";
+import { colorsFor } from "../report/terminal.ts";
+import { type Loaded, loadPlan } from "../script/load.ts";
+import { assertionsOf, everyAssertion, namesIn, type Plan } from "../script/plan.ts";
+import { member } from "../sdk/node.ts";
+import { didYouMean } from "../sdk/suggest.ts";
+import { controllerFor } from "../sources/controller.ts";
+import type { Context } from "./context.ts";
+import { dispatch } from "./dispatch.ts";
+import { EXIT, UsageError } from "./usage-error.ts";
+import { readVariables, type Variables } from "./variables.ts";
+
+interface Prepared extends Loaded {
+  variables: Variables;
+  tags: string[];
+  skipTags: string[];
+}
+
+/** A tag that nothing has is a typo, which would run too little or too much. */
+function readTags(lists: string[], plan: Plan): string[] {
+  const tags = lists.flatMap((list) => list.split(",")).map((tag) => tag.trim());
+  if (tags.length === 0) return tags;
+  const known = new Set(
+    plan.scripts.flatMap(assertionsOf).flatMap(({ node }) => namesIn(member(node, "tags"))),
+  );
+  const unknown = tags.find((tag) => !known.has(tag));
+  if (unknown !== undefined)
+    throw new UsageError(`No assertion has the tag "${unknown}"${didYouMean(unknown, [...known])}`);
+  return tags;
+}
+
+async function prepare(context: Context, script: string): Promise<Prepared> {
+  const { options, catalogue, terminal } = context;
+  const loaded = await loadPlan(script, catalogue.builtIns);
+  for (const { message, place } of loaded.warnings) {
+    terminal.say(
+      errorLines(reportError(`Warning: ${message}`, place, false), colorsFor(2), false).join("\n"),
+    );
+  }
+  const { plan } = loaded;
+  return {
+    ...loaded,
+    variables: await readVariables(context),
+    tags: readTags(options.tags, plan),
+    skipTags: readTags(options.skipTags, plan),
+  };
+}
+
+export async function checkScript(context: Context, [script = ""]: string[]): Promise<number> {
+  const { plan } = await prepare(context, script);
+  const count = (number: number, noun: string): string => `${number} ${noun}${number === 1 ? "" : "s"}`;
+  context.terminal.say(
+    `${script} is valid: ${count(everyAssertion(plan).length, "assertion")} in ${count(plan.scripts.length, "script")}`,
+  );
+  return EXIT.done;
+}
+
+export async function applyScript(context: Context, [script = ""]: string[]): Promise<number> {
+  const { options } = context;
+  const prepared = await prepare(context, script);
+  const { plan, asserters, variables, tags, skipTags } = prepared;
+  return dispatch(context, {
+    asserters,
+    secrets: variables.secrets,
+    summarizes: true,
+    mayBecome: everyAssertion(plan).some(({ node }) => member(node, "become")?.value),
+    controller: controllerFor(prepared),
+    workFor(host, hostVars) {
+      const vars = { ...hostVars, ...variables.values };
+      const locals = evaluateLocalVars(plan, vars, factsHere(host), options.debug);
+      return { command: "apply", plan, vars, locals, tags, skipTags, rollback: false };
+    },
+  });
+}

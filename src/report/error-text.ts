@@ -1,0 +1,47 @@
+import type { ErrorReport } from "../engine/events.ts";
+import { sourceTexts } from "../script/document.ts";
+import type { Colors } from "./terminal.ts";
+
+const WIDEST_EXCERPT = 110;
+const splitSources = new Map<string, string[]>();
+
+/** Text from a script or a host cannot act on the terminal. Line breaks and tabs stay. */
+export function printable(text: string): string {
+  return text.replace(/\r(?=\n|$)/g, "").replace(/[\0-\x08\x0b-\x1f\x7f-\x9f]/g, "�");
+}
+
+/** Only files that were read for this run can be shown, whatever name a host sends. */
+function sourceLine(file: string, line: number): string | undefined {
+  const lines = splitSources.get(file) ?? sourceTexts.get(file)?.split("\n");
+  if (lines) splitSources.set(file, lines);
+  return lines?.[line - 1];
+}
+
+function excerpt(source: string, line: number, column: number, colors: Colors): string[] {
+  const start = column > WIDEST_EXCERPT - 20 ? column - 40 : 0;
+  const lead = start > 0 ? "…" : "";
+  const shown =
+    lead + source.slice(start, start + WIDEST_EXCERPT) + (source.length > start + WIDEST_EXCERPT ? "…" : "");
+  const padding = (lead + source.slice(start, column - 1)).replace(/[^\t]/gu, " ");
+  const gutter = " ".repeat(String(line).length);
+  return [
+    `${colors.dim(`${line} |`)} ${printable(shown)}`,
+    `${colors.dim(`${gutter} |`)} ${padding}${colors.red("^")}`,
+  ];
+}
+
+/** `file:line:column: message`, then the source line with a caret. */
+export function errorLines(error: ErrorReport, colors: Colors, showSource = true): string[] {
+  const { message, file, line = 1, column = 1, stack } = error;
+  const place = file === undefined ? "" : `${colors.bold(printable(`${file}:${line}:${column}:`))} `;
+  const source = file !== undefined && showSource ? sourceLine(file, line) : undefined;
+  return [
+    ...`${place}${printable(String(message))}`.split("\n"),
+    ...(source === undefined ? [] : excerpt(source, line, column, colors).map((text) => `  ${text}`)),
+    ...(stack
+      ? printable(String(stack))
+          .split("\n")
+          .map((text) => colors.dim(text))
+      : []),
+  ];
+}

@@ -1,0 +1,95 @@
+import { type ErrorReport, type OutputRecord, STATUSES, type Status, statusOf } from "../engine/events.ts";
+import { isRecord } from "../sdk/shape.ts";
+import type { Json } from "../system/ledger.ts";
+import { errorLines, printable } from "./error-text.ts";
+import type { Colors } from "./terminal.ts";
+
+const WIDEST_RESULT = 100;
+const INDENT = "    ";
+
+export const LOOKS: Record<
+  Status,
+  { mark: string; word: string; color: "green" | "yellow" | "cyan" | "dim" | "red" }
+> = {
+  asserted: { mark: "✓", word: "asserted", color: "green" },
+  rectified: { mark: "✎", word: "rectified", color: "yellow" },
+  wouldRectify: { mark: "~", word: "would rectify", color: "cyan" },
+  skipped: { mark: "-", word: "skipped", color: "dim" },
+  failed: { mark: "✗", word: "failed", color: "red" },
+};
+
+export function oneLine(text: string, width: number): string {
+  const flat = printable(text).replace(/\s+/g, " ").trim();
+  return flat.length > width ? `${flat.slice(0, width - 1)}…` : flat;
+}
+
+/** The texts in a result identify it. The rest is named, so that a bare number is not a riddle. */
+function resultText(result: Json | undefined): string {
+  if (!isRecord(result)) return result === undefined || result === null ? "" : String(result);
+  const parts = Object.entries(result).map(([name, value], index) => {
+    if (value === "" || value === null || (Array.isArray(value) && value.length === 0)) return "";
+    const isWords = [value].flat().every((word) => typeof word === "string");
+    const text = isWords ? [value].flat().join(" ") : JSON.stringify(value);
+    return index === 0 && isWords ? text : `${name}=${text}`;
+  });
+  return parts.filter(Boolean).join(" ");
+}
+
+function diffLines(diff: string, colors: Colors): string[] {
+  return printable(diff)
+    .trimEnd()
+    .split("\n")
+    .map((line) => {
+      if (/^(---|\+\+\+) \//.test(line)) return colors.bold(line);
+      return line.startsWith("+")
+        ? colors.green(line)
+        : line.startsWith("-")
+          ? colors.red(line)
+          : line.startsWith("@@")
+            ? colors.cyan(line)
+            : line;
+    });
+}
+
+function stepLines(status: Status, record: OutputRecord, colors: Colors): string[] {
+  const { mark, word, color } = LOOKS[status];
+  const { description, handler, result, diff, reason, error, ignored, secret } = record;
+  const notes = [description, handler && `handler: ${handler}`, ignored && "ignored"]
+    .filter(Boolean)
+    .join("; ");
+  const headline = [
+    colors[color](`${mark} ${word.padEnd(status === "wouldRectify" ? 0 : 9)}`),
+    oneLine(String(record[status]), WIDEST_RESULT),
+    colors.dim(oneLine(resultText(result), WIDEST_RESULT)),
+    notes && `(${oneLine(notes, WIDEST_RESULT)})`,
+  ];
+  const details = [
+    ...(typeof reason === "string"
+      ? printable(reason)
+          .split("\n")
+          .map((line) => colors.dim(line))
+      : []),
+    ...(typeof diff === "string" ? diffLines(diff, colors) : []),
+    ...(isRecord(error) ? errorLines(error as ErrorReport, colors, !secret) : []),
+  ];
+  return [headline.filter(Boolean).join(" "), ...details.map((line) => INDENT + line)];
+}
+
+export function summaryText(counts: Record<string, Json | undefined>, colors: Colors): string {
+  const parts = STATUSES.filter((status) => counts[status]).map((status) =>
+    colors[LOOKS[status].color](`${counts[status]} ${LOOKS[status].word}`),
+  );
+  if (counts.ignored) parts.push(colors.dim(`${counts.ignored} ignored`));
+  return parts.join(", ") || "no assertions";
+}
+
+/** A record as a person reads it. */
+export function prettyLines(record: OutputRecord, colors: Colors): string[] {
+  const kind = statusOf(record);
+  const value = record[kind];
+  const status = STATUSES.find((known) => known === kind);
+  if (status) return stepLines(status, record, colors);
+  if (kind === "description") return [colors.bold(printable(String(value)))];
+  if (kind === "summary" && isRecord(value)) return [summaryText(value, colors)];
+  return printable(JSON.stringify(value, null, 2)).split("\n");
+}

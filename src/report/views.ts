@@ -1,0 +1,87 @@
+import JSON5 from "json5";
+import { type OutputRecord, type RunEvent, statusOf } from "../engine/events.ts";
+import { printable } from "./error-text.ts";
+import { oneLine, prettyLines } from "./pretty.ts";
+import { type Colors, colorsFor, type Terminal } from "./terminal.ts";
+
+export const FORMATS = ["pretty", "json5", "json"] as const;
+export type Format = (typeof FORMATS)[number];
+
+export type Activity = Extract<RunEvent, { type: "activity" }>;
+
+/** Shows what happens. `host` is undefined in a local run. */
+export interface View {
+  show(event: RunEvent, host: string | undefined): void;
+  close(): void;
+}
+
+const BAR_WIDTH = 24;
+
+export function activityText({ label, done, total }: Activity, width: number): string {
+  if (done === undefined || !total) return oneLine(label, width);
+  const filled = Math.round((Math.min(done, total) / total) * BAR_WIDTH);
+  const megabytes = (bytes: number): string => (bytes / 1e6).toFixed(1);
+  return oneLine(
+    `${label} ${"█".repeat(filled)}${"░".repeat(BAR_WIDTH - filled)} ${megabytes(done)} of ${megabytes(total)} MB`,
+    width,
+  );
+}
+
+export function messageText(
+  { level, text }: Extract<RunEvent, { type: "message" }>,
+  host: string | undefined,
+  colors: Colors,
+): string {
+  const lines = printable(text)
+    .split("\n")
+    .map((line) => (host === undefined ? line : `${host}: ${line}`));
+  return level === "warning" ? colors.yellow(lines.join("\n")) : colors.dim(lines.join("\n"));
+}
+
+/** One record after another, in any format, with a spinner for the step in hand. */
+export class ListView implements View {
+  readonly #terminal: Terminal;
+  readonly #format: Format;
+  readonly #hasSpinner: boolean;
+  readonly #namesHosts: boolean;
+  readonly #colors = colorsFor(1);
+  readonly #errorColors = colorsFor(2);
+  readonly #started = performance.now();
+
+  constructor(
+    terminal: Terminal,
+    { format, spinner, namesHosts }: { format: Format; spinner: boolean; namesHosts: boolean },
+  ) {
+    this.#terminal = terminal;
+    this.#format = format;
+    this.#hasSpinner = spinner;
+    this.#namesHosts = namesHosts;
+  }
+
+  show(event: RunEvent, host: string | undefined): void {
+    if (event.type === "message") {
+      this.#terminal.say(messageText(event, host, this.#errorColors));
+    } else if (event.type === "record") {
+      this.#terminal.setLive(undefined);
+      this.#terminal.print(this.#recordText(event.record, host));
+    } else if (this.#hasSpinner) {
+      this.#terminal.setLive((frame, columns) => [
+        `${this.#errorColors.cyan(frame)} ${activityText(event, columns - 3)}`,
+      ]);
+    }
+  }
+
+  #recordText(record: OutputRecord, host: string | undefined): string {
+    if (this.#format !== "pretty")
+      return (this.#format === "json" ? JSON : JSON5).stringify({ ...record, host });
+    const lines = prettyLines(record, this.#colors);
+    if (this.#namesHosts) return lines.map((line) => `${this.#colors.bold(`${host}:`)} ${line}`).join("\n");
+    if (statusOf(record) !== "summary") return lines.join("\n");
+    const seconds = ((performance.now() - this.#started) / 1000).toFixed(2);
+    return `\n${host === undefined ? "" : `${host}: `}${lines.join("\n")} ${this.#colors.dim(`in ${seconds} s`)}`;
+  }
+
+  close(): void {
+    this.#terminal.setLive(undefined);
+  }
+}

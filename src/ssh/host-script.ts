@@ -1,0 +1,101 @@
+import { shellQuote } from "../system/processes.ts";
+
+/** Every login shell, csh and fish too, reads this the same way. The real script is the first line of its input. */
+export const LAUNCH = `exec /bin/sh -c 'IFS= read -r script && eval "$script"'`;
+
+// A build lives in a folder of its own, private to the user. Its executable and the `ok` beside it are given the
+// same old date after the SHA-256 was checked, so any later write to the executable shows without reading it.
+const COMMON = String.raw`
+say() { printf '\ntrowel: %s\n' "$*"; }
+PATH_BEFORE=$PATH; PATH=$PATH:/usr/bin:/bin:/usr/sbin:/sbin
+system=$(uname -sm); uid=$(id -u)
+case $system in
+"Linux x86_64" | "Linux amd64") platform=linux-x64 ;;
+"Linux aarch64" | "Linux arm64") platform=linux-arm64 ;;
+"Darwin x86_64") platform=macos-x64 ;;
+"Darwin arm64") platform=macos-arm64 ;;
+*) say unsupported "$system"; exit ;;
+esac
+name=trowel-$uid-$build-$platform
+cache=$XDG_CACHE_HOME; [ -n "$cache" ] || cache=$HOME/.cache
+case $chosen in
+"") set -- "$cache/trowel" /var/tmp /tmp /dev/shm ;;
+"~/"*) set -- "$HOME/$(printf %s "$chosen" | cut -c3-)" ;;
+/*) set -- "$chosen" ;;
+*) set -- "$PWD/$chosen" ;;
+esac
+mine() { [ -d "$1" ] && [ ! -L "$1" ] && [ -O "$1" ]; }
+`;
+
+const START = `
+for place; do
+  dir=$place/$name
+  if mine "$dir" && [ -f "$dir/ok" ] && [ -x "$dir/trowel" ] && [ ! "$dir/trowel" -nt "$dir/ok" ]; then
+    say start "$platform"; unset NODE_OPTIONS; PATH=$PATH_BEFORE
+    exec "$dir/trowel" __agent
+  fi
+done
+say missing "$platform" "$(getconf GNU_LIBC_VERSION 2>/dev/null || ldd --version 2>&1 | head -n 1)"
+`;
+
+const INSTALL = String.raw`
+umask 077
+usable() {
+  why=$(mkdir -p "$dir" 2>&1) || return 1
+  why="it belongs to another user"; mine "$dir" && chmod 700 "$dir" || return 1
+  for part in "$dir"/part.*; do kill -0 "$(printf %s "$part" | sed 's/.*\.//')" 2>/dev/null || rm -f "$part"; done
+  why="it is not writable"; (: >"$new") 2>/dev/null || return 1
+  why="it is mounted noexec"; chmod 700 "$new" && [ -x "$new" ] || return 1
+  free=$(df -Pk "$dir" 2>/dev/null | tail -n 1 | tr -s ' ' | cut -d ' ' -f 4)
+  why="the disk is full: it has $free KiB free, and $kib are needed"; ! [ "$free" -lt "$kib" ] 2>/dev/null
+}
+prune() {
+  ls -dt "$place"/trowel-"$uid"-????????????????-* 2>/dev/null | grep -vF "$name" | tail -n +2 |
+  while IFS= read -r old; do mine "$old" && rm -rf "$old"; done
+}
+found=
+for place; do
+  dir=$place/$name; new=$dir/part.$$
+  prune
+  if usable; then found=yes; break; fi
+  say obstacle "$place: $why"; rm -f "$new" 2>/dev/null; rmdir "$dir" 2>/dev/null
+done
+[ -n "$found" ] || { say nowhere; exit; }
+trap 'rm -f "$new"' EXIT; trap exit HUP PIPE TERM
+say send
+why=$(gzip -dc 2>&1 >"$new") || { say broken "$(echo $why)"; exit; }
+if command -v sha256sum >/dev/null; then sum=$(sha256sum <"$new"); else sum=$(shasum -a 256 <"$new"); fi
+case $sum in "$sha256 "*) ;; *) say broken "its SHA-256 is not the one that was sent"; exit ;; esac
+why=$(unset NODE_OPTIONS; "$new" --version 2>&1) || { say unrunnable "status $?: $(echo $why)"; exit; }
+touch -t 200001010000 "$new" "$dir/ok" && mv -f "$new" "$dir/trowel" && say installed
+`;
+
+export interface Placement {
+  build: string;
+  /** `--remoteDir`. */
+  directory: string | undefined;
+}
+
+/** Line breaks travel as `$n`, so that the script is one line and `read` takes nothing that follows it. */
+function oneLine(values: Record<string, string>, body: string): string {
+  const script =
+    Object.entries(values)
+      .map(([name, value]) => `${name}=${shellQuote(value)}`)
+      .join("\n") +
+    COMMON +
+    body;
+  return `n=$(printf '\\nx'); n=\${n%x}; eval ${script.split("\n").map(shellQuote).join('"$n"')}\n`;
+}
+
+/** Starts the cached agent, or says `missing`, the platform and the C library. */
+export function startScript({ build, directory = "" }: Placement): string {
+  return oneLine({ build, chosen: directory }, START);
+}
+
+/** Says `send`, reads a gzipped executable to the end of its input, checks it, and moves it into place. */
+export function installScript(
+  { build, directory = "" }: Placement,
+  { sha256, size }: { sha256: string; size: number },
+): string {
+  return oneLine({ build, chosen: directory, sha256, kib: String(Math.ceil(size / 1024)) }, INSTALL);
+}

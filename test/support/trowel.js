@@ -79,7 +79,7 @@ class Outcome {
 }
 
 /** Runs the built executable with a home and a state folder that belong to the test. */
-export function trowel(args, { env, ...options } = {}) {
+export function trowel(args, { env, executable = TROWEL, ...options } = {}) {
   const own = {
     PATH: process.env.PATH,
     HOME: scratchRoot,
@@ -87,7 +87,7 @@ export function trowel(args, { env, ...options } = {}) {
     // Shared, so that the executable is compressed for upload once and not in every test file.
     XDG_CACHE_HOME: path.join(ROOT, ".build/test-cache"),
   };
-  return execute(TROWEL, args, { ...options, env: { ...own, ...env } });
+  return execute(executable, args, { ...options, env: { ...own, ...env } });
 }
 
 /** Applies a script on this machine, in `cwd`. The script is `site.json5` there. */

@@ -1,0 +1,160 @@
+import * as assert from "uvu/assert";
+import { passwordOf, sharedHost } from "../lab/host.js";
+import { systemSuite } from "../lab/suite.js";
+import { refused, succeeded } from "../support/expect.js";
+
+const test = systemSuite("become");
+const lab = sharedHost();
+const sudoPassword = { TROWEL_BECOME_PASSWORD: passwordOf("admin") };
+
+const file = (name, more = {}) => ({ assert: "FileExists", with: { file: name }, ...more });
+
+const MARKER = `
+const fs = require("node:fs");
+const { stamp } = require("./stamp.json");
+exports.Marked = class {
+  constructor({ interpolator }) { this.interpolator = interpolator; }
+  async assert(node) {
+    this.file = this.interpolator(node.value.with.value.file);
+    return fs.existsSync(this.file);
+  }
+  async rectify() { console.log("marking"); fs.writeFileSync(this.file, stamp); }
+  result(rectified) { return { file: this.file, rectified }; }
+};`;
+
+test("includes, vars.local, a custom asserter and three users work through sudo with a password", async () => {
+  const host = await lab();
+  const options = {
+    user: "admin",
+    env: { ...sudoPassword, GREETING: "from the controller" },
+    files: {
+      "lib/base.json5": `{ asserters: ["marker.cjs"], vars: { dir: "/srv/mixed" }, assertions: [
+        { assert: "DirectoryExists", with: { directory: "{vars.dir}", mode: "1777" }, become: true } ] }`,
+      "lib/marker.cjs": MARKER,
+      "lib/stamp.json": '{"stamp": "marked"}',
+    },
+  };
+  const inDir = (name) => `{path.join(vars.dir, '${name}')}`;
+  const script = {
+    includes: ["lib/base.json5"],
+    vars: { local: { greeting: "{env.GREETING}" } },
+    assertions: [
+      file(inDir("by-root"), { become: "root" }),
+      {
+        assert: "FileContains",
+        with: { file: inDir("by-nobody"), contents: "{vars.local.greeting}" },
+        become: "nobody",
+      },
+      { assert: "Marked", with: { file: inDir("custom") }, become: "nobody" },
+      file(inDir("by-login")),
+    ],
+  };
+  const first = succeeded(await host.applyOverSsh(script, options), ...Array(5).fill("rectified"));
+  assert.match(first.stderr, "marking");
+  assert.is(
+    await host.sh("cd /srv/mixed; stat -c '%n %U:%G' *; cat by-nobody custom"),
+    "by-login admin:admin\nby-nobody nobody:nogroup\nby-root root:root\ncustom nobody:nogroup\nfrom the controllermarked",
+  );
+  succeeded(await host.applyOverSsh(script, options), ...Array(5).fill("asserted"));
+  assert.is(
+    await host.sh("ls -d /tmp/trowel-worker.* 2>/dev/null || true"),
+    "",
+    "the worker's copy is removed",
+  );
+});
+
+test("it works locally, with and without a password", async () => {
+  const host = await lab();
+  const script = (name) => [
+    file(`/etc/${name}`, { become: true }),
+    file(`/tmp/${name}`, { become: "nobody" }),
+    file(`~/${name}`),
+  ];
+  succeeded(
+    await host.apply(script("a"), { user: "admin", env: sudoPassword }),
+    "rectified",
+    "rectified",
+    "rectified",
+  );
+  succeeded(await host.apply(script("d"), { user: "deploy" }), "rectified", "rectified", "rectified");
+  assert.is(
+    await host.sh("stat -c %U /etc/a /tmp/a ~admin/a /etc/d /tmp/d ~deploy/d | xargs"),
+    "root nobody admin root nobody deploy",
+  );
+});
+
+test("root needs no sudo, and keeps none of its ids or groups", async () => {
+  const host = await lab();
+  await host.sh("usermod -aG audio plain; chmod 0 /usr/bin/sudo");
+  const status = {
+    assert: "FileContains",
+    with: { file: "~/status", contents: "{fs.readFile('/proc/self/status') + user.name}" },
+    become: "plain",
+  };
+  const run = await host.applyOverSsh(status);
+  await host.sh("chmod 4755 /usr/bin/sudo");
+  succeeded(run, "rectified");
+  const seen = await host.sh("cat ~plain/status");
+  assert.match(seen, /^Uid:\t1002\t1002\t1002\t1002$/m);
+  assert.match(seen, /^Gid:\t1002\t1002\t1002\t1002$/m);
+  assert.match(seen, /^Groups:\t29 1002 $/m);
+  assert.match(seen, /root$/, "user is still the login user");
+});
+
+test("a wrong password is tried once, and a missing one says what to set", async () => {
+  const host = await lab();
+  const script = [
+    file("/etc/never", { become: true, ignoreErrors: true }),
+    file("/etc/never", { become: true }),
+  ];
+  refused(
+    await host.applyOverSsh(script, { user: "admin", env: { TROWEL_BECOME_PASSWORD: "wrong" } }),
+    1,
+    "sudo rejected the password",
+  );
+  assert.is(await host.sh("journalctl -t sudo | grep -c 'authentication failure'"), "1");
+  refused(await host.applyOverSsh(script, { user: "admin" }), 1, "Set TROWEL_BECOME_PASSWORD");
+  assert.is((await host.try("test -e /etc/never")).status, 1);
+});
+
+test("a user without sudo rights, and a user who does not exist, are named", async () => {
+  const host = await lab();
+  const env = { TROWEL_BECOME_PASSWORD: passwordOf("plain") };
+  refused(
+    await host.apply(file("/etc/x", { become: true }), { user: "plain", env }),
+    1,
+    "Cannot become root",
+    "sudoers",
+  );
+  refused(
+    await host.apply(file("/etc/x", { become: "ghost" })),
+    1,
+    "Cannot become ghost: there is no such user",
+  );
+  succeeded(await host.apply(file("/etc/x", { become: "ghost", when: false })), "skipped");
+});
+
+test("expressions read files as the user the assertion runs as", async () => {
+  const host = await lab();
+  const when = "{fs.readFile('/etc/shadow').includes('root:')}";
+  succeeded(await host.apply(file("/etc/hosts", { when, become: true }), { user: "deploy" }), "asserted");
+  refused(await host.apply(file("/etc/hosts", { when }), { user: "deploy" }), 1, "permission denied");
+});
+
+test("a preview follows changes from one user to the next", async () => {
+  const host = await lab();
+  const script = [
+    { assert: "DirectoryExists", with: { directory: "/srv/shared", owner: "deploy" }, become: true },
+    { assert: "FileContains", with: { file: "/srv/shared/a", contents: "x" } },
+    { assert: "FileContains", with: { file: "/srv/shared/a", contents: "x", owner: "deploy" }, become: true },
+  ];
+  succeeded(
+    await host.apply(script, { user: "deploy", flags: ["-a"] }),
+    "wouldRectify",
+    "wouldRectify",
+    "asserted",
+  );
+  assert.is((await host.try("test -e /srv/shared")).status, 1);
+});
+
+test.run();

@@ -7,6 +7,8 @@ import { Files } from "./files/files.ts";
 import { type OsInfo, osInfo, type UserInfo } from "./os-info.ts";
 import type { Preview } from "./preview.ts";
 import { Processes } from "./processes.ts";
+import { Foresight } from "./services/foresight.ts";
+import { Services } from "./services/services.ts";
 
 /** What all assertions of one process share. */
 export interface Machine {
@@ -18,6 +20,8 @@ export interface Machine {
   /** The user who logged in, also under `become`. */
   login: UserInfo;
   workingDir: string;
+  /** The services that the plan names. */
+  services?: string[];
 }
 
 export interface SystemOptions {
@@ -43,6 +47,8 @@ export class System {
   readonly processes: Processes;
   readonly files: Files;
   readonly accounts: Accounts = new Accounts(this);
+  readonly services: Services = new Services(this);
+  readonly foresight: Foresight;
 
   constructor(machine: Machine, { signal, recorder, diff, scripted }: SystemOptions = {}) {
     const { disk, preview, cache, user, login, workingDir } = machine;
@@ -51,6 +57,7 @@ export class System {
     this.login = login;
     this.signal = signal;
     this.previewing = preview !== undefined;
+    this.foresight = new Foresight(machine.services ?? [], preview);
     this.differ = diff && new Differ(disk, () => this.accounts, diff.isSecret);
     this.changes = new Changes({ preview, recorder, differ: this.differ, cache, signal });
     this.processes = scripted?.processes ?? new Processes(signal);

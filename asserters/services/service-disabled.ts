@@ -1,0 +1,19 @@
+import { Asserter } from "../../src/sdk/index.ts";
+import { serviceName } from "./service-name.ts";
+
+export class ServiceDisabled extends Asserter({
+  summary: "A service does not start at boot.",
+  notes:
+    "It is not stopped. A service that does not exist or is masked counts as disabled. A static unit that " +
+    "another one pulls in cannot be disabled, which is an error.",
+  args: { service: serviceName() },
+  example: { service: "cups" },
+}) {
+  async assert(): Promise<boolean> {
+    return !(await this.system.services.isEnabled(this.args.service));
+  }
+
+  async rectify(): Promise<void> {
+    await this.system.services.setEnabled(this.args.service, false);
+  }
+}

@@ -1,0 +1,55 @@
+import { basename, dirname } from "node:path";
+import type { Files } from "../files/files.ts";
+import type { Unit } from "./systemd-units.ts";
+
+const LOCAL = "/etc/systemd/system";
+const FOLDERS = [
+  LOCAL,
+  "/run/systemd/system",
+  "/usr/local/lib/systemd/system",
+  "/usr/lib/systemd/system",
+  "/lib/systemd/system",
+];
+
+/** An instance is also defined by its template's files. */
+const fileNames = (id: string): string[] => [...new Set([id, id.replace(/@.*\./, "@.")])];
+
+const namesIn = (files: Files, folder: string): string[] =>
+  files.resolve(folder).entry?.type === "directory" ? files.list(folder) : [];
+
+const isFile = (files: Files, path: string): boolean => files.resolve(path).entry?.type === "file";
+
+export function findUnitFile(files: Files, id: string): string | undefined {
+  return fileNames(id)
+    .flatMap((name) => FOLDERS.map((folder) => `${folder}/${name}`))
+    .find((path) => isFile(files, path));
+}
+
+/** Whether a path is the unit's file or one of its drop-ins. */
+export function definesUnit(path: string, id: string): boolean {
+  const owner = path.endsWith(".conf") ? dirname(path).replace(/\.d$/, "") : path;
+  return FOLDERS.includes(dirname(owner)) && fileNames(id).includes(basename(owner));
+}
+
+/** `NeedDaemonReload` misses a file that overrides a vendor's, and a unit's first drop-in. */
+export function hasUnreadFiles(files: Files, unit: Unit): boolean {
+  if (unit.LoadState === "not-found") return findUnitFile(files, unit.Id) !== undefined;
+  if (unit.LoadState !== "loaded") return false;
+  const isVendors = /^(\/usr)?\/lib\//.test(unit.FragmentPath);
+  const override = `${LOCAL}/${basename(unit.FragmentPath)}`;
+  if (isVendors && files.resolve(override, false).entry?.type === "file") return true;
+  return fileNames(unit.Id).some((name) =>
+    namesIn(files, `${LOCAL}/${name}.d`).some(
+      (dropIn) =>
+        /^\w[\w.-]*\.conf$/.test(dropIn) &&
+        isFile(files, `${LOCAL}/${name}.d/${dropIn}`) &&
+        !unit.DropInPaths.includes(`/${dropIn}`),
+    ),
+  );
+}
+
+/** The units that the administrator's links pull in. */
+export function linkedUnits(files: Files): Set<string> {
+  const folders = namesIn(files, LOCAL).filter((name) => /\.(wants|requires|upholds)$/.test(name));
+  return new Set(folders.flatMap((folder) => namesIn(files, `${LOCAL}/${folder}`)));
+}

@@ -1,7 +1,7 @@
 import { assertionsOf, handlersOf, inWrittenOrder, namesIn, type PlannedAssertion } from "../script/plan.ts";
+import { isTrue } from "../sdk/condition.ts";
 import { member, type ScriptNode } from "../sdk/node.ts";
 import { isRecord } from "../sdk/shape.ts";
-import { isTrue } from "./condition.ts";
 import { ReportedError, reportError } from "./events.ts";
 import { HandlerQueue } from "./handler-queue.ts";
 import type { Apply, Ending } from "./request.ts";

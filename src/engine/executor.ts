@@ -160,9 +160,11 @@ export class Executor implements Runner {
         instance.rectify(),
       );
     this.forget();
-    if (asserter.verify && !(await holds(new asserter(container), container))) {
+    const again = (instance.verify ?? asserter.verify) ? new asserter(container) : undefined;
+    if (again && !(await holds(again, container))) {
       throw new Error(
-        "The change was made, but the assertion still does not hold. Something else may be undoing it",
+        again.stillUntrue ??
+          "The change was made, but the assertion still does not hold. Something else may be undoing it",
       );
     }
     return { status: "rectified", result: await resultOf(instance, true) };

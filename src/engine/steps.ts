@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { becomeShape, MOST_ASSERTIONS } from "../script/grammar.ts";
 import { asserterName, namesIn, type PlannedAssertion } from "../script/plan.ts";
+import { isTrue } from "../sdk/condition.ts";
 import { member, plainValue, type ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { isRecord, Misfits, mismatch } from "../sdk/shape.ts";
 import type { Json } from "../system/ledger.ts";
-import { isTrue } from "./condition.ts";
 import { type OutputRecord, reportError } from "./events.ts";
 import type { Outcome, Runner, Task } from "./executor.ts";
 import type { HandlerQueue } from "./handler-queue.ts";

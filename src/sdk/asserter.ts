@@ -33,6 +33,10 @@ export interface AsserterInstance {
   assert(assertNode: ObjectNode): boolean | Promise<boolean>;
   rectify(): unknown;
   result?(rectified: boolean): unknown;
+  /** Overrides the class's `verify`, where it depends on the arguments. */
+  readonly verify?: boolean;
+  /** The error for when `assert()` is still false after `rectify()`. */
+  readonly stillUntrue?: string;
 }
 
 export interface AsserterClass {

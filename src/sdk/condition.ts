@@ -1,6 +1,6 @@
-import type { ScriptNode } from "../sdk/node.ts";
-import { ScriptError } from "../sdk/script-error.ts";
 import type { Json } from "../system/ledger.ts";
+import type { ScriptNode } from "./node.ts";
+import { ScriptError } from "./script-error.ts";
 
 /** JavaScript's truth, except that text which says "no" is refused: a `--var` is always text. */
 export function isTrue(value: Json, node: ScriptNode): boolean {

@@ -1,1 +1,2 @@
-export {};
+export { CommandSucceeded } from "./command-succeeded.ts";
+export { ConditionHolds } from "./condition-holds.ts";

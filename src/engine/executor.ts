@@ -52,6 +52,8 @@ export interface ExecutorSetup {
   settings: Settings;
   facts: Facts;
   workingDir: string;
+  /** The services that the plan names. */
+  services?: string[];
 }
 
 /** How long a timed-out assertion gets to end its programs and clear up. */
@@ -75,6 +77,7 @@ export class Executor implements Runner {
     const disk = preview ? new PreviewDisk(preview) : new RealDisk();
     this.setup = setup;
     this.machine = { disk, preview, cache: new Map(), user: currentUser(), login: facts.user, workingDir };
+    this.machine.services = setup.services;
     this.scope = new Scope(facts, this.values);
     this.secrets = new Secrets(settings.secrets);
     this.#asserters = asserters;

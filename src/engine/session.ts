@@ -4,6 +4,7 @@ import type { ModuleBundle } from "../script/modules.ts";
 import type { Registry } from "../script/validate.ts";
 import { currentUser } from "../system/os-info.ts";
 import { Executor, type Runner } from "./executor.ts";
+import { namedServices } from "./named-services.ts";
 import type { Channel, Request } from "./request.ts";
 
 export function factsHere(host: HostInfo): Facts {
@@ -19,9 +20,10 @@ export class Session {
 
   constructor(request: Request, channel: Channel, asserters: Registry) {
     const { settings, host } = request;
+    const services = request.command === "apply" ? namedServices(request.plan) : [];
     this.channel = channel;
     this.executor = new Executor(
-      { settings, facts: factsHere(host), workingDir: process.cwd() },
+      { settings, facts: factsHere(host), workingDir: process.cwd(), services },
       asserters,
       channel.controller,
     );

@@ -1,0 +1,29 @@
+import { Asserter, arg } from "../../src/sdk/index.ts";
+import { withoutLines } from "../../src/system/text/lines.ts";
+import { LineEdit } from "./line-edit.ts";
+
+export class FileLineDeleted extends Asserter({
+  summary: "A file does not have a line.",
+  notes: "Every line that equals `line` or matches `regex` is removed. A missing file has no lines.",
+  args: {
+    file: arg.path("The file."),
+    line: arg.line("The whole line, without its line end.").optional(),
+    regex: arg.regex("Finds lines to remove. It is tried on each line by itself.").optional(),
+    validate: arg.validate(),
+  },
+  rule: ({ line, regex }) =>
+    line === undefined && !regex ? 'needs the argument "line" or "regex"' : undefined,
+  example: { file: "/etc/hosts", regex: "\\sold-db$" },
+}) {
+  readonly #edit = new LineEdit(this.system, this.args, (text) =>
+    withoutLines(text, (line) => line === this.args.line || Boolean(this.args.regex?.test(line))),
+  );
+
+  async assert(): Promise<boolean> {
+    return this.#edit.isMade();
+  }
+
+  async rectify(): Promise<void> {
+    await this.#edit.make();
+  }
+}

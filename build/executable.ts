@@ -4,6 +4,7 @@ import path from "node:path";
 import { formatStamp } from "../src/build-stamp.ts";
 import { type Bundle, LOADER } from "./bundle.ts";
 import { fetchRuntime, NODE_VERSION, WORK } from "./runtimes.js";
+import { sign } from "./sign.ts";
 
 interface PkgSea {
   default(entry: string, options: { targets: object[]; seaConfig: object }): Promise<void>;
@@ -39,6 +40,7 @@ export async function compile(bundle: Bundle, platform: string, output: string):
         },
       },
     });
+    if (os === "macos") sign(built);
     fs.chmodSync(built, 0o755);
     fs.mkdirSync(path.dirname(output), { recursive: true });
     fs.renameSync(built, output);

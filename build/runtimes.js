@@ -29,10 +29,24 @@ const RUNTIMES = {
   },
 };
 
+export const PLATFORMS = Object.keys(RUNTIMES);
+
+function download(runtime, folder) {
+  const spec = `${runtime.package}@${NODE_VERSION}`;
+  execFileSync("npm", ["pack", spec, "--loglevel=error", "--pack-destination", folder], { cwd: ROOT });
+  const tarball = path.join(folder, `${runtime.package}-${NODE_VERSION}.tgz`);
+  if (createHash("sha512").update(fs.readFileSync(tarball)).digest("base64") !== runtime.sha512) {
+    throw new Error(`${spec} does not match its pinned hash`);
+  }
+  const wanted = ["package/bin/node", "package/LICENSE"];
+  execFileSync("tar", ["-xzf", tarball, "-C", folder, "--strip-components=1", ...wanted]);
+  fs.rmSync(tarball);
+}
+
 /** Puts a platform's runtime where pkg, with `.build` as its home, looks before it downloads one. */
 export function fetchRuntime(platform) {
   const runtime = RUNTIMES[platform];
-  if (!runtime) throw new Error(`Trowel builds for ${Object.keys(RUNTIMES).join(", ")}, not ${platform}`);
+  if (!runtime) throw new Error(`Trowel builds for ${PLATFORMS.join(", ")}, not ${platform}`);
   const folder = path.join(
     WORK,
     ".pkg-cache/sea",
@@ -41,17 +55,20 @@ export function fetchRuntime(platform) {
   const node = path.join(folder, "bin/node");
   if (fs.existsSync(`${node}.ok`)) return node;
 
-  fs.mkdirSync(folder, { recursive: true });
-  const spec = `${runtime.package}@${NODE_VERSION}`;
-  execFileSync("npm", ["pack", spec, "--loglevel=error", "--pack-destination", folder], { cwd: ROOT });
-  const tarball = path.join(folder, `${runtime.package}-${NODE_VERSION}.tgz`);
-  if (createHash("sha512").update(fs.readFileSync(tarball)).digest("base64") !== runtime.sha512) {
-    throw new Error(`${spec} does not match its pinned hash`);
+  fs.mkdirSync(path.dirname(folder), { recursive: true });
+  const partial = fs.mkdtempSync(`${folder}.partial-`);
+  try {
+    download(runtime, partial);
+    for (const marker of [`${folder}.tar.gz`, `${folder}.tar.gz.ok`, path.join(partial, "bin/node.ok")])
+      fs.writeFileSync(marker, "");
+    fs.chmodSync(partial, 0o755);
+    fs.renameSync(partial, folder);
+  } catch (error) {
+    // Another build may have fetched it meanwhile.
+    if (!fs.existsSync(`${node}.ok`)) throw error;
+  } finally {
+    fs.rmSync(partial, { recursive: true, force: true });
   }
-  execFileSync("tar", ["-xzf", tarball, "-C", folder, "--strip-components=1"]);
-  fs.rmSync(tarball);
-  for (const marker of [`${folder}.tar.gz`, `${folder}.tar.gz.ok`, `${node}.ok`])
-    fs.writeFileSync(marker, "");
   return node;
 }
 

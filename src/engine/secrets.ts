@@ -1,64 +1,130 @@
-import type { OutputRecord } from "./events.ts";
+import { isRecord } from "../sdk/shape.ts";
+import type { Json } from "../system/ledger.ts";
+import { type OutputRecord, type RunEvent, STATUSES } from "./events.ts";
 import type { Outcome } from "./executor.ts";
 
 export const MASK = "********";
+export const HIDDEN = 'The details are hidden by "secret: true"';
+
+/** A shorter text is masked only where it stands alone. Stars in the middle of known words would give it away. */
+const SHORTEST_ANYWHERE = 4;
+const NAMING_KEYS: string[] = [...STATUSES, "handler"];
 
 /** The forms in which a secret may show: whole, line by line, quoted for JSON or a shell, and in a URL. */
 function spellings(secret: string): string[] {
   const lines = secret
     .split(/\r?\n/)
     .map((line) => line.trim())
-    .filter((line) => line.length >= 4);
+    .filter((line) => line.length >= SHORTEST_ANYWHERE);
   const quoted = [
     JSON.stringify(secret).slice(1, -1),
     secret.replaceAll("'", "'\\''"),
     encodeURIComponent(secret.toWellFormed()),
   ];
-  return [secret, ...lines, ...quoted];
+  return [secret, secret.trim(), ...lines, ...quoted];
+}
+
+const runTogether = (first = "", second = ""): boolean => /^(\p{L}{2}|\p{N}{2})$/u.test(first + second);
+
+/** The strings in plain data, at any depth, and its numbers if asked for. */
+export function textsIn(value: Json | undefined, withNumbers = false): string[] {
+  if (typeof value === "string" || (withNumbers && typeof value === "number")) return [String(value)];
+  if (typeof value !== "object" || value === null) return [];
+  return Object.values(value).flatMap((part) => textsIn(part, withNumbers));
 }
 
 /** Finds and masks secret texts. */
 export class Secrets {
-  readonly #texts: string[];
+  /** Those that came up during the run, in order, so that another process can catch up. */
+  readonly learnt: string[] = [];
+  readonly #texts = new Set<string>();
 
   constructor(secrets: string[]) {
-    this.#texts = [...new Set(secrets.flatMap(spellings))]
-      .filter((text) => text.trim() !== "")
-      .sort((a, b) => b.length - a.length);
+    for (const secret of secrets) this.#add(secret);
+  }
+
+  learn(secrets: string[]): void {
+    for (const secret of secrets) {
+      if (this.#texts.has(secret) || secret.trim() === "") continue;
+      this.learnt.push(secret);
+      this.#add(secret);
+    }
+  }
+
+  #add(secret: string): void {
+    if (secret.trim() !== "") for (const text of spellings(secret)) this.#texts.add(text);
+  }
+
+  *#occurrences(text: string): Generator<[start: number, end: number]> {
+    for (const secret of this.#texts) {
+      for (let start = text.indexOf(secret); start >= 0; start = text.indexOf(secret, start + 1)) {
+        const end = start + secret.length;
+        const isInWord = runTogether(text[start - 1], text[start]) || runTogether(text[end - 1], text[end]);
+        if (secret.length >= SHORTEST_ANYWHERE || !isInWord) yield [start, end];
+      }
+    }
   }
 
   appearIn(value: unknown): boolean {
-    if (this.#texts.length === 0 || value === null || value === undefined) return false;
+    if (this.#texts.size === 0 || value === null || value === undefined) return false;
     if (typeof value === "object")
       return Object.entries(value)
         .flat()
         .some((part) => this.appearIn(part));
-    return this.#texts.some((secret) => String(value).includes(secret));
+    return !this.#occurrences(String(value)).next().done;
   }
 
+  /** Secrets that overlap get one mask, so that no end of either shows. */
   maskText(text: string): string {
-    return this.#texts.reduce((masked, secret) => masked.replaceAll(secret, MASK), text);
+    let masked = "";
+    let done = 0;
+    for (const [start, end] of [...this.#occurrences(text)].sort(([a], [b]) => a - b)) {
+      if (start >= done) masked += text.slice(done, start) + MASK;
+      done = Math.max(done, end);
+    }
+    return masked + text.slice(done);
   }
 
   /** Masks the values in plain data, at any depth. */
-  mask<T>(value: T): T {
-    if (this.#texts.length === 0) return value;
+  mask<T>(value: T, maskKey: (key: string, depth: number) => string = (key) => key, depth = 0): T {
+    if (this.#texts.size === 0) return value;
     if (typeof value === "string") return this.maskText(value) as T;
-    if (typeof value === "number") return this.#texts.includes(String(value)) ? (MASK as T) : value;
-    if (Array.isArray(value)) return value.map((item) => this.mask(item)) as T;
-    if (typeof value !== "object" || value === null) return value;
-    return Object.fromEntries(Object.entries(value).map(([key, part]) => [key, this.mask(part)])) as T;
+    if (typeof value === "number") return this.appearIn(value) ? (MASK as T) : value;
+    if (Array.isArray(value)) return value.map((item) => this.mask(item, maskKey, depth + 1)) as T;
+    if (!isRecord(value)) return value;
+    return Object.fromEntries(
+      Object.entries(value).map(([key, part]) => [maskKey(key, depth), this.mask(part, maskKey, depth + 1)]),
+    ) as T;
+  }
+
+  /** An asserter's name, a handler's and an error's place stay, also if a secret happens to be in them. */
+  maskEvent(event: RunEvent): RunEvent {
+    if (this.#texts.size === 0) return event;
+    if (event.type === "activity") return { ...event, label: this.maskText(event.label) };
+    if (event.type === "message") return { ...event, text: this.maskText(event.text) };
+    const parts = Object.entries(event.record).map(([key, part]) => [key, this.#maskPart(key, part)]);
+    return { ...event, record: Object.fromEntries(parts) as OutputRecord };
+  }
+
+  #maskPart(key: string, part: Json | undefined): unknown {
+    if (NAMING_KEYS.includes(key) && typeof part === "string") return part;
+    if (key === "error" && isRecord(part)) {
+      const { file, line, column } = part;
+      return { ...this.mask(part), ...(file !== undefined && { file, line, column }) };
+    }
+    const isFieldName = (name: string, depth: number): boolean =>
+      depth === 0 && /^[a-z][A-Za-z]*$/.test(name);
+    return this.mask(part, (name, depth) => (isFieldName(name, depth) ? name : this.maskText(name)));
   }
 }
 
 /** What a record shows of an assertion marked `secret: true`. */
 export function concealed({ result, reason, error }: Outcome): OutputRecord {
-  const hidden = 'The details are hidden by "secret: true"';
-  const { stack: _, ...place } = error ?? { message: hidden };
+  const { stack: _, ...place } = error ?? { message: HIDDEN };
   return {
     result: result === undefined ? undefined : MASK,
-    reason: reason && hidden,
-    error: error && { ...place, message: hidden },
+    reason: reason && HIDDEN,
+    error: error && { ...place, message: HIDDEN },
     secret: true,
   };
 }

@@ -2,10 +2,13 @@ import path from "node:path";
 import type { AsserterClass } from "../sdk/asserter.ts";
 import { items, member, type Place, type ScriptNode, type StringNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
+import type { Sources } from "../sources/sources.ts";
 import { errorMessage } from "../system/errors.ts";
 import { InvalidInput, readDocument, readInput } from "./document.ts";
 import type { ModuleLoader } from "./modules.ts";
+import { findSources } from "./named-sources.ts";
 import type { Plan, PlannedScript } from "./plan.ts";
+import { concealedSyntaxError, concealSecretAssertions } from "./secret-assertions.ts";
 import { type Registry, Validator } from "./validate.ts";
 
 const MOST_INCLUDES = 1000;
@@ -15,6 +18,8 @@ export interface Loaded {
   /** The built-in and the custom ones. */
   asserters: Registry;
   warnings: ScriptError[];
+  /** Undefined if no assertion names a file beside its script. */
+  sources: Sources | undefined;
 }
 
 /** The files that a key of a script names, as paths from the working directory. */
@@ -68,7 +73,7 @@ class Loader {
       this.#indexes.set(file, this.scripts.push({ file, root, includes }) - 1);
     } catch (error) {
       if (!(error instanceof ScriptError)) throw error;
-      this.#unreadable(error);
+      this.#unreadable(concealedSyntaxError(error));
     }
     return this.#indexes.get(file);
   }
@@ -127,8 +132,10 @@ export async function loadPlan(filename: string, builtIns: Registry): Promise<Lo
     await loader.loadModule(name, node);
 
   const { errors, warnings } = new Validator(asserters, loader.isComplete).check(scripts);
-  if (loader.errors.length + errors.length > 0)
-    throw new InvalidInput(byPlace([...loader.errors, ...errors]));
+  const { sources, errors: sourceErrors } = await findSources(scripts, asserters);
+  const conceal = concealSecretAssertions(scripts.map(({ root }) => root));
+  const all = [...loader.errors, ...errors, ...sourceErrors];
+  if (all.length > 0) throw new InvalidInput(byPlace(all.map(conceal)));
   const modules = loader.modules?.bundle ?? { entries: [], sources: {}, resolutions: {} };
-  return { plan: { scripts, modules }, asserters, warnings };
+  return { plan: { scripts, modules }, asserters, warnings, sources };
 }

@@ -1,0 +1,44 @@
+import { Asserter, arg } from "../../src/sdk/index.ts";
+import { render, sourceArg } from "../../src/sdk/sources.ts";
+import { fileHolds, makeFileHold } from "../../src/system/files/managed-file.ts";
+import { SOURCE_NOTE, sourceOf } from "./source-of.ts";
+
+/** By assertion. Asserting again must see the same text, also if the template reads the clock or its own file. */
+const rendered = new WeakMap<object, Buffer>();
+
+export class FileRendered extends Asserter({
+  summary: "A file is what a template gives.",
+  notes:
+    `${SOURCE_NOTE}\n\n\`<%= expression %>\` inserts a value and \`<% statements %>\` runs JavaScript, with the ` +
+    "names that expressions have. `<%# … %>` is a comment and `<%%` is a plain `<%`. All else is plain text, " +
+    "also `${HOME}` and `{{x}}`. A line with only statements leaves no blank line, and a missing value is an error.",
+  args: {
+    template: sourceArg("template", "The template, relative to the script."),
+    file: arg.path("The file on the host. Its folder must exist."),
+    owner: arg.owner(),
+    mode: arg.mode(),
+    validate: arg.validate(),
+  },
+  example: {
+    template: "templates/sudoers",
+    file: "/etc/sudoers.d/deploy",
+    mode: "0440",
+    validate: ["visudo", "-cf", "%s"],
+  },
+}) {
+  async assert(): Promise<boolean> {
+    return fileHolds(this.system, this.args, await this.#wanted());
+  }
+
+  async rectify(): Promise<void> {
+    await makeFileHold(this.system, this.args, await this.#wanted());
+  }
+
+  async #wanted(): Promise<Buffer> {
+    const { container } = this;
+    const bytes =
+      rendered.get(container) ?? Buffer.from(render(container, await sourceOf(this, "template", "template")));
+    rendered.set(container, bytes);
+    return bytes;
+  }
+}

@@ -1,0 +1,69 @@
+import { HIDDEN, MASK } from "../engine/secrets.ts";
+import { items, member, members, type Place, type ScriptNode } from "../sdk/node.ts";
+import { ScriptError } from "../sdk/script-error.ts";
+import { closest } from "../sdk/suggest.ts";
+import { sourceTexts } from "./document.ts";
+
+/** An error about any other key of a secret assertion gives nothing away. */
+const PLAIN_KEYS = ["assert", "id", "tags", "notify", "timeout", "retry", "ignoreErrors", "secret"];
+
+const placeKey = ({ filename, line, column }: Place): string => `${filename}:${line}:${column}`;
+
+const children = (node: ScriptNode): ScriptNode[] =>
+  node.type === "object" ? Object.values(node.value) : items(node);
+
+const withDescendants = (node: ScriptNode): ScriptNode[] => [
+  node,
+  ...children(node).flatMap(withDescendants),
+];
+
+/** A misspelt or mistyped mark counts, since the error about it would show the assertion. */
+export function isMarkedSecret(node: ScriptNode): boolean {
+  return members(node).some(
+    ([key, { value }]) => value !== false && /^s/i.test(key) && closest(key, ["secret"]) !== undefined,
+  );
+}
+
+export function hiddenError(subject: string, place: Place | undefined): ScriptError {
+  return new ScriptError(`${subject} is not valid. ${HIDDEN}`, place);
+}
+
+/** In a script that does not parse there is no telling where a secret assertion is, so none of it is shown. */
+export function concealedSyntaxError(error: ScriptError): ScriptError {
+  const filename = error.place?.filename ?? "";
+  if (!/\bsecret["']?\s*:\s*true/.test(sourceTexts.get(filename) ?? "")) return error;
+  sourceTexts.delete(filename);
+  return new ScriptError(error.message.replace(/(unexpected character) [\p{L}\p{N}]/u, "$1"), error.place);
+}
+
+function maskLines(filename: string, assertions: ScriptNode[]): void {
+  const lines = sourceTexts.get(filename)?.split("\n") ?? [];
+  const masked = [...lines];
+  for (const node of assertions) {
+    let last = withDescendants(node).reduce((most, { line }) => Math.max(most, line), 0);
+    // A string goes on after a backslash.
+    while (lines[last - 1]?.endsWith("\\")) last++;
+    masked.fill(MASK, node.line - 1, last);
+  }
+  sourceTexts.set(filename, masked.join("\n"));
+}
+
+/** Takes the secret assertions out of the source that errors show. Gives what rewords an error about their values. */
+export function concealSecretAssertions(roots: ScriptNode[]): (error: ScriptError) => ScriptError {
+  const places = new Set<string>();
+  for (const root of roots) {
+    // Wherever they stand: the key above them may be misspelt.
+    const marked = [root, ...children(root), ...children(root).flatMap(children)].filter(
+      (node) => (member(node, "assert") ?? member(node, "with")) && isMarkedSecret(node),
+    );
+    if (marked.length > 0) maskLines(root.filename, marked);
+    for (const [key, value] of marked.flatMap(members)) {
+      if (!PLAIN_KEYS.includes(key)) for (const part of withDescendants(value)) places.add(placeKey(part));
+    }
+  }
+  return (error) => {
+    const { message, place } = error;
+    if (!place || !places.has(placeKey(place)) || /^\S+ needs the \w+ "\w+"$/.test(message)) return error;
+    return hiddenError(/^"[\w.[\]]+"(?= (must|cannot|is not a) )/.exec(message)?.[0] ?? "This value", place);
+  };
+}

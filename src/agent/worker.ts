@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import path from "node:path";
 import { Executor, type ExecutorSetup, type Task } from "../engine/executor.ts";
+import type { JournalOrder } from "../engine/journal-orders.ts";
 import { withCustomAsserters } from "../engine/serve.ts";
 import { keepStateOutOfHome } from "../journal/state-folder.ts";
 import type { ModuleBundle } from "../script/modules.ts";
@@ -25,8 +26,11 @@ export interface WorkerOrder {
   predictions: Updates<unknown>;
   /** The host may have changed. */
   stale: boolean;
-  task: Task;
-  node?: ScriptNode;
+  order:
+    | { do: "evaluate"; task: Task; node: ScriptNode }
+    | { do: "attempt"; task: Task }
+    | { do: "closeJournal" }
+    | JournalOrder;
 }
 
 export interface WorkerAnswer {
@@ -49,7 +53,7 @@ export async function runWorker(builtIns: Registry, isCopy: boolean): Promise<vo
     fs.rmdirSync(path.dirname(process.execPath));
   }
   keepStateOutOfHome();
-  let executor: Executor;
+  let executor: Executor | undefined;
   let work: Promise<unknown> = Promise.resolve();
 
   async function start({ setup, modules, dropTo }: WorkerStart): Promise<void> {
@@ -59,29 +63,35 @@ export async function runWorker(builtIns: Registry, isCopy: boolean): Promise<vo
       await withCustomAsserters(builtIns, modules),
       controllerBehind(() => peer),
     );
+    executor.keeper.onJournal = async () => void (await peer.call("journalStarted", null));
+    // The worker of a killed run may still be finishing its assertion.
+    await executor.keeper.begin((holder) => peer.notice("print", `Waiting for ${holder} to end`));
+  }
+
+  function carryOut(executor: Executor, order: WorkerOrder["order"]): unknown {
+    if (order.do === "evaluate") return executor.evaluate(order.task, order.node);
+    if (order.do === "closeJournal") return executor.keeper.closeJournal();
+    if (order.do !== "attempt") return executor.journal(order);
+    return executor.attempt(order.task, async () => void (await peer.call("beforeChange", null)));
   }
 
   async function obey(
-    method: string,
-    { values, predictions, stale, task, node }: WorkerOrder,
+    executor: Executor,
+    { values, predictions, stale, order }: WorkerOrder,
   ): Promise<WorkerAnswer> {
     const ledger = executor.machine.preview?.ledger;
     executor.values.apply(values);
     ledger?.apply(predictions);
     if (stale) executor.forget();
     const position = ledger?.position ?? 0;
-    const beforeChange = async (): Promise<void> => void (await peer.call("beforeChange", null));
-    const value =
-      method === "evaluate" && node
-        ? executor.evaluate(task, node)
-        : await executor.attempt(task, beforeChange);
+    const value = await carryOut(executor, order);
     return { value, predictions: ledger?.since(position) ?? [] };
   }
 
   const peer = speakOnStdio(
     {
-      call(method, params) {
-        work = method === "start" ? start(params as WorkerStart) : obey(method, params as WorkerOrder);
+      call(_method, params) {
+        work = executor ? obey(executor, params as WorkerOrder) : start(params as WorkerStart);
         return work;
       },
       notice() {
@@ -94,4 +104,6 @@ export async function runWorker(builtIns: Registry, isCopy: boolean): Promise<vo
   );
   await peer.closed;
   await work.catch(() => {});
+  await executor?.keeper.closeJournal().catch(() => {});
+  executor?.keeper.end();
 }

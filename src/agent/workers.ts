@@ -1,4 +1,5 @@
 import type { Executor, Outcome, Runner, Task } from "../engine/executor.ts";
+import type { JournalAnswers, JournalOrder } from "../engine/journal-orders.ts";
 import type { Channel } from "../engine/request.ts";
 import type { ModuleBundle } from "../script/modules.ts";
 import type { ScriptNode } from "../sdk/node.ts";
@@ -30,8 +31,10 @@ class Worker implements Runner {
       started.child.stdout,
       started.child.stdin,
       {
-        call: (method, params) =>
-          method === "beforeChange" ? this.#beforeChange?.() : relay.call(method, params),
+        call: (method, params) => {
+          if (method === "journalStarted") return executor.keeper.setUser(user, true);
+          return method === "beforeChange" ? this.#beforeChange?.() : relay.call(method, params);
+        },
         stream: relay.stream,
         notice: (_, text) => channel.emit({ type: "message", level: "info", text: String(text) }),
       },
@@ -51,17 +54,29 @@ class Worker implements Runner {
   }
 
   async evaluate(task: Task, node: ScriptNode): Promise<Json> {
-    return (await this.#order("evaluate", { task, node })) as Json;
+    return (await this.#order({ do: "evaluate", task, node })) as Json;
   }
 
   async attempt(task: Task, beforeChange: () => Promise<void>): Promise<Outcome> {
     this.#beforeChange = beforeChange;
-    const outcome = (await this.#order("attempt", { task })) as Outcome;
+    const outcome = (await this.#order({ do: "attempt", task })) as Outcome;
     if (outcome.status !== "asserted") this.#executor.forget();
     return outcome;
   }
 
-  async #order(method: string, order: Pick<WorkerOrder, "task" | "node">): Promise<unknown> {
+  async journal<Order extends JournalOrder>(order: Order): Promise<JournalAnswers[Order["do"]]> {
+    try {
+      return (await this.#order(order)) as JournalAnswers[Order["do"]];
+    } finally {
+      this.#executor.forget();
+    }
+  }
+
+  async closeJournal(): Promise<void> {
+    if (!(await this.#order({ do: "closeJournal" }))) await this.#executor.keeper.setUser(this.#user, false);
+  }
+
+  async #order(order: WorkerOrder["order"]): Promise<unknown> {
     const { values, machine, epoch } = this.#executor;
     const ledger = machine.preview?.ledger;
     const sent = this.#sent;
@@ -71,7 +86,7 @@ class Worker implements Runner {
       stale: sent.epoch !== epoch,
     };
     Object.assign(sent, { values: values.position, predictions: ledger?.position ?? 0, epoch });
-    const answer = (await this.#call(method, { ...order, ...news })) as WorkerAnswer;
+    const answer = (await this.#call("obey", { order, ...news })) as WorkerAnswer;
     ledger?.apply(answer.predictions);
     sent.predictions = ledger?.position ?? 0;
     return answer.value;
@@ -140,6 +155,13 @@ export class Workers {
     );
     this.#started.set(user.name, starting);
     return starting;
+  }
+
+  /** A worker that has died leaves its journal open, which undo copes with. */
+  async closeJournals(): Promise<void> {
+    await Promise.allSettled(
+      [...this.#started.values()].map(async (worker) => (await worker).closeJournal()),
+    );
   }
 
   async close(): Promise<void> {

@@ -1,7 +1,7 @@
 import type { Context } from "./context.ts";
 import { HOST_OPTIONS } from "./host-options.ts";
 import type { OptionSpecs } from "./option-spec.ts";
-import { APPLY_OPTIONS, PREVIEW_OPTIONS, SCRIPT_OPTIONS } from "./options.ts";
+import { APPLY_OPTIONS, PREVIEW_OPTIONS, SCRIPT_OPTIONS, UNDO_OPTIONS } from "./options.ts";
 import { applyScript, checkScript } from "./script-commands.ts";
 
 export interface Command {
@@ -38,5 +38,17 @@ export const COMMANDS: Command[] = [
     description: "Show a host as expressions see it",
     options: HOST_OPTIONS,
     run: async (...args) => (await import("./host-commands.ts")).showFacts(args[0]),
+  },
+  {
+    usage: "history",
+    description: "List the past runs that changed something, newest first",
+    options: HOST_OPTIONS,
+    run: async (...args) => (await import("./host-commands.ts")).showHistory(args[0]),
+  },
+  {
+    usage: "undo [run]",
+    description: "Revert the last run, or the named one",
+    options: { ...PREVIEW_OPTIONS, ...UNDO_OPTIONS, ...HOST_OPTIONS },
+    run: async (...args) => (await import("./host-commands.ts")).undoRun(...args),
   },
 ];

@@ -1,14 +1,28 @@
+import type { Work } from "../engine/request.ts";
 import { controllerFor } from "../sources/controller.ts";
 import type { Context } from "./context.ts";
 import { dispatch } from "./dispatch.ts";
 
-export function showFacts(context: Context): Promise<number> {
+function dispatchWork(context: Context, work: Work): Promise<number> {
+  const changes = work.command === "undo";
   return dispatch(context, {
     asserters: context.catalogue.builtIns,
     secrets: [],
-    summarizes: false,
-    mayBecome: false,
+    summarizes: changes,
+    mayBecome: changes,
     controller: controllerFor(),
-    workFor: () => ({ command: "facts" }),
+    workFor: () => work,
   });
+}
+
+export function showFacts(context: Context): Promise<number> {
+  return dispatchWork(context, { command: "facts" });
+}
+
+export function showHistory(context: Context): Promise<number> {
+  return dispatchWork(context, { command: "history" });
+}
+
+export function undoRun(context: Context, [run]: string[]): Promise<number> {
+  return dispatchWork(context, { command: "undo", run, force: context.options.force });
 }

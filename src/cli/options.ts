@@ -28,11 +28,17 @@ export const PREVIEW_OPTIONS = {
 
 export const APPLY_OPTIONS = {
   failOnDrift: { description: "Exit with status 3 if anything was, or would be, rectified" },
+  rollback: { description: "Undo the run on any host where it fails" },
+} as const satisfies OptionSpecs;
+
+export const UNDO_OPTIONS = {
+  force: { description: "Undo even what has been changed since the run" },
 } as const satisfies OptionSpecs;
 
 export const ALL_OPTIONS = {
   ...PREVIEW_OPTIONS,
   ...APPLY_OPTIONS,
+  ...UNDO_OPTIONS,
   ...SCRIPT_OPTIONS,
   ...HOST_OPTIONS,
   ...GENERAL_OPTIONS,

@@ -71,7 +71,7 @@ export async function applyScript(context: Context, [script = ""]: string[]): Pr
     workFor(host, hostVars) {
       const vars = { ...hostVars, ...variables.values };
       const locals = evaluateLocalVars(plan, vars, factsHere(host), options.debug);
-      return { command: "apply", plan, vars, locals, tags, skipTags, rollback: false };
+      return { command: "apply", plan, vars, locals, tags, skipTags, rollback: options.rollback };
     },
   });
 }

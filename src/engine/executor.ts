@@ -16,8 +16,10 @@ import { RealDisk } from "../system/files/real-disk.ts";
 import { type Json, Ledger } from "../system/ledger.ts";
 import { currentUser, osInfo } from "../system/os-info.ts";
 import { Preview } from "../system/preview.ts";
-import { type Machine, System } from "../system/system.ts";
+import { type Machine, System, type SystemOptions } from "../system/system.ts";
 import { type ErrorReport, reportError } from "./events.ts";
+import type { JournalAnswers, JournalOrder } from "./journal-orders.ts";
+import { Keeper } from "./keeper.ts";
 import type { Settings } from "./request.ts";
 import { Secrets } from "./secrets.ts";
 
@@ -39,6 +41,7 @@ export interface Outcome {
   error?: ErrorReport;
   /** A change was begun, even if it then failed. */
   touched?: boolean;
+  warnings?: string[];
 }
 
 /** Runs assertions as one user: in this process, or in a worker. */
@@ -46,6 +49,7 @@ export interface Runner {
   evaluate(task: Task, node: ScriptNode): Json | Promise<Json>;
   /** `beforeChange` is awaited between finding the assertion untrue and rectifying it. */
   attempt(task: Task, beforeChange: () => Promise<void>): Promise<Outcome>;
+  journal<Order extends JournalOrder>(order: Order): Promise<JournalAnswers[Order["do"]]>;
 }
 
 export interface ExecutorSetup {
@@ -54,6 +58,8 @@ export interface ExecutorSetup {
   workingDir: string;
   /** The services that the plan names. */
   services?: string[];
+  /** The root script, or what is being done instead of one. */
+  script: string;
 }
 
 /** How long a timed-out assertion gets to end its programs and clear up. */
@@ -68,18 +74,21 @@ export class Executor implements Runner {
   readonly machine: Machine;
   readonly scope: Scope;
   readonly secrets: Secrets;
+  readonly keeper: Keeper;
   readonly #asserters: Registry;
   readonly #controller: Controller;
 
   constructor(setup: ExecutorSetup, asserters: Registry, controller: Controller) {
     const { settings, facts, workingDir } = setup;
     const preview = settings.assertOnly ? new Preview() : undefined;
-    const disk = preview ? new PreviewDisk(preview) : new RealDisk();
+    this.secrets = new Secrets(settings.secrets);
+    this.keeper = new Keeper(setup, this.secrets);
+    const disk = preview ? new PreviewDisk(preview) : new RealDisk(this.keeper.temporaries);
     this.setup = setup;
     this.machine = { disk, preview, cache: new Map(), user: currentUser(), login: facts.user, workingDir };
     this.machine.services = setup.services;
     this.scope = new Scope(facts, this.values);
-    this.secrets = new Secrets(settings.secrets);
+
     this.#asserters = asserters;
     this.#controller = controller;
   }
@@ -100,14 +109,17 @@ export class Executor implements Runner {
     const asserter = this.#asserters.get(asserterName(task.node));
     const seconds = member(task.node, "timeout")?.value;
     const timeout = typeof seconds === "number" ? new AbortController() : undefined;
-    const diff = settings.diff ? { isSecret: (text: string) => this.secrets.appearIn(text) } : undefined;
-    const system = new System(this.machine, { signal: timeout?.signal, diff });
+    const warnings: string[] = [];
+    const args = (): Json => container.interpolator(member(task.node, "with") ?? "{({})}");
+    const recorder = this.keeper.recorder({ task, asserter, args, warn: (text) => warnings.push(text) });
+    const system = this.newSystem({ signal: timeout?.signal, recorder });
+    const container = this.#container(task, system);
     const progress: Progress = {};
 
     let outcome: Outcome;
     try {
       if (!asserter) throw new Error(`Unknown asserter "${asserterName(task.node)}"`);
-      const converging = this.#converge(asserter, this.#container(task, system), progress, beforeChange);
+      const converging = this.#converge(asserter, container, progress, beforeChange);
       outcome = await (timeout ? withTimeout(converging, timeout, Number(seconds)) : converging);
     } catch (error) {
       const reason = this.doubt(error, asserter?.declaration?.kind === "check");
@@ -119,7 +131,20 @@ export class Executor implements Runner {
         this.machine.preview?.loseTrack(`${asserterName(task.node)} at line ${place?.line}`, true);
     }
     if (outcome.status !== "asserted") this.forget();
-    return { ...outcome, diff: system.differ?.text, touched: system.changes.count > 0 || progress.unwatched };
+    if (timeout?.signal.aborted) this.keeper.isTidy = false;
+    return { ...outcome, diff: system.differ?.text, touched: system.changes.count > 0, warnings };
+  }
+
+  newSystem(options: SystemOptions = {}): System {
+    const diff = this.setup.settings.diff
+      ? { isSecret: (text: string) => this.secrets.appearIn(text) }
+      : undefined;
+    return new System(this.machine, { ...options, diff });
+  }
+
+  async journal<Order extends JournalOrder>(order: Order): Promise<JournalAnswers[Order["do"]]> {
+    const { obeyJournalOrder } = await import("./journal-orders.ts");
+    return (await obeyJournalOrder(this, order)) as JournalAnswers[Order["do"]];
   }
 
   /** In a preview, why this error may not be a real one. Undefined if it is. */
@@ -156,7 +181,7 @@ export class Executor implements Runner {
     }
 
     await beforeChange();
-    progress.unwatched = !usesSystem;
+
     if (usesSystem) await instance.rectify();
     else
       await system.changes.make({ action: `run the custom asserter ${asserterName(assertNode)}` }, async () =>
@@ -205,8 +230,6 @@ export class Executor implements Runner {
 
 interface Progress {
   instance?: AsserterInstance;
-  /** A custom asserter has rectified, by means that `system` does not see. */
-  unwatched?: boolean;
 }
 
 async function holds(instance: AsserterInstance, { assertNode }: Container): Promise<boolean> {

@@ -33,7 +33,14 @@ export interface Apply {
   rollback: boolean;
 }
 
-export type Work = Apply | { command: "facts" };
+export interface Undo {
+  command: "undo";
+  /** By default, the last one that has not been undone. */
+  run: string | undefined;
+  force: boolean;
+}
+
+export type Work = Apply | Undo | { command: "facts" } | { command: "history" };
 
 /** All that a host is told, as plain data. */
 export type Request = Work & { settings: Settings; host: HostInfo };

@@ -1,8 +1,9 @@
 import type { ModuleBundle } from "../script/modules.ts";
 import type { Registry } from "../script/validate.ts";
+import { errorMessage } from "../system/errors.ts";
 import { osInfo } from "../system/os-info.ts";
 import { apply } from "./apply.ts";
-import type { Channel, Ending, Request } from "./request.ts";
+import type { Apply, Channel, Ending, Request } from "./request.ts";
 import { factsHere, Session } from "./session.ts";
 
 /** The built-in asserters, and the custom ones that travelled with a plan. */
@@ -15,15 +16,42 @@ export async function withCustomAsserters(
   return new Map([...builtIns, ...(await new ModuleLoader(modules).loadAll())]);
 }
 
+async function applyAndRecord(work: Apply, session: Session): Promise<Ending> {
+  const ending = await apply(work, session);
+  let hasChanges = true;
+  try {
+    hasChanges = await session.closeJournals(ending);
+  } catch (error) {
+    // Each change is on record already, so the run can still be undone.
+    session.channel.emit({ type: "message", level: "warning", text: errorMessage(error) });
+  }
+  if (ending === "failed" && work.rollback && hasChanges) await (await import("./undo.ts")).rollBack(session);
+  return ending;
+}
+
 /** Carries out a request on this machine, whether it came from the command line or over SSH. */
 export async function serve(request: Request, channel: Channel, asserters: Registry): Promise<Ending> {
   if (request.command === "facts") {
     channel.emit({ type: "record", record: { facts: { os: osInfo(), ...factsHere(request.host) } } });
     return "done";
   }
+  if (request.command === "history") {
+    (await import("./undo.ts")).showHistory(channel);
+    return "done";
+  }
   const session = new Session(request, channel, asserters);
   try {
-    return await apply(request, session);
+    await session.begin();
+    if (request.command === "apply") return await applyAndRecord(request, session);
+    const settings = { ...request.settings, assertOnly: true, diff: false };
+    return await (await import("./undo.ts")).undo(
+      request,
+      session,
+      () => new Session({ ...request, settings }, channel, asserters),
+    );
+  } catch (error) {
+    if (channel.stop.aborted && error === channel.stop.reason) return "interrupted";
+    throw error;
   } finally {
     await session.close();
   }

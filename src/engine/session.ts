@@ -5,7 +5,7 @@ import type { Registry } from "../script/validate.ts";
 import { currentUser } from "../system/os-info.ts";
 import { Executor, type Runner } from "./executor.ts";
 import { namedServices } from "./named-services.ts";
-import type { Channel, Request } from "./request.ts";
+import type { Channel, Ending, Request } from "./request.ts";
 
 export function factsHere(host: HostInfo): Facts {
   return { env: { ...process.env } as Record<string, string>, user: currentUser(), host };
@@ -13,6 +13,8 @@ export function factsHere(host: HostInfo): Facts {
 
 /** One request on one host: the login user's executor, and a worker for each user that it becomes. */
 export class Session {
+  /** How many assertions were rectified. */
+  rectified = 0;
   readonly channel: Channel;
   readonly executor: Executor;
   readonly #modules: ModuleBundle | undefined;
@@ -20,10 +22,11 @@ export class Session {
 
   constructor(request: Request, channel: Channel, asserters: Registry) {
     const { settings, host } = request;
+    const script = request.command === "apply" ? (request.plan.scripts.at(-1)?.file ?? "") : request.command;
     const services = request.command === "apply" ? namedServices(request.plan) : [];
     this.channel = channel;
     this.executor = new Executor(
-      { settings, facts: factsHere(host), workingDir: process.cwd(), services },
+      { settings, facts: factsHere(host), workingDir: process.cwd(), script, services },
       asserters,
       channel.controller,
     );
@@ -41,7 +44,23 @@ export class Session {
     return this.#workers.for(user);
   }
 
+  /** Waits until no other run of this user is at work on the host. */
+  begin(): Promise<void> {
+    const { emit, stop } = this.channel;
+    return this.executor.keeper.begin((holder) => {
+      emit({ type: "message", level: "warning", text: `Waiting for ${holder} to end` });
+      emit({ type: "activity", label: `Waiting for ${holder}` });
+    }, stop);
+  }
+
+  /** Gives whether the run changed anything. */
+  async closeJournals(status: Ending): Promise<boolean> {
+    await this.#workers?.closeJournals();
+    return this.executor.keeper.closeJournal({ status, rectified: this.rectified });
+  }
+
   async close(): Promise<void> {
     await this.#workers?.close();
+    this.executor.keeper.end();
   }
 }

@@ -138,6 +138,7 @@ export class Steps {
       touched ||= outcome.touched;
     }
 
+    for (const text of outcome.warnings ?? []) channel.emit({ type: "message", level: "warning", text });
     if (outcome.status === "asserted" && touched) outcome = { ...outcome, status: "rectified" };
     if (outcome.status === "wouldRectify") this.#handlers.add(notified);
     const isIgnored = outcome.status === "failed" && member(node, "ignoreErrors")?.value === true;
@@ -173,6 +174,7 @@ export class Steps {
       record: { [status]: asserterName(node), description, handler, ...details, ignored },
     });
 
+    if (status === "rectified") this.#session.rectified++;
     if (status !== "skipped" && status !== "failed") {
       const { values } = this.#session.executor;
       values.set(`results.${this.#results}`, {

@@ -83,6 +83,13 @@ export function summaryText(counts: Record<string, Json | undefined>, colors: Co
   return parts.join(", ") || "no assertions";
 }
 
+function historyLine({ run, status, rectified, script }: OutputRecord, colors: Colors): string {
+  const state = oneLine(String(status), WIDEST_RESULT).padEnd(13);
+  const count = rectified === undefined ? "" : `${Number(rectified)} rectified`;
+  const [id, file] = [run, script].map((text) => oneLine(String(text), WIDEST_RESULT));
+  return `${colors.bold(id)}  ${status === "done" ? colors.green(state) : colors.yellow(state)}  ${count.padEnd(13)}  ${file}`;
+}
+
 /** A record as a person reads it. */
 export function prettyLines(record: OutputRecord, colors: Colors): string[] {
   const kind = statusOf(record);
@@ -90,6 +97,7 @@ export function prettyLines(record: OutputRecord, colors: Colors): string[] {
   const status = STATUSES.find((known) => known === kind);
   if (status) return stepLines(status, record, colors);
   if (kind === "description") return [colors.bold(printable(String(value)))];
+  if (kind === "run") return [historyLine(record, colors)];
   if (kind === "summary" && isRecord(value)) return [summaryText(value, colors)];
   return printable(JSON.stringify(value, null, 2)).split("\n");
 }

@@ -10,6 +10,8 @@ export interface PathIntent {
   sha256?: string;
   /** False when only the owner or mode changes. */
   rewrites: boolean;
+  /** The name stops being one of the old file's, rather than that file getting new content. */
+  detaches?: boolean;
 }
 
 export interface ServiceChange {

@@ -151,7 +151,7 @@ export class Files {
         await this.#context.changes.toPath(
           real,
           entry,
-          { type: "file", sha256: staged.sha256, rewrites: true },
+          { type: "file", sha256: staged.sha256, rewrites: true, detaches: options.detach },
           () => staged.commit(),
         );
       } finally {
@@ -255,7 +255,7 @@ export class Files {
     act: () => void,
   ): Promise<void> {
     try {
-      await this.#context.changes.toPath(path, before, { type, rewrites: true }, act);
+      await this.#context.changes.toPath(path, before, { type, rewrites: true, detaches: true }, act);
     } catch (error) {
       throw explain(error, doing);
     }

@@ -26,6 +26,10 @@ export function temporaryName(): string {
   return `.trowel-${process.pid}-${Math.random().toString(36).slice(2)}.tmp`;
 }
 
+export function isTemporaryName(name: string): boolean {
+  return /^\.trowel-\d+-\w*\.tmp$/.test(name);
+}
+
 /** New content in a temporary file, which then takes the target's place or, where it cannot, is copied into it. */
 export class StagedFile implements Staged {
   sha256: string | undefined;

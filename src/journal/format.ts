@@ -1,0 +1,129 @@
+import fs from "node:fs";
+import path from "node:path";
+import type { PathIntent, ServiceChange } from "../system/changes.ts";
+import type { Entry } from "../system/files/disk.ts";
+import type { Json } from "../system/ledger.ts";
+
+export const FORMAT = 1;
+export const LOG_NAME = "journal.jsonl";
+
+/** What was at a path. */
+export interface Snapshot extends Pick<Entry, "type" | "mode" | "uid" | "gid" | "size" | "target"> {
+  sha256?: string;
+}
+
+/** Where a file's old content is. `link` is another name of the file itself, which keeps it tied to its other names. */
+export type Backup = { base64: string } | { copy: string } | { link: string } | { lost: string };
+
+export interface Header {
+  format: number;
+  run: string;
+  script: string;
+  started: string;
+}
+
+export interface PathChange {
+  kind: "path";
+  step: number;
+  path: string;
+  before: Snapshot | null;
+  intent: PathIntent;
+  backup?: Backup;
+  /** From the `made` line that follows. Missing if the run was killed, or the change failed. */
+  after?: Snapshot | null;
+}
+
+/** An assertion to run again after an undo, so that a service picks up its old configuration. */
+export interface Replay {
+  assert: string;
+  with: Json;
+  handler?: string;
+}
+
+export type Change =
+  | PathChange
+  | ({ kind: "service"; step: number } & ServiceChange)
+  | { kind: "irreversible"; step: number; action: string }
+  | ({ kind: "replay"; step: number } & Replay);
+
+/** How things stood when the run ended, where a command of the same run made that differ from the journal. */
+export interface Seal {
+  states: Record<string, Snapshot | null>;
+  /** What was in the folders that the run made. */
+  listings: Record<string, string[]>;
+}
+
+export type Line =
+  | Change
+  | { kind: "made"; after: Snapshot | null }
+  /** Part of the run is in this user's own journal. */
+  | { kind: "user"; name: string; takesPart: boolean }
+  | ({ kind: "seal" } & Seal)
+  | { kind: "end"; status: string; rectified: number }
+  /** One change, by its index, or the whole run. */
+  | { kind: "undone"; index?: number };
+
+export interface RunLog extends Header {
+  changes: Change[];
+  users: string[];
+  seal: Seal;
+  end: { status: string; rectified: number } | undefined;
+  undone: Set<number>;
+  isUndone: boolean;
+  /** Where its last whole line ends. */
+  length: number;
+}
+
+export function snapshotOf(entry: Entry | undefined, sha256?: string): Snapshot | null {
+  if (!entry) return null;
+  const { type, mode, uid, gid, size, target } = entry;
+  return { type, mode, uid, gid, size: type === "file" ? size : 0, target, sha256 };
+}
+
+/**
+ * Reads a run's journal: a header, then one line of JSON for each event. A crash can tear only what was
+ * written after the last sync, and no change follows that, so a torn end is dropped.
+ */
+export function readRunLog(folder: string): RunLog | undefined {
+  const file = path.join(folder, LOG_NAME);
+  const bytes = fs.readFileSync(file);
+  const lines: unknown[] = [];
+  let length = 0;
+  for (let end = bytes.indexOf("\n"); end >= 0; end = bytes.indexOf("\n", length)) {
+    try {
+      lines.push(JSON.parse(bytes.toString("utf8", length, end)));
+    } catch {
+      if (bytes.indexOf("\n", end + 1) < 0 || bytes.subarray(length, end).includes(0)) break;
+      throw new Error(`The journal ${file} is damaged at line ${lines.length + 1}`);
+    }
+    length = end + 1;
+  }
+
+  const [header, ...events] = lines as [Header | undefined, ...Line[]];
+  if (!header) return undefined;
+  if (header.format !== FORMAT)
+    throw new Error(`The journal ${file} has format ${header.format}, which needs a newer Trowel`);
+  const seal = { states: {}, listings: {} };
+  const log: RunLog = {
+    ...header,
+    changes: [],
+    users: [],
+    seal,
+    end: undefined,
+    undone: new Set(),
+    isUndone: false,
+    length,
+  };
+  for (const line of events) {
+    const last = log.changes.at(-1);
+    if (line.kind === "made") Object.assign(last ?? {}, { after: line.after });
+    else if (line.kind === "user")
+      log.users = line.takesPart ? [...log.users, line.name] : log.users.filter((name) => name !== line.name);
+    else if (line.kind === "seal") log.seal = line;
+    else if (line.kind === "end") log.end = line;
+    else if (line.kind !== "undone") log.changes.push(line);
+    else if (line.index === undefined) log.isUndone = true;
+    else log.undone.add(line.index);
+  }
+  return log;
+}

@@ -1,0 +1,120 @@
+import fs from "node:fs";
+import net from "node:net";
+import path from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { errorCode, unless } from "../system/errors.ts";
+import { makeStateFolder, stateFolderName } from "./state-folder.ts";
+
+export interface LockRequest {
+  /** The uid of the user who logged in. */
+  login: number;
+  /** What a run that has to wait is told about this one. */
+  holder: string;
+  onWait(holder: string): void;
+  stop?: AbortSignal;
+}
+
+const O_EXLOCK = 0x20;
+const POLL_MS = 100;
+
+function shortHash(text: string): string {
+  return [...Buffer.from(text)]
+    .reduce((hash, byte) => Math.imul(hash ^ byte, 0x01000193) >>> 0, 0x811c9dc5)
+    .toString(16);
+}
+
+function listen(name: string, holder: string): Promise<(() => void) | undefined> {
+  return new Promise((resolve, reject) => {
+    const waiters = new Set<net.Socket>();
+    const server = net.createServer((waiter) => {
+      waiters.add(
+        waiter
+          .on("error", () => {})
+          .on("close", () => waiters.delete(waiter))
+          .unref(),
+      );
+      waiter.resume().write(holder);
+    });
+    server.on("error", (error) => (errorCode(error) === "EADDRINUSE" ? resolve(undefined) : reject(error)));
+    server.unref().listen(`\0${name}`, () =>
+      resolve(() => {
+        server.close();
+        for (const waiter of waiters) waiter.destroy();
+      }),
+    );
+  });
+}
+
+/** Any user can take a name in this space, and must not be able to hold up another's runs with it. */
+function isHeldByStranger(name: string): boolean {
+  const listener = (): string | undefined =>
+    fs
+      .readFileSync("/proc/net/unix", "latin1")
+      .split("\n")
+      .map((line) => line.split(/ +/))
+      .find((fields) => fields[3] === "00010000" && fields[7]?.replace(/@+$/, "") === `@${name}`)?.[6];
+  const gone = ["ENOENT", "EACCES", "ESRCH", "EPERM"];
+  const inode = unless(gone, listener);
+  const holds = (pid: string): boolean =>
+    fs.readFileSync(`/proc/${pid}/status`, "latin1").includes(`\nUid:\t${process.getuid?.()}\t`) &&
+    fs
+      .readdirSync(`/proc/${pid}/fd`)
+      .some((fd) => unless(gone, () => fs.readlinkSync(`/proc/${pid}/fd/${fd}`)) === `socket:[${inode}]`);
+  if (
+    inode === undefined ||
+    fs.readdirSync("/proc").some((pid) => /^\d+$/.test(pid) && unless(gone, () => holds(pid)))
+  )
+    return false;
+  // A holder that is exiting shows no files for a moment.
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, POLL_MS);
+  return listener() === inode;
+}
+
+function waitForRelease(
+  name: string,
+  onHolder: (holder: string) => void,
+  stop: AbortSignal | undefined,
+): Promise<void> {
+  return new Promise((resolve) => {
+    const socket = net.connect({ path: `\0${name}`, signal: stop });
+    socket.once("data", (holder) => onHolder(holder.toString().slice(0, 300)));
+    socket
+      .on("error", () => {})
+      .on("close", () => resolve())
+      .resume();
+  });
+}
+
+/** A name in Linux's abstract socket space: it needs no file, and it ends with the process however that ends. */
+async function lockBySocket(key: string, { holder, onWait, stop }: LockRequest): Promise<() => void> {
+  for (let variant = 0; ; ) {
+    stop?.throwIfAborted();
+    const name = `trowel/${key}/${variant}`;
+    const release = await listen(name, holder);
+    if (release) return release;
+    if (isHeldByStranger(name)) variant++;
+    else await waitForRelease(name, onWait, stop);
+  }
+}
+
+/** macOS can take an flock as it opens a file. */
+async function lockByFile(key: string, { holder, onWait, stop }: LockRequest): Promise<() => void> {
+  const { O_RDWR, O_CREAT, O_NONBLOCK } = fs.constants;
+  const file = path.join(makeStateFolder("locks"), key);
+  for (let tries = 0; ; tries++) {
+    const fd = unless(["EAGAIN"], () => fs.openSync(file, O_RDWR | O_CREAT | O_NONBLOCK | O_EXLOCK, 0o600));
+    if (fd !== undefined) {
+      fs.ftruncateSync(fd);
+      fs.writeSync(fd, holder);
+      return () => fs.closeSync(fd);
+    }
+    if (tries === 0) onWait(fs.readFileSync(file, "utf8"));
+    await sleep(POLL_MS, undefined, { signal: stop });
+  }
+}
+
+/** Waits until no other run of this login is working as this user. Gives the function that lets the next one in. */
+export function acquireLock(request: LockRequest): Promise<() => void> {
+  const key = `${request.login}-${process.geteuid?.()}-${shortHash(stateFolderName())}`;
+  return process.platform === "linux" ? lockBySocket(key, request) : lockByFile(key, request);
+}

@@ -1,0 +1,66 @@
+import fs from "node:fs";
+import path from "node:path";
+import { explain, unless } from "../system/errors.ts";
+import { Folder, inFolderOf } from "../system/files/descriptors.ts";
+import { isTemporaryName, type TemporaryLog } from "../system/files/staged-file.ts";
+import { findStateFolder, makeStateFolder } from "./state-folder.ts";
+
+const FOLDER = "temporary";
+
+function removeLeftover(file: string): void {
+  inFolderOf(file, (folder, name) => {
+    if (!fs.lstatSync(folder.at(name)).isDirectory()) return fs.unlinkSync(folder.at(name));
+    const hiding = new Folder(file);
+    try {
+      unless(["ENOENT"], () => fs.unlinkSync(hiding.at("new")));
+    } finally {
+      hiding.close();
+    }
+    fs.rmdirSync(folder.at(name));
+  });
+}
+
+/** Lists a run's temporary files, so that the next can clear those that a kill left. Only a lock's holder uses it. */
+export class Temporaries implements TemporaryLog {
+  readonly #name: string;
+  #file: { path: string; fd: number } | undefined;
+
+  constructor(login: number) {
+    this.#name = `login-${login}`;
+  }
+
+  add(file: string): void {
+    try {
+      if (!this.#file) {
+        const list = path.join(makeStateFolder(FOLDER), this.#name);
+        this.#file = { path: list, fd: fs.openSync(list, "a", 0o600) };
+      }
+      fs.appendFileSync(this.#file.fd, `${JSON.stringify(file)}\n`);
+    } catch (error) {
+      throw explain(error, "write in the state folder");
+    }
+  }
+
+  clearLeftovers(): void {
+    const folder = findStateFolder(FOLDER);
+    const list = folder && path.join(folder, this.#name);
+    if (!list || !fs.existsSync(list)) return;
+    for (const line of fs.readFileSync(list, "utf8").split("\n")) {
+      try {
+        const file = JSON.parse(line) as string;
+        if (isTemporaryName(path.basename(file))) removeLeftover(file);
+      } catch {
+        // Nearly all of them were renamed or removed by the run that made them.
+      }
+    }
+    fs.rmSync(list, { force: true });
+  }
+
+  close(isTidy: boolean): void {
+    if (!this.#file) return;
+    fs.closeSync(this.#file.fd);
+    if (isTidy) fs.rmSync(this.#file.path, { force: true });
+    else this.clearLeftovers();
+    this.#file = undefined;
+  }
+}

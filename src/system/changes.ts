@@ -29,6 +29,8 @@ export interface Change {
   values?: Record<string, [before: Json | undefined, after: Json | undefined]>;
   /** For a preview: what `look` gives for these keys from now on. `null` stands for undefined. */
   predicts?: Record<string, unknown>;
+  /** For a preview: does through `files` what the program would do to them. Like a real run's, the diff omits it. */
+  foresee?(): Promise<void>;
   /** For a preview: true when `predicts` is all that later assertions could notice. */
   fullyPredicted?: boolean;
   /** How undo takes it back. By default it is listed as not reversible. */
@@ -59,6 +61,7 @@ export class Changes {
   count = 0;
   readonly #context: ChangesContext;
   #lastBreath = Date.now();
+  #isForeseeing = false;
 
   constructor(context: ChangesContext) {
     this.#context = context;
@@ -86,6 +89,12 @@ export class Changes {
     if (preview) {
       preview.predict("last", change.action);
       for (const [key, value] of Object.entries(change.predicts ?? {})) preview.predict(key, value);
+      this.#isForeseeing = true;
+      try {
+        await change.foresee?.();
+      } finally {
+        this.#isForeseeing = false;
+      }
       if (!change.fullyPredicted) preview.loseTrack(change.action);
       return undefined;
     }
@@ -106,7 +115,7 @@ export class Changes {
   ): Promise<void> {
     const { recorder, differ, cache } = this.#context;
     await this.#begin();
-    const addDiff = differ?.beforePath(path, before, intent);
+    const addDiff = this.#isForeseeing ? undefined : differ?.beforePath(path, before, intent);
     const made = await recorder?.beforePath(path, before, intent);
     await act();
     cache.clear();

@@ -18,15 +18,8 @@ export interface Packed {
 const BLOCK_BYTES = 4 << 20;
 const BLOCKS_AT_ONCE = 4;
 const STAMP_BYTES = 128;
-const PACKED_NAME = /^(\w{16})-(\w+-\w+)-(\w{64})-(\d+)\.gz$/;
+const PACKED_NAME = /^\w{16}-\w+-\w+-(\w{64})-(\d+)\.gz$/;
 const gzip = promisify(zlib.gzip);
-
-function openExecutable(file: string): Readable {
-  const stream = fs.createReadStream(file, { highWaterMark: BLOCK_BYTES });
-  return file.endsWith(".gz")
-    ? pipeline(stream, zlib.createGunzip({ chunkSize: BLOCK_BYTES }), () => {})
-    : stream;
-}
 
 function findStamp(bytes: Buffer): BuildStamp | undefined {
   for (let at = bytes.indexOf(STAMP_PREFIX); at >= 0; at = bytes.indexOf(STAMP_PREFIX, at + 1)) {
@@ -36,26 +29,53 @@ function findStamp(bytes: Buffer): BuildStamp | undefined {
   return undefined;
 }
 
-/** Compresses blocks side by side; gzip reads them back as one file. */
-async function compress(
-  source: string,
-  output: string,
-): Promise<Omit<Packed, "file"> & { stamp: BuildStamp | undefined }> {
+type Contents = Omit<Packed, "file"> & { stamp: BuildStamp | undefined };
+
+const readBlocks = (file: string): Readable => fs.createReadStream(file, { highWaterMark: BLOCK_BYTES });
+
+async function inspect(executable: Readable, onBlock?: (block: Buffer) => Promise<void>): Promise<Contents> {
   const hash = createHash("sha256");
-  const blocks: Promise<Buffer>[] = [];
   let [size, tail] = [0, Buffer.alloc(0) as Buffer];
   let stamp: BuildStamp | undefined;
-  fs.writeFileSync(output, "", { mode: 0o600 });
-  for await (const block of openExecutable(source) as AsyncIterable<Buffer>) {
-    blocks.push(gzip(block, { level: 4 }));
+  for await (const block of executable as AsyncIterable<Buffer>) {
     hash.update(block);
     size += block.length;
     stamp ??= findStamp(Buffer.concat([tail, block.subarray(0, STAMP_BYTES)])) ?? findStamp(block);
-    tail = block.subarray(-STAMP_BYTES);
-    if (blocks.length >= BLOCKS_AT_ONCE) fs.appendFileSync(output, await (blocks.shift() as Promise<Buffer>));
+    tail = Buffer.concat([tail, block.subarray(-STAMP_BYTES)]).subarray(-STAMP_BYTES);
+    await onBlock?.(block);
   }
-  for (const block of blocks) fs.appendFileSync(output, await block);
   return { sha256: hash.digest("hex"), size, stamp };
+}
+
+/** Compresses blocks side by side; gzip reads them back as one file. */
+async function compress(source: string, output: string): Promise<Contents> {
+  const blocks: Promise<Buffer>[] = [];
+  fs.writeFileSync(output, "", { mode: 0o600 });
+  const contents = await inspect(readBlocks(source), async (block) => {
+    blocks.push(gzip(block, { level: 4 }));
+    if (blocks.length >= BLOCKS_AT_ONCE) fs.appendFileSync(output, await (blocks.shift() as Promise<Buffer>));
+  });
+  for (const block of blocks) fs.appendFileSync(output, await block);
+  return contents;
+}
+
+/** It is the copy that is inspected, because that is what will be uploaded. */
+async function copyCompressed(source: string, output: string): Promise<Contents> {
+  await fs.promises.writeFile(output, readBlocks(source), { mode: 0o600 });
+  return inspect(pipeline(readBlocks(output), zlib.createGunzip({ chunkSize: BLOCK_BYTES }), () => {}));
+}
+
+/** The latest copy, unless a source has changed since: it may have been replaced because it was damaged. */
+function findCached(cache: string, prefix: string, sources: string[]): Packed | undefined {
+  const changed = (file: string): number => unless(["ENOENT"], () => fs.statSync(file).ctimeMs) ?? 0;
+  const [file] = fs
+    .readdirSync(cache)
+    .filter((name) => name.startsWith(prefix) && PACKED_NAME.test(name))
+    .map((name) => path.join(cache, name))
+    .sort((a, b) => changed(b) - changed(a));
+  if (!file || sources.some((source) => changed(source) > changed(file))) return undefined;
+  const [, sha256 = "", size] = PACKED_NAME.exec(path.basename(file)) ?? [];
+  return { file, sha256, size: Number(size) };
 }
 
 function cacheFolder(): string {
@@ -97,12 +117,6 @@ export class Executables {
 
   async #prepare(platform: string): Promise<Packed> {
     const cache = cacheFolder();
-    for (const name of fs.readdirSync(cache)) {
-      const [, id, itsPlatform, sha256 = "", size] = PACKED_NAME.exec(name) ?? [];
-      if (id === this.#build.id && itsPlatform === platform)
-        return { file: path.join(cache, name), sha256, size: Number(size) };
-    }
-
     const beside = path.dirname(process.execPath);
     const folders = [
       ...(this.#binaries ? [this.#binaries] : []),
@@ -110,23 +124,31 @@ export class Executables {
       path.join(beside, "../lib/trowel"),
       cache,
     ];
-    const others = folders.flatMap((folder) =>
-      [`trowel-${platform}`, `trowel-${platform}.gz`].map((name) => path.join(folder, name)),
-    );
+    const isOwn = platform === this.#build.platform;
+    const others = folders
+      .flatMap((folder) => [".gz", ""].map((suffix) => path.join(folder, `trowel-${platform}${suffix}`)))
+      .filter(fs.existsSync);
+    const { version, id } = this.#build;
+    const cached = findCached(cache, `${id}-${platform}-`, isOwn ? [] : others);
+    if (cached) return cached;
+
     const rejected: string[] = [];
-    for (const source of platform === this.#build.platform
-      ? [process.execPath]
-      : others.filter(fs.existsSync)) {
+    for (const source of isOwn ? [process.execPath, ...others] : others) {
       try {
         return await this.#pack(source, platform, cache);
       } catch (error) {
         rejected.push(`\n${source} cannot be used: ${errorMessage(error)}`);
       }
     }
-    const { version, id } = this.#build;
+    if (isOwn) {
+      throw new Error(
+        `Cannot prepare this executable for upload. If it was replaced just now, run Trowel again.${rejected.join("")}`,
+      );
+    }
     throw new Error(
-      `The host is ${platform}, and there is no executable for it here. Put trowel-${platform} of Trowel ${version} ` +
-        `(build ${id}) beside this executable, or name its folder with --binaries. Looked in: ${folders.join(", ")}${rejected.join("")}`,
+      `The host is ${platform}, and there is no executable for it here. Install with "install.sh --all", or put ` +
+        `trowel-${platform} of Trowel ${version} (build ${id}) beside this executable, or name its folder with ` +
+        `--binaries. Looked in: ${folders.join(", ")}${rejected.join("")}`,
     );
   }
 
@@ -134,7 +156,10 @@ export class Executables {
     const { id } = this.#build;
     const partial = path.join(cache, `${platform}.${process.pid}.partial`);
     try {
-      const { sha256, size, stamp } = await compress(source, partial);
+      const { sha256, size, stamp } = await (source.endsWith(".gz") ? copyCompressed : compress)(
+        source,
+        partial,
+      );
       if (!stamp) throw new Error("it is not a Trowel executable");
       if (stamp.id !== id || stamp.platform !== platform) {
         throw new Error(`it is version ${stamp.version}, build ${stamp.id}, for ${stamp.platform}`);

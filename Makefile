@@ -1,20 +1,28 @@
 # Everything after the first download runs on the Node.js that the executable is made from.
 NODE := .build/node
 SOURCES := $(shell find src asserters build -type f) package.json
+DIST := dist
 
-.PHONY: all demo test lint format docs clean
+.PHONY: all release reproducible demo test lint format docs clean
 .DELETE_ON_ERROR:
 
 all: dist/trowel
 
 node_modules/.package-lock.json: package-lock.json
-	npm ci --include=dev --loglevel=error
+	npm ci --include=dev --ignore-scripts --loglevel=error
 
 $(NODE): build/runtimes.js
 	node build/runtimes.js
 
 dist/trowel: $(SOURCES) node_modules/.package-lock.json $(NODE)
 	$(NODE) build/native.ts
+
+# `make release RELEASE_URL=https://…` gives install.sh a default address. DIST=folder writes elsewhere.
+release: node_modules/.package-lock.json $(NODE)
+	$(NODE) build/release.ts "$(DIST)"
+
+reproducible:
+	sh build/reproducible.sh
 
 demo: dist/trowel
 	@scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && cd "$$scratch" && \

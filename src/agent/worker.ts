@@ -24,6 +24,7 @@ export interface WorkerStart {
 export interface WorkerOrder {
   values: Updates<Json>;
   predictions: Updates<unknown>;
+  secrets: string[];
   /** The host may have changed. */
   stale: boolean;
   order:
@@ -35,6 +36,7 @@ export interface WorkerOrder {
 
 export interface WorkerAnswer {
   value: unknown;
+  secrets: string[];
   predictions: Updates<unknown>;
 }
 
@@ -77,15 +79,21 @@ export async function runWorker(builtIns: Registry, isCopy: boolean): Promise<vo
 
   async function obey(
     executor: Executor,
-    { values, predictions, stale, order }: WorkerOrder,
+    { values, predictions, secrets, stale, order }: WorkerOrder,
   ): Promise<WorkerAnswer> {
     const ledger = executor.machine.preview?.ledger;
     executor.values.apply(values);
     ledger?.apply(predictions);
+    executor.secrets.learn(secrets);
+    const known = executor.secrets.learnt.length;
     if (stale) executor.forget();
     const position = ledger?.position ?? 0;
     const value = await carryOut(executor, order);
-    return { value, predictions: ledger?.since(position) ?? [] };
+    return {
+      value,
+      secrets: executor.secrets.learnt.slice(known),
+      predictions: ledger?.since(position) ?? [],
+    };
   }
 
   const peer = speakOnStdio(

@@ -18,7 +18,7 @@ class Worker implements Runner {
   readonly #executor: Executor;
   readonly #process: StartedWorker;
   readonly #peer: Peer;
-  readonly #sent = { values: 0, predictions: 0, epoch: 0 };
+  readonly #sent = { values: 0, predictions: 0, secrets: 0, epoch: 0 };
   #beforeChange: (() => Promise<void>) | undefined;
   #isBusy = false;
 
@@ -77,18 +77,21 @@ class Worker implements Runner {
   }
 
   async #order(order: WorkerOrder["order"]): Promise<unknown> {
-    const { values, machine, epoch } = this.#executor;
+    const { values, machine, secrets, epoch } = this.#executor;
     const ledger = machine.preview?.ledger;
     const sent = this.#sent;
     const news = {
       values: values.since(sent.values),
       predictions: ledger?.since(sent.predictions) ?? [],
+      secrets: secrets.learnt.slice(sent.secrets),
       stale: sent.epoch !== epoch,
     };
     Object.assign(sent, { values: values.position, predictions: ledger?.position ?? 0, epoch });
     const answer = (await this.#call("obey", { order, ...news })) as WorkerAnswer;
     ledger?.apply(answer.predictions);
     sent.predictions = ledger?.position ?? 0;
+    secrets.learn(answer.secrets);
+    sent.secrets = secrets.learnt.length;
     return answer.value;
   }
 

@@ -21,6 +21,7 @@ import { type ErrorReport, reportError } from "./events.ts";
 import type { JournalAnswers, JournalOrder } from "./journal-orders.ts";
 import { Keeper } from "./keeper.ts";
 import type { Settings } from "./request.ts";
+import { maskPrinting, watchIfSecret } from "./secret-step.ts";
 import { Secrets } from "./secrets.ts";
 
 /** One assertion, for one item of its `forEach`. */
@@ -114,6 +115,8 @@ export class Executor implements Runner {
     const recorder = this.keeper.recorder({ task, asserter, args, warn: (text) => warnings.push(text) });
     const system = this.newSystem({ signal: timeout?.signal, recorder });
     const container = this.#container(task, system);
+    const learnResult = watchIfSecret(container, this.secrets, this.machine.preview);
+    if (!asserter?.previewable) maskPrinting(this.secrets);
     const progress: Progress = {};
 
     let outcome: Outcome;
@@ -130,6 +133,7 @@ export class Executor implements Runner {
       if (reason && asserter?.declaration?.kind !== "check")
         this.machine.preview?.loseTrack(`${asserterName(task.node)} at line ${place?.line}`, true);
     }
+    learnResult?.(outcome.result);
     if (outcome.status !== "asserted") this.forget();
     if (timeout?.signal.aborted) this.keeper.isTidy = false;
     return { ...outcome, diff: system.differ?.text, touched: system.changes.count > 0, warnings };

@@ -24,7 +24,8 @@ export class Session {
     const { settings, host } = request;
     const script = request.command === "apply" ? (request.plan.scripts.at(-1)?.file ?? "") : request.command;
     const services = request.command === "apply" ? namedServices(request.plan) : [];
-    this.channel = channel;
+    // Only this end knows the secrets that come up during the run.
+    this.channel = { ...channel, emit: (event) => channel.emit(this.executor.secrets.maskEvent(event)) };
     this.executor = new Executor(
       { settings, facts: factsHere(host), workingDir: process.cwd(), script, services },
       asserters,

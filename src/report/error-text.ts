@@ -4,6 +4,12 @@ import type { Colors } from "./terminal.ts";
 
 const WIDEST_EXCERPT = 110;
 const splitSources = new Map<string, string[]>();
+let mask = (text: string): string => text;
+
+/** For what no host's report masks: source lines, and errors before or outside a run. */
+export function maskErrorsWith(masker: (text: string) => string): void {
+  mask = masker;
+}
 
 /** Text from a script or a host cannot act on the terminal. Line breaks and tabs stay. */
 export function printable(text: string): string {
@@ -35,11 +41,12 @@ export function errorLines(error: ErrorReport, colors: Colors, showSource = true
   const { message, file, line = 1, column = 1, stack } = error;
   const place = file === undefined ? "" : `${colors.bold(printable(`${file}:${line}:${column}:`))} `;
   const source = file !== undefined && showSource ? sourceLine(file, line) : undefined;
+  const caret = mask(source?.slice(0, column - 1) ?? "").length + 1;
   return [
-    ...`${place}${printable(String(message))}`.split("\n"),
-    ...(source === undefined ? [] : excerpt(source, line, column, colors).map((text) => `  ${text}`)),
+    ...`${place}${printable(mask(String(message)))}`.split("\n"),
+    ...(source === undefined ? [] : excerpt(mask(source), line, caret, colors).map((text) => `  ${text}`)),
     ...(stack
-      ? printable(String(stack))
+      ? printable(mask(String(stack)))
           .split("\n")
           .map((text) => colors.dim(text))
       : []),

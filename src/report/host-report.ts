@@ -1,5 +1,4 @@
 import {
-  type ErrorReport,
   type OutputRecord,
   type RunEvent,
   reportError,
@@ -8,7 +7,6 @@ import {
   statusOf,
 } from "../engine/events.ts";
 import type { Secrets } from "../engine/secrets.ts";
-import { isRecord } from "../sdk/shape.ts";
 import type { View } from "./views.ts";
 
 /** All that one host says passes through here, to be counted and to have its secrets masked. */
@@ -35,13 +33,10 @@ export class HostReport {
   }
 
   readonly emit = (event: RunEvent): void => {
-    if (event.type === "record") {
-      this.#view.show({ type: "record", record: this.#count(this.#mask(event.record)) }, this.#host);
-    } else if (event.type === "activity") {
-      this.#view.show({ ...event, label: this.#secrets.maskText(event.label) }, this.#host);
-    } else if (event.level !== "debug" || this.#debug) {
-      this.#view.show({ ...event, text: this.#secrets.maskText(event.text) }, this.#host);
-    }
+    if (event.type === "message" && event.level === "debug" && !this.#debug) return;
+    const masked = this.#secrets.maskEvent(event);
+    if (masked.type === "record") this.#count(masked.record);
+    this.#view.show(masked, this.#host);
   };
 
   /** Reports a failure outside any assertion, such as in `connect`. */
@@ -56,22 +51,10 @@ export class HostReport {
     this.#view.show({ type: "record", record: { summary: this.counts } }, this.#host);
   }
 
-  /** An error's line and column stay, also if a secret happens to be that number. */
-  #mask(record: OutputRecord): OutputRecord {
-    const masked = this.#secrets.mask(record);
-    if (!isRecord(record.error) || masked === record) return masked;
-    const { line, column } = record.error as ErrorReport;
-    return {
-      ...masked,
-      error: { ...(masked.error as ErrorReport), ...(line && column && { line, column }) },
-    };
-  }
-
-  #count(record: OutputRecord): OutputRecord {
+  #count(record: OutputRecord): void {
     const status = STATUSES.find((known) => known === statusOf(record));
     if (status === "failed" && record.ignored) this.counts.ignored = (this.counts.ignored ?? 0) + 1;
     else if (status) this.counts[status]++;
     if (status === "failed" && !record.ignored) this.failure ??= record;
-    return record;
   }
 }

@@ -100,7 +100,8 @@ export class Differ {
       const { text } = decodeTextFile(bytes);
       if (text.includes("\0")) return { note: "the file is binary" };
       // Masking the new secret would still show the one it replaces.
-      return this.#isSecret(text) ? { note: "the file holds a secret" } : { text: text.toWellFormed() };
+      const isSecret = this.#isSecret(text) || this.#isSecret(path);
+      return isSecret ? { note: "the file holds a secret" } : { text: text.toWellFormed() };
     } catch (error) {
       return { note: error instanceof Unknowable ? "it is not known yet" : errorReason(error) };
     }

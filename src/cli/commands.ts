@@ -1,7 +1,7 @@
 import type { Context } from "./context.ts";
 import { HOST_OPTIONS } from "./host-options.ts";
 import type { OptionSpecs } from "./option-spec.ts";
-import { APPLY_OPTIONS, PREVIEW_OPTIONS, SCRIPT_OPTIONS, UNDO_OPTIONS } from "./options.ts";
+import { APPLY_OPTIONS, PREVIEW_OPTIONS, SCRIPT_OPTIONS, SECRET_OPTIONS, UNDO_OPTIONS } from "./options.ts";
 import { applyScript, checkScript } from "./script-commands.ts";
 
 export interface Command {
@@ -34,6 +34,18 @@ export const COMMANDS: Command[] = [
     run: async (...args) => (await import("./asserters-command.ts")).describeAsserters(...args),
   },
   {
+    usage: "schema",
+    description: "Print the JSON Schema of scripts, for editors",
+    options: {},
+    run: async (context) => (await import("./schema-command.ts")).printSchema(context),
+  },
+  {
+    usage: "secret <keygen|encrypt|decrypt> [file]",
+    description: "Make a key, or encrypt or decrypt a variable file",
+    options: SECRET_OPTIONS,
+    run: async (...args) => (await import("./secret-command.ts")).manageSecret(...args),
+  },
+  {
     usage: "facts",
     description: "Show a host as expressions see it",
     options: HOST_OPTIONS,
@@ -50,5 +62,11 @@ export const COMMANDS: Command[] = [
     description: "Revert the last run, or the named one",
     options: { ...PREVIEW_OPTIONS, ...UNDO_OPTIONS, ...HOST_OPTIONS },
     run: async (...args) => (await import("./host-commands.ts")).undoRun(...args),
+  },
+  {
+    usage: "completion <bash|zsh|fish>",
+    description: "Print the script that completes trowel's words in a shell",
+    options: {},
+    run: async (...args) => (await import("./completion/command.ts")).printCompletion(...args),
   },
 ];

@@ -29,6 +29,8 @@ export class Context {
   readonly becomePassword = takeSecret("TROWEL_BECOME_PASSWORD");
   readonly format: Format;
   readonly hasSpinner: boolean;
+  readonly #secretKey = takeSecret("TROWEL_SECRET_KEY");
+  #identities: Promise<string[]> | undefined;
   readonly #stop = new AbortController();
   readonly #kill = new AbortController();
   readonly #answers = new Map<string, Promise<string>>();
@@ -65,6 +67,14 @@ export class Context {
       }
     };
     for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) process.on(signal, interrupt);
+  }
+
+  /** The keys of encrypted files. They are read once, at first need, because they may come from a pipe. */
+  identities(): Promise<string[]> {
+    this.#identities ??= import("../secrets/keys.ts").then(({ readIdentities }) =>
+      readIdentities({ files: this.options.secretKey, variable: this.#secretKey }),
+    );
+    return this.#identities;
   }
 
   /** Asks for a password once, however many hosts need it. */

@@ -14,9 +14,32 @@ export const GENERAL_OPTIONS = {
   help: { description: "Show this help" },
 } as const satisfies OptionSpecs;
 
+const KEY_OPTIONS = {
+  secretKey: {
+    value: "file",
+    repeats: true,
+    description: "The age key of encrypted files (default: TROWEL_SECRET_KEY)",
+  },
+} as const satisfies OptionSpecs;
+
+export const SECRET_OPTIONS = {
+  ...KEY_OPTIONS,
+  recipient: {
+    value: "key or file",
+    repeats: true,
+    description: "Encrypt for this public key, or a file of them; may repeat",
+  },
+  outFile: { value: "file", description: "Write to this file instead of standard output" },
+} as const satisfies OptionSpecs;
+
 export const SCRIPT_OPTIONS = {
   var: { value: "name=value", repeats: true, description: "Set a variable to a text; may repeat" },
-  varFile: { value: "file", repeats: true, description: "Set variables from a JSON5 file; may repeat" },
+  varFile: {
+    value: "file",
+    repeats: true,
+    description: "Set variables from a JSON5 file, plain or encrypted; may repeat",
+  },
+  ...KEY_OPTIONS,
   tags: { value: "a,b", repeats: true, description: "Run only assertions with one of these tags" },
   skipTags: { value: "a,b", repeats: true, description: "Skip assertions with one of these tags" },
 } as const satisfies OptionSpecs;
@@ -40,6 +63,7 @@ export const ALL_OPTIONS = {
   ...APPLY_OPTIONS,
   ...UNDO_OPTIONS,
   ...SCRIPT_OPTIONS,
+  ...SECRET_OPTIONS,
   ...HOST_OPTIONS,
   ...GENERAL_OPTIONS,
 };

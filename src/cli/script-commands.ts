@@ -1,7 +1,8 @@
 import { reportError } from "../engine/events.ts";
 import { evaluateLocalVars } from "../engine/local-vars.ts";
+import { Secrets } from "../engine/secrets.ts";
 import { factsHere } from "../engine/session.ts";
-import { errorLines } from "../report/error-text.ts";
+import { errorLines, maskErrorsWith } from "../report/error-text.ts";
 import { colorsFor } from "../report/terminal.ts";
 import { type Loaded, loadPlan } from "../script/load.ts";
 import { assertionsOf, everyAssertion, namesIn, type Plan } from "../script/plan.ts";
@@ -34,6 +35,10 @@ function readTags(lists: string[], plan: Plan): string[] {
 
 async function prepare(context: Context, script: string): Promise<Prepared> {
   const { options, catalogue, terminal } = context;
+  // First, so that the script's own errors are masked.
+  const variables = await readVariables(context);
+  const secrets = new Secrets(variables.secrets);
+  maskErrorsWith((text) => secrets.maskText(text));
   const loaded = await loadPlan(script, catalogue.builtIns);
   for (const { message, place } of loaded.warnings) {
     terminal.say(
@@ -43,7 +48,7 @@ async function prepare(context: Context, script: string): Promise<Prepared> {
   const { plan } = loaded;
   return {
     ...loaded,
-    variables: await readVariables(context),
+    variables,
     tags: readTags(options.tags, plan),
     skipTags: readTags(options.skipTags, plan),
   };

@@ -1,7 +1,9 @@
-import { InvalidInput, readDocument } from "../script/document.ts";
+import { textsIn } from "../engine/secrets.ts";
+import { InvalidInput, parseDocument, readInput, sourceTexts } from "../script/document.ts";
 import { nonFiniteNumbers } from "../script/validate.ts";
 import { plainValue } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
+import { isEncrypted } from "../secrets/format.ts";
 import type { Json } from "../system/ledger.ts";
 import type { Context } from "./context.ts";
 import { UsageError } from "./usage-error.ts";
@@ -12,13 +14,31 @@ export interface Variables {
   secrets: string[];
 }
 
-function readVarFile(file: string): Record<string, Json> {
-  const { root, errors } = readDocument(file);
+function parseVarFile(bytes: Buffer, file: string): Record<string, Json> {
+  const { root, errors } = parseDocument(bytes, file);
   if (root.type !== "object")
     throw new ScriptError("A variable file must be an object of names and values", root);
   const problems = [...errors, ...nonFiniteNumbers(root)];
   if (problems.length > 0) throw new InvalidInput(problems);
   return plainValue(root) as Record<string, Json>;
+}
+
+/** An error has its line and column, and not one character of the text. */
+export function parseSecretVarFile(bytes: Buffer, file: string): Record<string, Json> {
+  const reworded = ({ message, place }: ScriptError): ScriptError => {
+    const plain = message
+      .replace(/(unexpected character) \S+?(?=\. |$)/u, "$1")
+      .replace(/^The byte \w+/, "A byte");
+    return new ScriptError(`${plain} (the secret text is not shown)`, place);
+  };
+  try {
+    return parseVarFile(bytes, file);
+  } catch (error) {
+    if (error instanceof InvalidInput) throw new InvalidInput(error.errors.map(reworded));
+    throw error instanceof ScriptError ? reworded(error) : error;
+  } finally {
+    sourceTexts.delete(file);
+  }
 }
 
 function parseVar(text: string): [string, string] {
@@ -28,7 +48,21 @@ function parseVar(text: string): [string, string] {
 }
 
 /** The variables given on the command line. They are data: nothing in them is evaluated. */
-export async function readVariables({ options }: Context): Promise<Variables> {
-  const fromFiles = options.varFile.flatMap((file) => Object.entries(readVarFile(file)));
-  return { values: Object.fromEntries([...fromFiles, ...options.var.map(parseVar)]), secrets: [] };
+export async function readVariables(context: Context): Promise<Variables> {
+  const { varFile, var: given } = context.options;
+  const files: Record<string, Json>[] = [];
+  const secret: Json[] = [];
+  for (const file of varFile) {
+    const bytes = readInput(file);
+    if (isEncrypted(bytes, file)) {
+      const { decrypt } = await import("../secrets/age.ts");
+      const values = parseSecretVarFile(await decrypt(bytes, file, await context.identities()), file);
+      files.push(values);
+      secret.push(values);
+    } else {
+      files.push(parseVarFile(bytes, file));
+    }
+  }
+  const values = Object.fromEntries([...files.flatMap(Object.entries), ...given.map(parseVar)]);
+  return { values, secrets: textsIn(secret, true) };
 }

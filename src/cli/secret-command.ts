@@ -1,0 +1,102 @@
+import { isTerminal, writeAll } from "../report/terminal.ts";
+import { InvalidInput, readInput } from "../script/document.ts";
+import { ScriptError } from "../sdk/script-error.ts";
+import { didYouMean } from "../sdk/suggest.ts";
+import { decrypt, encrypt, recipientsOf } from "../secrets/age.ts";
+import { isEncrypted } from "../secrets/format.ts";
+import { newKey, readRecipients } from "../secrets/keys.ts";
+import type { Files } from "../system/files/files.ts";
+import { RealDisk } from "../system/files/real-disk.ts";
+import { currentUser } from "../system/os-info.ts";
+import { System } from "../system/system.ts";
+import type { Context } from "./context.ts";
+import { EXIT, UsageError } from "./usage-error.ts";
+import { parseSecretVarFile } from "./variables.ts";
+
+const PRIVATE = 0o600;
+
+function localFiles(): Files {
+  const user = currentUser();
+  const machine = { disk: new RealDisk(), preview: undefined, cache: new Map(), user, login: user };
+  return new System({ ...machine, workingDir: process.cwd() }).files;
+}
+
+async function put(file: string | undefined, bytes: Buffer, mode?: number): Promise<void> {
+  if (file === undefined || file === "-") writeAll(1, bytes);
+  else await localFiles().write(file, bytes, { mode });
+}
+
+function take({ terminal }: Context, file: string): { bytes: Buffer; name: string } {
+  if (file === "-" && isTerminal(0)) {
+    terminal.say("Reading standard input. End it with Ctrl-D.");
+    terminal.flush();
+  }
+  const bytes = readInput(file);
+  const name = file === "-" ? "standard input" : file;
+  if (bytes.length === 0) throw new ScriptError(`There is nothing in ${name}`);
+  return { bytes, name };
+}
+
+/** Losing a key loses all that it encrypted, and `--outFile key.txt` is one slip from `--secretKey key.txt`. */
+function refuseToReplaceKey(file: string | undefined): void {
+  const files = localFiles();
+  if (file === undefined || file === "-" || files.resolve(file).entry?.type !== "file") return;
+  if (/^AGE-SECRET-KEY-/m.test(readInput(file).toString("latin1")))
+    throw new ScriptError(`${file} holds a secret key, and is not overwritten`);
+}
+
+async function keygen({ options, terminal }: Context, named: string | undefined): Promise<void> {
+  if (options.secretKey.length + options.recipient.length > 0 || (named && options.outFile))
+    throw new UsageError("keygen takes only the new key's file: trowel secret keygen [file]");
+  const file = named ?? options.outFile;
+  if (file !== undefined && file !== "-" && localFiles().resolve(file, false).entry)
+    throw new ScriptError(`${file} exists already, and is not overwritten`);
+  const { text, recipient } = await newKey();
+  await put(file, Buffer.from(text), PRIVATE);
+  terminal.say(`Public key: ${recipient}`);
+}
+
+async function encryptFile(context: Context, file = "-"): Promise<void> {
+  const { options, terminal } = context;
+  const named = options.recipient.flatMap(readRecipients);
+  const usesOwnKey = named.length === 0 || options.secretKey.length > 0;
+  const recipients = [...named, ...(usesOwnKey ? await recipientsOf(await context.identities()) : [])];
+  if (recipients.length === 0)
+    throw new UsageError("There is no key. Give --recipient or --secretKey, or set TROWEL_SECRET_KEY");
+  const { bytes, name } = take(context, file);
+  if (isEncrypted(bytes, name)) throw new ScriptError(`${name} is encrypted already`);
+  try {
+    parseSecretVarFile(bytes, name);
+  } catch (error) {
+    const [first] = error instanceof InvalidInput ? error.errors : [error];
+    if (!(first instanceof ScriptError)) throw error;
+    terminal.say(
+      `Warning: ${name} will not work as a --varFile. Line ${first.place?.line}: ${first.message}`,
+    );
+  }
+  refuseToReplaceKey(options.outFile);
+  await put(options.outFile, Buffer.from(await encrypt(bytes, recipients)));
+}
+
+async function decryptFile(context: Context, file = "-"): Promise<void> {
+  const { recipient, outFile } = context.options;
+  if (recipient.length > 0) throw new UsageError("--recipient goes only with encrypt");
+  const { bytes, name } = take(context, file);
+  if (!isEncrypted(bytes, name)) throw new ScriptError(`${name} is not in the age format`);
+  const plain = await decrypt(bytes, name, await context.identities());
+  refuseToReplaceKey(outFile);
+  await put(outFile, plain, PRIVATE);
+}
+
+const ACTIONS = new Map([
+  ["keygen", keygen],
+  ["encrypt", encryptFile],
+  ["decrypt", decryptFile],
+]);
+
+export async function manageSecret(context: Context, [name = "", file]: string[]): Promise<number> {
+  const action = ACTIONS.get(name);
+  if (!action) throw new UsageError(`Unknown action "${name}"${didYouMean(name, [...ACTIONS.keys()])}`);
+  await action(context, file);
+  return EXIT.done;
+}

@@ -1,0 +1,111 @@
+import type { AsserterClass } from "../sdk/asserter.ts";
+import { isRecord, type Schema, type Shape } from "../sdk/shape.ts";
+import type { Json } from "../system/ledger.ts";
+import { assertionShape, EVALUATED_KEYS, handlerShape, scriptShape } from "./grammar.ts";
+import type { Registry } from "./validate.ts";
+
+const ref = (name: string): Schema => ({ $ref: `#/definitions/${name}` });
+
+const propertiesOf = ({ properties }: Schema): Record<string, Schema> =>
+  (properties ?? {}) as Record<string, Schema>;
+
+function mapProperties(schema: Schema, convert: (property: Schema, key: string) => Schema): Schema {
+  const entries = Object.entries(propertiesOf(schema)).map(([key, part]) => [key, convert(part, key)]);
+  return { ...schema, properties: Object.fromEntries(entries) };
+}
+
+/** One branch for each type, because strict validators object to a list of them. */
+function branches(schema: Schema): Schema[] {
+  const { type, anyOf, pattern, minimum, maximum } = schema;
+  if (Array.isArray(anyOf)) return (anyOf as Schema[]).flatMap(branches);
+  if (!Array.isArray(type)) return [schema];
+  const present = (keywords: Record<string, Json | undefined>): Schema =>
+    Object.fromEntries(Object.entries(keywords).filter(([, value]) => value !== undefined)) as Schema;
+  return type.map((one) =>
+    present(one === "string" ? { type: one, pattern } : { type: one, minimum, maximum }),
+  );
+}
+
+/** The same schema, with an expression allowed in its place and in that of each of its parts. */
+function evaluated({ description, ...schema }: Schema, isOptional = false): Schema {
+  const about: Schema = description ? { description } : {};
+  if (Object.keys(schema).length === 0) return about;
+  const extras = [ref("expression"), ...(isOptional ? [{ type: "null" }] : [])];
+  return { ...about, anyOf: [...branches(schema).map(withEvaluatedParts), ...extras] };
+}
+
+function withEvaluatedParts(schema: Schema): Schema {
+  const { items, additionalProperties, required, properties } = schema;
+  const isOptional = (key: string): boolean => Array.isArray(required) && !required.includes(key);
+  return {
+    ...(properties ? mapProperties(schema, (part, key) => evaluated(part, isOptional(key))) : schema),
+    ...(isRecord(items) && { items: evaluated(items as Schema) }),
+    ...(isRecord(additionalProperties) && {
+      additionalProperties: evaluated(additionalProperties as Schema),
+    }),
+  };
+}
+
+/** Any other name passes, as it may be a custom asserter of this script or of one that includes it. */
+function nameSchema(asserters: Registry): Schema {
+  const known = [...asserters].map(([name, { declaration }]) => ({
+    const: name,
+    description: declaration?.summary ?? "",
+  }));
+  return { anyOf: [...known, { type: "string", description: "A custom asserter." }] };
+}
+
+function argumentsRule(name: string, { declaration, shape }: AsserterClass): Schema {
+  const needsArguments = Object.values(declaration?.args ?? {}).some(({ parts }) => parts.required);
+  // Not an anyOf, so that an editor names the misspelt argument instead of asking for an expression.
+  const args = withEvaluatedParts(shape?.parts.schema ?? {});
+  return conditional(
+    { properties: { assert: { const: name } }, required: ["assert"] },
+    {
+      properties: { with: conditional({ type: "object" }, args) },
+      required: needsArguments ? ["with"] : [],
+    },
+  );
+}
+
+const conditional = (condition: Schema, then: Schema): Schema => ({ if: condition, then });
+
+function assertionSchema({ parts }: Shape<unknown>): Schema {
+  const schema = mapProperties(parts.schema, (part, key) => {
+    if (key === "assert") return { description: part.description ?? "", allOf: [ref("asserter")] };
+    return EVALUATED_KEYS.includes(key) ? evaluated(part) : withoutTypeLists(part);
+  });
+  return { description: parts.description, ...schema, allOf: [ref("arguments")] };
+}
+
+function withoutTypeLists(schema: Schema): Schema {
+  if (schema.properties) return mapProperties(schema, withoutTypeLists);
+  return Array.isArray(schema.type)
+    ? { description: schema.description ?? "", anyOf: branches(schema) }
+    : schema;
+}
+
+/** The JSON Schema of a script, in draft 7, which editors know best. */
+export function scriptSchema(asserters: Registry): Schema {
+  const script = mapProperties(scriptShape.parts.schema, (part, key) => {
+    if (key === "assertions") return { ...part, items: ref("assertion") };
+    if (key === "handlers") return { ...part, additionalProperties: ref("handler") };
+    if (key !== "settings") return part;
+    return mapProperties(part, (setting, name) => (name === "when" ? evaluated(setting) : setting));
+  });
+  return {
+    $schema: "http://json-schema.org/draft-07/schema#",
+    title: "Trowel script",
+    ...script,
+    definitions: {
+      expression: { description: "JavaScript in braces.", type: "string", pattern: "^\\{[\\s\\S]*\\}$" },
+      asserter: nameSchema(asserters),
+      assertion: assertionSchema(assertionShape),
+      handler: assertionSchema(handlerShape),
+      arguments: {
+        type: "object",
+        allOf: [...asserters].map(([name, asserter]) => argumentsRule(name, asserter)),
+      },
+    },
+  };
+}

@@ -1,1 +1,9 @@
-export {};
+export { AuthorizedKeyDeleted } from "./authorized-key-deleted.ts";
+export { AuthorizedKeyExists } from "./authorized-key-exists.ts";
+export { CronJobDeleted } from "./cron-job-deleted.ts";
+export { CronJobExists } from "./cron-job-exists.ts";
+export { GroupDeleted } from "./group-deleted.ts";
+export { GroupExists } from "./group-exists.ts";
+export { UserDeleted } from "./user-deleted.ts";
+export { UserDisabled } from "./user-disabled.ts";
+export { UserExists } from "./user-exists.ts";

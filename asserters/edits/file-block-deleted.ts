@@ -1,6 +1,6 @@
+import { blockComment, markerPart } from "../../src/sdk/block-arguments.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { withoutBlock } from "../../src/system/text/blocks.ts";
-import { blockComment, markerPart } from "./block-arguments.ts";
 import { LineEdit } from "./line-edit.ts";
 
 export class FileBlockDeleted extends Asserter({

@@ -1,6 +1,6 @@
+import { blockComment, markerPart, withoutMarker } from "../../src/sdk/block-arguments.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { withBlock } from "../../src/system/text/blocks.ts";
-import { blockComment, markerPart, withoutMarker } from "./block-arguments.ts";
 import { LineEdit } from "./line-edit.ts";
 
 export class FileBlockExists extends Asserter({

@@ -1,6 +1,9 @@
 import type { Attributes } from "../files/disk.ts";
 import type { System } from "../system.ts";
+import type { Backend } from "./backend.ts";
+import type { Groups } from "./groups.ts";
 import { type Group, lookUpGroup, lookUpUser, type User } from "./lookup.ts";
+import type { Users } from "./users.ts";
 
 /** By name or by number. */
 export type Owner = { user?: string | number; group?: string | number };
@@ -22,15 +25,39 @@ export class Accounts {
     return changes.look(`group:${key}`, () => lookUpGroup(processes, platform, key));
   }
 
+  async needUser(key: string | number): Promise<User> {
+    const user = await this.findUser(key);
+    if (!user) throw new Error(`There is no user "${key}". Assert UserExists first`);
+    return user;
+  }
+
+  async needGroup(key: string | number): Promise<Group> {
+    const group = await this.findGroup(key);
+    if (!group) throw new Error(`There is no group "${key}". Assert GroupExists first`);
+    return group;
+  }
+
   /** The `owner` and `mode` arguments as numbers. An id needs no account; a name does. */
   async attributes({ owner = {}, mode }: { owner?: Owner; mode?: number }): Promise<Attributes> {
     const { user, group } = owner;
-    const uid = typeof user === "string" ? (await this.findUser(user))?.uid : user;
-    const gid = typeof group === "string" ? (await this.findGroup(group))?.gid : group;
-    if (user !== undefined && uid === undefined)
-      throw new Error(`There is no user "${user}". Assert UserExists first`);
-    if (group !== undefined && gid === undefined)
-      throw new Error(`There is no group "${group}". Assert GroupExists first`);
+    const uid = typeof user === "string" ? (await this.needUser(user)).uid : user;
+    const gid = typeof group === "string" ? (await this.needGroup(group)).gid : group;
     return { uid, gid, mode };
+  }
+
+  async users(): Promise<Users> {
+    return new (await import("./users.ts")).Users(this.#system, await this.#backend());
+  }
+
+  async groups(): Promise<Groups> {
+    return new (await import("./groups.ts")).Groups(this.#system, await this.#backend());
+  }
+
+  async #backend(): Promise<Backend> {
+    const system = this.#system;
+    if (system.platform === "linux") return new (await import("./shadow.ts")).Shadow(system);
+    if (system.platform === "darwin")
+      return new (await import("./directory-service.ts")).DirectoryService(system);
+    throw new Error(`Users and groups cannot be managed on ${system.platform}: only on Linux and macOS`);
   }
 }

@@ -17,14 +17,21 @@ type Database = "passwd" | "group";
 const readOptional = (file: string): string =>
   unless(["ENOENT", "EACCES"], () => fs.readFileSync(file, "utf8")) ?? "";
 
-/** The answer `getent` would give, without starting it, when the system itself asks the local file first. */
-function fromLocalFile(database: Database, key: string | number): string[] | undefined {
-  if (!new RegExp(`^${database}:\\s*files\\b(?!\\s*\\[)`, "m").test(readOptional("/etc/nsswitch.conf")))
-    return undefined;
-  return readOptional(`/etc/${database}`)
+/** The fields of each line of a file such as /etc/passwd. */
+export function parseTable(text: string): string[][] {
+  return text
     .split("\n")
-    .map((line) => line.split(":"))
-    .find((fields) => !fields[0]?.startsWith("#") && fields[typeof key === "number" ? 2 : 0] === String(key));
+    .filter((line) => /^[^#+-]/.test(line))
+    .map((line) => line.split(":"));
+}
+
+/** The answer `getent` would give, where the local file settles it: `null` for "none", undefined for "ask". */
+function fromLocalFile(database: Database, key: string | number): string[] | null | undefined {
+  const sources = new RegExp(`^${database}:(.*)`, "m").exec(readOptional("/etc/nsswitch.conf"))?.[1] ?? "";
+  if (!/^\s*(files|compat)\b(?!\s*\[)/.test(sources)) return undefined;
+  const table = parseTable(readOptional(`/etc/${database}`));
+  const found = table.find((fields) => fields[typeof key === "number" ? 2 : 0] === String(key));
+  return found ?? (table.length > 0 && /^\s*files\s*(#|$)/.test(sources) ? null : undefined);
 }
 
 async function getent(
@@ -33,7 +40,7 @@ async function getent(
   key: string | number,
 ): Promise<string[] | undefined> {
   const local = fromLocalFile(database, key);
-  if (local) return local;
+  if (local !== undefined) return local ?? undefined;
   const { exitCode, stdout } = await processes.run(["getent", "--", database, String(key)], {
     accept: [0, 2],
   });
@@ -64,7 +71,10 @@ export async function lookUpUser(
   } else {
     fields = await getent(processes, "passwd", key);
   }
-  if (!fields) return undefined;
+  return fields && toUser(fields);
+}
+
+export function toUser(fields: (string | undefined)[]): User {
   const [name = "", , uid, gid, comment = "", homeDir = "", shell = ""] = fields;
   // macOS gives the ids of `nobody` as negative numbers.
   return { name, uid: Number(uid) >>> 0, gid: Number(gid) >>> 0, comment, homeDir, shell };
@@ -82,7 +92,10 @@ export async function lookUpGroup(
   } else {
     fields = await getent(processes, "group", key);
   }
-  if (!fields) return undefined;
+  return fields && toGroup(fields);
+}
+
+export function toGroup(fields: (string | undefined)[]): Group {
   const [name = "", , gid, members = ""] = fields;
   return { name, gid: Number(gid) >>> 0, members: members.split(/[, ]/).filter(Boolean) };
 }

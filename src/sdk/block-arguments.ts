@@ -1,6 +1,6 @@
-import { arg } from "../../src/sdk/index.ts";
-import type { Shape } from "../../src/sdk/shape.ts";
-import { holdsMarker } from "../../src/system/text/blocks.ts";
+import { holdsMarker } from "../system/text/blocks.ts";
+import { arg } from "./arg.ts";
+import type { Shape } from "./shape.ts";
 
 /** Text that becomes part of a marker line. */
 export function markerPart(description: string): Shape<string> {

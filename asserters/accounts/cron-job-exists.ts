@@ -1,0 +1,54 @@
+import { markerPart, withoutMarker } from "../../src/sdk/block-arguments.ts";
+import { Asserter, arg } from "../../src/sdk/index.ts";
+import { Misfits } from "../../src/sdk/shape.ts";
+import type { Crontab } from "../../src/system/cron/crontab.ts";
+import { escapeCommand, LONGEST_COMMAND, scheduleProblem } from "../../src/system/cron/entry.ts";
+import { accountName } from "./account-arguments.ts";
+
+export class CronJobExists extends Asserter({
+  summary: "A user's crontab has a named job.",
+  notes:
+    "The job stands between the lines `# BEGIN TROWEL name` and `# END TROWEL name`, and all other lines stay. " +
+    "The shell gets `command` as typed: write `%`, not `\\%`. As root on Debian, Red Hat, SUSE and their " +
+    "relatives the crontab is changed as a file, which `trowel undo` can restore. Otherwise the change is made " +
+    "by `crontab`, and cannot be undone.",
+  args: {
+    name: markerPart("Tells this job from the user's others."),
+    schedule: arg
+      .line('Five fields such as `"30 2 * * 1-5"`, or `@daily`, `@reboot` and the like.')
+      .map((text) => {
+        const problem = scheduleProblem(text.trim());
+        if (problem) throw new Misfits(problem);
+        return text.trim();
+      }),
+    command: withoutMarker(arg.line("One line of shell."))
+      .check((command) => command.trim() !== "", "must not be empty")
+      .check(
+        (command) => Buffer.byteLength(escapeCommand(command)) <= LONGEST_COMMAND,
+        `is too long for cron, which takes ${LONGEST_COMMAND} bytes. Put it in a script`,
+      )
+      .unlisted(),
+    user: accountName("Whose job it is. By default, the user that the assertion runs as.").optional(),
+  },
+  example: { name: "backup", schedule: "30 2 * * *", command: "tar -czf /backup/$(date +%F).tgz /srv" },
+}) {
+  readonly #user = this.args.user ?? this.system.user.name;
+  readonly #entry = `${this.args.schedule} ${escapeCommand(this.args.command.trimStart())}`;
+
+  async assert(): Promise<boolean> {
+    return (await this.#crontab()).holds(this.args.name, this.#entry);
+  }
+
+  async rectify(): Promise<void> {
+    await (await this.#crontab()).set(this.args.name, this.#entry);
+  }
+
+  override result(): unknown {
+    return { name: this.args.name, user: this.#user };
+  }
+
+  async #crontab(): Promise<Crontab> {
+    const { Crontab } = await import("../../src/system/cron/crontab.ts");
+    return Crontab.of(this.system, await this.system.accounts.needUser(this.#user));
+  }
+}

@@ -1,0 +1,28 @@
+import { Asserter, arg } from "../../src/sdk/index.ts";
+import { accountName } from "./account-arguments.ts";
+
+export class UserDeleted extends Asserter({
+  summary: "A user does not exist.",
+  notes:
+    "It refuses `root` and the user that Trowel logged in as. On Linux a user with running processes is an " +
+    "error, and the user's own group goes too unless others are in it. `removeHome` refuses a home that is a " +
+    "link, belongs to someone else, or holds another user's home or a mount point. `trowel undo` cannot bring " +
+    "back the user or the home.",
+  args: {
+    user: accountName("The user to remove.").check((name) => name !== "root", "must not be root"),
+    removeHome: arg.boolean("Removes the home folder with the user.").default(false),
+  },
+  example: { user: "intern", removeHome: true },
+}) {
+  async assert(): Promise<boolean> {
+    const { user } = this.args;
+    if (user === this.system.login.name)
+      throw this.errorAt("user", `Refusing to delete ${user}, who is running Trowel. Log in as another user`);
+    return (await this.system.accounts.findUser(user)) === undefined;
+  }
+
+  async rectify(): Promise<void> {
+    const { accounts } = this.system;
+    await (await accounts.users()).delete(await accounts.needUser(this.args.user), this.args.removeHome);
+  }
+}

@@ -1,0 +1,57 @@
+import { Asserter, arg } from "../../src/sdk/index.ts";
+import { accountId, accountName, passwdField, passwdPath } from "./account-arguments.ts";
+
+export class UserExists extends Asserter({
+  summary: "A user exists.",
+  notes: [
+    "Users are looked up as the system does it, so one from a directory server counts. What is not stated is " +
+      "left alone, or to the system's defaults for a new user. The result has `name`, `uid`, `gid`, `shell`, " +
+      "`homeDir` and `comment`.",
+    "On Linux a new user's primary group is by default the one with the user's name, which is made if it is " +
+      "missing; on macOS it is `staff`. A new `homeDir` does not move the old home. On Linux a new `uid` or " +
+      "primary group is also given to the user's files in the home, and to no others.",
+  ].join("\n\n"),
+  args: {
+    user: accountName("The user's name."),
+    uid: accountId("The user's id."),
+    gid: accountId("The id of the primary group, which must exist."),
+    group: arg.account("The primary group, which must exist.").optional(),
+    groups: arg.oneOrMany(arg.account("Groups to be in. The user stays in all others.")).optional(),
+    shell: passwdPath("The login shell."),
+    homeDir: passwdPath("The home folder."),
+    comment: passwdField("The full name, or any other note.").optional(),
+    system: arg.boolean("Gives a new user an id from the range for services.").optional(),
+    createHome: arg
+      .boolean(
+        "`true` makes the home whenever it is missing, and `false` never. By default it is made for a new user " +
+          "or a new `homeDir`, unless `system` is set.",
+      )
+      .optional(),
+    passwordHash: arg
+      .text(
+        'As `openssl passwd -6` prints it, or `"!"` for no password login. It is never shown. Linux only.',
+      )
+      .map((hash) => hash.trim())
+      .check(
+        (hash) => /^(!*\$[\w-]+[$,][!-9;-~]+|[!*]+)$/.test(hash),
+        'must be a hash such as "openssl passwd -6" prints, not the password itself',
+      )
+      .optional(),
+  },
+  rule: ({ gid, group }) =>
+    gid !== undefined && group !== undefined ? 'takes "gid" or "group", not both' : undefined,
+  example: { user: "deploy", shell: "/bin/bash", groups: ["www-data"], comment: "Releases" },
+}) {
+  async assert(): Promise<boolean> {
+    return (await this.system.accounts.users()).isAsWanted(this.args);
+  }
+
+  async rectify(): Promise<void> {
+    await (await this.system.accounts.users()).makeAsWanted(this.args);
+  }
+
+  override async result(): Promise<unknown> {
+    const { user } = this.args;
+    return { user, ...(await this.system.accounts.findUser(user)) };
+  }
+}

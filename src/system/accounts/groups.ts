@@ -1,0 +1,67 @@
+import type { System } from "../system.ts";
+import type { Backend } from "./backend.ts";
+import { Forecast } from "./forecast.ts";
+import type { Group } from "./lookup.ts";
+
+/** Changes groups. What the platform's tools would refuse is refused here first, so that a preview says so too. */
+export class Groups {
+  readonly #system: System;
+  readonly #backend: Backend;
+
+  constructor(system: System, backend: Backend) {
+    this.#system = system;
+    this.#backend = backend;
+  }
+
+  async add(name: string, wanted: { gid?: number; system?: boolean }): Promise<void> {
+    const action = `add the group ${name}`;
+    const forecast = await this.#begin(action, wanted.gid);
+    const gid = wanted.gid ?? forecast.nextGid(this.#backend.defaults(wanted.system ?? false).gids);
+    const group = { name, gid, members: [] };
+    forecast.group(undefined, group);
+    await this.#system.changes.make(
+      { action, values: { gid: [undefined, gid] }, predicts: forecast.predicts, fullyPredicted: true },
+      () => this.#backend.addGroup(group, wanted),
+    );
+  }
+
+  async changeGid(group: Group, gid: number): Promise<void> {
+    const action = `change the group ${group.name}`;
+    const forecast = await this.#begin(action, gid);
+    const followers = forecast.followers(group.gid);
+    forecast.group(group, { ...group, gid });
+    for (const name of followers) {
+      const user = await this.#system.accounts.needUser(name);
+      forecast.user(user, { ...user, gid });
+    }
+    await this.#system.changes.make(
+      { action, values: { gid: [group.gid, gid] }, predicts: forecast.predicts, fullyPredicted: true },
+      () => this.#backend.changeGid(group.name, gid, followers),
+    );
+  }
+
+  async delete(group: Group): Promise<void> {
+    const action = `delete the group ${group.name}`;
+    const forecast = await this.#begin(action);
+    const followers = forecast.followers(group.gid);
+    if (followers.length > 0) {
+      throw new Error(
+        `Cannot ${action}: it is the primary group of ${followers.join(", ")}. ` +
+          "First give each another group, or delete the user",
+      );
+    }
+    forecast.group(group, undefined);
+    await this.#system.changes.make(
+      { action, values: { gid: [group.gid, undefined] }, predicts: forecast.predicts, fullyPredicted: true },
+      () => this.#backend.deleteGroup(group.name),
+    );
+  }
+
+  async #begin(action: string, newGid?: number): Promise<Forecast> {
+    const holder = newGid === undefined ? undefined : await this.#system.accounts.findGroup(newGid);
+    if (holder)
+      throw new Error(`Cannot ${action}: the gid ${newGid} belongs to ${holder.name}. Choose another`);
+    this.#system.needRoot(action);
+    return Forecast.of(this.#system, this.#backend);
+  }
+}

@@ -1,0 +1,105 @@
+import type { Attributes, Entry } from "../files/disk.ts";
+import type { System } from "../system.ts";
+import { hasKey, type PublicKey, withKey, withoutKey } from "../text/authorized-keys.ts";
+import { decodeLossless, encodeLossless } from "../text/lossless.ts";
+import type { User } from "./lookup.ts";
+
+/** The files that sshd reads a user's keys from by default. The user controls their folder, and root may be at work. */
+export class KeyFiles {
+  readonly #system: System;
+  readonly #user: User;
+  readonly #folder: string;
+  readonly #file: string;
+
+  constructor(system: System, user: User) {
+    this.#system = system;
+    this.#user = user;
+    this.#folder = `${user.homeDir}/.ssh`;
+    this.#file = `${this.#folder}/authorized_keys`;
+  }
+
+  async admits(key: PublicKey): Promise<boolean> {
+    await this.#checkHome();
+    if (this.#repair(this.#folder, "directory") || this.#repair(this.#file, "file")) return false;
+    const text = this.#read(this.#file);
+    return withKey(text, key) === text;
+  }
+
+  async add(key: PublicKey): Promise<void> {
+    const { files } = this.#system;
+    await files.makeDirectory(this.#folder, this.#repair(this.#folder, "directory"));
+    const attributes = this.#repair(this.#file, "file") ?? {};
+    const text = this.#read(this.#file);
+    const edited = withKey(text, key);
+    if (edited === text) await files.setAttributes(this.#file, attributes);
+    else await files.write(this.#file, encodeLossless(edited), attributes);
+  }
+
+  filesWith(key: PublicKey): string[] {
+    return [this.#file, `${this.#file}2`].filter((file) => hasKey(this.#read(file), key));
+  }
+
+  async remove(key: PublicKey): Promise<void> {
+    for (const file of this.filesWith(key)) {
+      this.#refuseIfForeign(file, "file");
+      await this.#system.files.write(file, encodeLossless(withoutKey(this.#read(file), key)));
+    }
+  }
+
+  /** sshd reads bytes, so nothing here is converted. */
+  #read(file: string): string {
+    const { files } = this.#system;
+    return files.find(file, "file") ? decodeLossless(files.read(file)) : "";
+  }
+
+  /** StrictModes wants the user or root as the owner and no other writer, and sshd reads as the user. */
+  #isAccepted({ type, uid, gid, mode }: Entry): boolean {
+    const user = this.#user;
+    const rights = mode >> (uid === user.uid ? 6 : gid === user.gid ? 3 : 0);
+    return (uid === user.uid || uid === 0) && !(mode & 0o022) && Boolean(rights & (type === "file" ? 4 : 1));
+  }
+
+  /** The owner and mode to give to what is missing, or what sshd would ignore. */
+  #repair(path: string, type: "file" | "directory"): Attributes | undefined {
+    const entry = this.#system.files.find(path, type);
+    this.#refuseIfForeign(path, type);
+    if (entry && this.#isAccepted(entry)) return undefined;
+    return { uid: this.#user.uid, gid: this.#user.gid, mode: type === "file" ? 0o600 : 0o700 };
+  }
+
+  /** Through a link, another user's file would be rewritten, shown in a diff or handed over. */
+  #refuseIfForeign(path: string, type: "file" | "directory"): void {
+    const { files } = this.#system;
+    const { name, uid, homeDir } = this.#user;
+    const { path: real, entry } = files.resolve(path);
+    if (entry?.type !== type || entry.uid === uid) return;
+    const direct = files.resolve(homeDir).path.replace(/\/$/, "") + path.slice(homeDir.length);
+    if (real === direct && entry.inode === undefined) return;
+    throw new Error(
+      `Refusing to use ${path}: it is a link to a ${type} that does not belong to ${name}. Remove the link`,
+    );
+  }
+
+  /** The home is not changed, because others may rely on its owner and mode. */
+  async #checkHome(): Promise<void> {
+    const { name, uid, homeDir } = this.#user;
+    const home = this.#system.files.find(homeDir, "directory");
+    if (!home)
+      throw new Error(`The home of ${name}, ${homeDir}, does not exist. Give UserExists createHome: true`);
+    const isShared = home.mode & 0o002 || (home.mode & 0o020 && !(await this.#isPrivateGroup(home.gid)));
+    if (isShared || (home.uid !== uid && home.uid !== 0)) {
+      throw new Error(
+        `sshd would ignore the keys of ${name}, because another user can write in ${homeDir}. ` +
+          `Assert DirectoryExists on it first, with owner: "${name}" and a mode such as "0750"`,
+      );
+    }
+  }
+
+  /** Debian's sshd lets a group write if the user is alone in it. */
+  async #isPrivateGroup(gid: number): Promise<boolean> {
+    const { name } = this.#user;
+    const group = await this.#system.accounts.findGroup(gid);
+    const isAlone = group?.name === name && group.members.every((member) => member === name);
+    return isAlone && (await this.#system.os()).family === "debian";
+  }
+}

@@ -1,0 +1,174 @@
+import type { Change } from "../changes.ts";
+import type { System } from "../system.ts";
+import type { Backend, Defaults, WantedUser } from "./backend.ts";
+import { Forecast } from "./forecast.ts";
+import { homeRemovalObstacle, makeHome, reownHome } from "./home.ts";
+import type { Group, User } from "./lookup.ts";
+import { Passwords } from "./passwords.ts";
+
+const FIELDS = ["uid", "gid", "shell", "homeDir", "comment"] as const;
+
+function valuesOf(before: User | undefined, after: User | undefined, joins: Group[] = []): Change["values"] {
+  const shown = <T>(value: T): T | undefined => (value === "" ? undefined : value);
+  return {
+    ...Object.fromEntries(FIELDS.map((field) => [field, [shown(before?.[field]), shown(after?.[field])]])),
+    "added to groups": [undefined, shown(joins.map(({ name }) => name).join(", "))],
+  };
+}
+
+/** Changes users. What the platform's tools would refuse is refused here first, so that a preview says so too. */
+export class Users {
+  readonly passwords: Passwords;
+  readonly #system: System;
+  readonly #backend: Backend;
+
+  constructor(system: System, backend: Backend) {
+    this.#system = system;
+    this.#backend = backend;
+    this.passwords = new Passwords(system, backend);
+  }
+
+  async isAsWanted(wanted: WantedUser): Promise<boolean> {
+    const { user: name, passwordHash, createHome } = wanted;
+    // First, so that a platform without such hashes refuses before a user is half made.
+    if (passwordHash !== undefined && !(await this.passwords.hasHash(name, passwordHash))) return false;
+    const user = await this.#system.accounts.findUser(name);
+    if (!user || (await this.#difference(user, wanted))) return false;
+    return !createHome || this.#system.files.find(user.homeDir, "directory") !== undefined;
+  }
+
+  async makeAsWanted(wanted: WantedUser): Promise<void> {
+    const { user: name, passwordHash } = wanted;
+    const user = await this.#system.accounts.findUser(name);
+    await (user ? this.#change(user, wanted) : this.#add(wanted));
+    if (passwordHash !== undefined && !(await this.passwords.hasHash(name, passwordHash)))
+      await this.passwords.setHash(name, passwordHash);
+  }
+
+  async delete(user: User, removeHome: boolean): Promise<void> {
+    const { files, changes } = this.#system;
+    const { name, homeDir } = user;
+    const action = `delete the user ${name}${removeHome ? ` and ${homeDir}` : ""}`;
+    const forecast = await this.#begin(action);
+    const obstacle = removeHome && homeRemovalObstacle(files, user, forecast.roster);
+    if (obstacle)
+      throw new Error(`Refusing to remove the home ${homeDir}: ${obstacle}. Leave out removeHome`);
+
+    forecast.user(user, undefined);
+    for (const group of forecast.roster.groups.filter(({ members }) => members.includes(name)))
+      forecast.group(group, { ...group, members: group.members.filter((member) => member !== name) });
+    const own = forecast.roster.groups.find((group) => group.name === name && group.gid === user.gid);
+    const isUnused = own?.members.length === 0 && forecast.followers(user.gid).length === 0;
+    if (isUnused && this.#backend.defaults(false).sharedGroup === undefined) forecast.group(own, undefined);
+    await changes.make(
+      {
+        action,
+        values: valuesOf(user, undefined),
+        predicts: forecast.predicts,
+        foresee: removeHome ? () => files.remove(homeDir) : undefined,
+        fullyPredicted: true,
+      },
+      () => this.#backend.deleteUser(user, removeHome),
+    );
+  }
+
+  async #add(wanted: WantedUser): Promise<void> {
+    const { files, changes } = this.#system;
+    const { user: name, system: isSystem = false, createHome: makesHome = !isSystem } = wanted;
+    const action = `add the user ${name}`;
+    const forecast = await this.#begin(action, wanted.uid);
+    const defaults = this.#backend.defaults(isSystem);
+    const { uid = forecast.nextUid(defaults.uids), comment = "" } = wanted;
+    const { shell = defaults.shell, homeDir = `${defaults.homes}/${name}` } = wanted;
+
+    const existing = await this.#primaryGroup(wanted, defaults);
+    const primary = existing ?? {
+      name,
+      gid: await this.#ownGid(uid, wanted, defaults, forecast),
+      members: [],
+    };
+    const user = { name, uid, gid: primary.gid, comment, homeDir, shell };
+    // The user's own group is not there yet, and may be listed all the same.
+    const listed = wanted.groups?.filter((key) => existing || key !== name);
+    const joins = await this.#groupsToJoin(user, listed);
+    if (!existing) forecast.group(undefined, primary);
+    forecast.user(undefined, user);
+    forecast.join(name, joins);
+    await changes.make(
+      {
+        action,
+        values: valuesOf(undefined, user, joins),
+        predicts: { ...forecast.predicts, ...(await Passwords.predictsForNew(name)) },
+        foresee: makesHome ? () => makeHome(files, user, defaults) : undefined,
+        fullyPredicted: true,
+      },
+      () => this.#backend.addUser({ user, wanted, makesGroup: !existing, makesHome, joins }),
+    );
+  }
+
+  /** Undefined when the new user gets a new group. */
+  async #primaryGroup(wanted: WantedUser, { sharedGroup }: Defaults): Promise<Group | undefined> {
+    const { accounts } = this.#system;
+    const key = wanted.group ?? wanted.gid ?? sharedGroup;
+    return key === undefined ? accounts.findGroup(wanted.user) : accounts.needGroup(key);
+  }
+
+  /** A user's own group takes the user's id where it can. */
+  async #ownGid(uid: number, wanted: WantedUser, { gids }: Defaults, forecast: Forecast): Promise<number> {
+    const fits = uid >= (wanted.system ? 1 : gids.min) && uid <= gids.max;
+    return fits && !(await this.#system.accounts.findGroup(uid)) ? uid : forecast.nextGid(gids);
+  }
+
+  async #change(before: User, wanted: WantedUser): Promise<void> {
+    const { files, changes } = this.#system;
+    const action = `change the user ${before.name}`;
+    const { after = before, joins } = (await this.#difference(before, wanted)) ?? {};
+    if (joins) {
+      const forecast = await this.#begin(action, after.uid === before.uid ? undefined : after.uid);
+      forecast.user(before, after);
+      forecast.join(before.name, joins);
+      await changes.make(
+        {
+          action,
+          values: valuesOf(before, after, joins),
+          predicts: forecast.predicts,
+          foresee: this.#backend.reownsHome ? () => reownHome(files, before, after) : undefined,
+          fullyPredicted: true,
+        },
+        () => this.#backend.changeUser(before, after, joins),
+      );
+    }
+    const needsHome = wanted.createHome ?? (after.homeDir !== before.homeDir && !wanted.system);
+    if (needsHome && !files.find(after.homeDir, "directory")) {
+      this.#system.needRoot(`make the home of ${after.name}`);
+      await makeHome(files, after, this.#backend.defaults(wanted.system ?? false));
+    }
+  }
+
+  async #difference(user: User, wanted: WantedUser): Promise<{ after: User; joins: Group[] } | undefined> {
+    const { uid = user.uid, shell = user.shell, homeDir = user.homeDir, comment = user.comment } = wanted;
+    const primary = wanted.group ?? wanted.gid ?? user.gid;
+    const gid = primary === user.gid ? user.gid : (await this.#system.accounts.needGroup(primary)).gid;
+    const after = { name: user.name, uid, gid, comment, homeDir, shell };
+    const joins = await this.#groupsToJoin(after, wanted.groups);
+    const differs = joins.length > 0 || FIELDS.some((field) => after[field] !== user[field]);
+    return differs ? { after, joins } : undefined;
+  }
+
+  async #groupsToJoin({ name, gid }: User, keys: (string | number)[] = []): Promise<Group[]> {
+    const missing = new Map<string, Group>();
+    for (const key of keys) {
+      const group = await this.#system.accounts.needGroup(key);
+      if (group.gid !== gid && !group.members.includes(name)) missing.set(group.name, group);
+    }
+    return [...missing.values()];
+  }
+
+  async #begin(action: string, newUid?: number): Promise<Forecast> {
+    const holder = newUid === undefined ? undefined : await this.#system.accounts.findUser(newUid);
+    if (holder)
+      throw new Error(`Cannot ${action}: the uid ${newUid} belongs to ${holder.name}. Choose another`);
+    this.#system.needRoot(action);
+    return Forecast.of(this.#system, this.#backend);
+  }
+}

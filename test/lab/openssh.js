@@ -1,0 +1,14 @@
+import { execute } from "../support/trowel.js";
+import { LAB_KEY } from "./host.js";
+
+/** Logs in to a lab host with OpenSSH's own client and one key, and asks who it is there. */
+export function whoLogsIn(host, user, key = LAB_KEY) {
+  const options = [
+    "BatchMode=yes",
+    "IdentitiesOnly=yes",
+    "IdentityAgent=none",
+    `UserKnownHostsFile=${host.knownHosts}`,
+  ];
+  const flags = ["-F", "none", "-i", key, ...options.flatMap((option) => ["-o", option])];
+  return execute("ssh", [...flags, `${user}@${host.address}`, "id -un"]);
+}

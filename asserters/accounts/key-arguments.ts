@@ -9,7 +9,7 @@ import {
 } from "../../src/system/text/authorized-keys.ts";
 
 const SWITCHES = "agent-forwarding port-forwarding pty touch-required user-rc verify-required x11-forwarding";
-const WITH_VALUE = "command environment expiry-time from permitlisten permitopen principals tunnel";
+const WITH_VALUE = "command= environment= expiry-time= from= permitlisten= permitopen= principals= tunnel=";
 
 /** sshd passes over a key with an option that it does not understand. */
 function checkOptions(options: string): string {

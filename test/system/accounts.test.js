@@ -170,14 +170,23 @@ test("what cannot or must not be done is refused, in a preview too, and nothing 
   assert.is(await host.sh("cat /etc/passwd /etc/group"), before);
 });
 
-test("with nothing to change no program starts and no root is needed; a change names become", async () => {
+test("local accounts are read without getent, which is asked once there is another source", async () => {
   const host = await lab();
   await host.write("/opt/failing/getent", "#!/bin/sh\nexit 99\n");
-  await host.sh("chmod +x /opt/failing/getent");
-  const script = [user("admin", { groups: ["admin"] }), group("sudo"), noUser("nope"), noGroup("nope")];
+  await host.sh("chmod +x /opt/failing/getent; ln -s /usr/bin/setpriv /bin/sh /opt/failing");
+  const script = [user("admin", { groups: ["admin"] }), group("sudo"), noGroup("nope"), noUser("nope")];
   const asPlain = { user: "plain", env: { PATH: "/opt/failing" } };
-  await host.sh("ln -s /usr/bin/setpriv /bin/sh /opt/failing");
   succeeded(await host.apply(script, asPlain), ...script.map(() => "asserted"));
+
+  await host.sh("sed -i.old 's/^passwd:.*/& ldap/' /etc/nsswitch.conf");
+  const run = await host.apply(script, asPlain);
+  await host.sh("mv /etc/nsswitch.conf.old /etc/nsswitch.conf");
+  assert.equal(run.statuses, ["asserted", "asserted", "asserted", "failed"]);
+  assert.match(run.error.message, "getent -- passwd nope exited with status 99");
+});
+
+test("without root, a change or a look at a password names become", async () => {
+  const host = await lab();
   const needy = [user("new"), disabled("admin"), noUser("plain")].map((each) => ({
     ...each,
     ignoreErrors: true,

@@ -77,8 +77,8 @@ test("a preview follows the key of a user who would be added", async () => {
 test("root follows a user's link only to what is the user's, and says when sshd would ignore the key", async () => {
   const [host, pair] = [await lab(), newKey()];
   await host.sh(`mkdir -m 700 /srv/private; echo '${pair.line}' >/srv/private/authorized_keys
-    for u in file folder hard byroot own open; do useradd -m $u; install -d -o $u -m 700 /home/$u/.ssh; done
-    useradd homeless; chmod 777 /home/open; cd /home
+    for u in file folder hard byroot own open closed; do useradd -m $u; install -d -o $u -m 700 /home/$u/.ssh; done
+    useradd homeless; chmod 777 /home/open; chown root /home/closed; chmod 700 /home/closed; cd /home
     ln -s /srv/private/authorized_keys file/.ssh/; chown -h file file/.ssh/*
     rmdir folder/.ssh; ln -s /srv/private folder/.ssh; chown -h folder folder/.ssh
     ln /srv/private/authorized_keys hard/.ssh/
@@ -93,6 +93,7 @@ test("root follows a user's link only to what is the user's, and says when sshd 
       [noKey(user, pair), /Refusing to .* link/],
     ]),
     [key("open", pair), /another user can write in \/home\/open/],
+    [key("closed", pair), /closed cannot enter/],
     [key("homeless", pair), /does not exist. Give UserExists createHome/],
   ];
   const script = [...cases.map(([assertion]) => ({ ...assertion, ignoreErrors: true })), key("own", pair)];

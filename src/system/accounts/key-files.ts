@@ -27,6 +27,8 @@ export class KeyFiles {
 
   async add(key: PublicKey): Promise<void> {
     const { files } = this.#system;
+    this.#refuseIfForeign(this.#folder, "directory");
+    this.#refuseIfForeign(this.#file, "file");
     await files.makeDirectory(this.#folder, this.#repair(this.#folder, "directory"));
     const attributes = this.#repair(this.#file, "file") ?? {};
     const text = this.#read(this.#file);
@@ -62,7 +64,6 @@ export class KeyFiles {
   /** The owner and mode to give to what is missing, or what sshd would ignore. */
   #repair(path: string, type: "file" | "directory"): Attributes | undefined {
     const entry = this.#system.files.find(path, type);
-    this.#refuseIfForeign(path, type);
     if (entry && this.#isAccepted(entry)) return undefined;
     return { uid: this.#user.uid, gid: this.#user.gid, mode: type === "file" ? 0o600 : 0o700 };
   }
@@ -87,12 +88,12 @@ export class KeyFiles {
     if (!home)
       throw new Error(`The home of ${name}, ${homeDir}, does not exist. Give UserExists createHome: true`);
     const isShared = home.mode & 0o002 || (home.mode & 0o020 && !(await this.#isPrivateGroup(home.gid)));
-    if (isShared || (home.uid !== uid && home.uid !== 0)) {
-      throw new Error(
-        `sshd would ignore the keys of ${name}, because another user can write in ${homeDir}. ` +
-          `Assert DirectoryExists on it first, with owner: "${name}" and a mode such as "0750"`,
-      );
-    }
+    const isClosed = home.uid !== uid && !(home.mode & 0o011);
+    if (!isShared && !isClosed && (home.uid === uid || home.uid === 0)) return;
+    throw new Error(
+      `sshd would ignore the keys of ${name}, because ${isClosed ? `${name} cannot enter` : "another user can write in"} ` +
+        `${homeDir}. Assert DirectoryExists on it first, with owner: "${name}" and a mode such as "0750"`,
+    );
   }
 
   /** Debian's sshd lets a group write if the user is alone in it. */

@@ -41,11 +41,11 @@ export function isWholeKey({ type, blob }: PublicKey): boolean {
   return isComplete && fields[0]?.toString() === type;
 }
 
-/** The names in a list of options, or undefined if it is not one. */
+/** The names in a list of options, each with its `=` if it has a value. Undefined if it is not such a list. */
 export function optionNames(options: string): string[] | undefined {
-  const option = String.raw`([\w-]+)(?:=${QUOTED})?`;
+  const option = String.raw`[\w-]+(?:=${QUOTED})?`;
   if (!new RegExp(`^(?:${option}(?:,${option})*)?$`).test(options)) return undefined;
-  return Array.from(options.matchAll(new RegExp(option, "g")), ([, name = ""]) => name);
+  return Array.from(options.matchAll(new RegExp(option, "g")), ([whole]) => whole.split('"')[0] ?? "");
 }
 
 const isKey = (line: string, { blob }: PublicKey): boolean =>

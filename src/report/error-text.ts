@@ -23,7 +23,13 @@ function sourceLine(file: string, line: number): string | undefined {
   return lines?.[line - 1];
 }
 
-function excerpt(source: string, line: number, column: number, colors: Colors): string[] {
+/** Keeps the length, so that the caret stays in place. */
+function withoutLogins(source: string): string {
+  return source.replace(/(?<=:\/\/)[^\s"'/:]*(:[^\s"']*)?(?=@)/g, (login) => "*".repeat(login.length));
+}
+
+function excerpt(written: string, line: number, column: number, colors: Colors): string[] {
+  const source = withoutLogins(written);
   const start = column > WIDEST_EXCERPT - 20 ? column - 40 : 0;
   const lead = start > 0 ? "…" : "";
   const shown =

@@ -5,6 +5,7 @@ import { BECOME_HINT, Unknowable } from "./errors.ts";
 import type { Disk } from "./files/disk.ts";
 import { Files } from "./files/files.ts";
 import { type OsInfo, osInfo, type UserInfo } from "./os-info.ts";
+import { Packages } from "./packages/packages.ts";
 import type { Preview } from "./preview.ts";
 import { Processes } from "./processes.ts";
 import { Foresight } from "./services/foresight.ts";
@@ -48,7 +49,10 @@ export class System {
   readonly files: Files;
   readonly accounts: Accounts = new Accounts(this);
   readonly services: Services = new Services(this);
+  readonly packages: Packages = new Packages(this);
   readonly foresight: Foresight;
+  /** The same host, for clearing up after the `timeout` has run out. */
+  readonly withoutTimeout: () => System;
 
   constructor(machine: Machine, { signal, recorder, diff, scripted }: SystemOptions = {}) {
     const { disk, preview, cache, user, login, workingDir } = machine;
@@ -57,6 +61,7 @@ export class System {
     this.login = login;
     this.signal = signal;
     this.previewing = preview !== undefined;
+    this.withoutTimeout = () => new System(machine, { recorder, scripted });
     this.foresight = new Foresight(machine.services ?? [], preview);
     this.differ = diff && new Differ(disk, () => this.accounts, diff.isSecret);
     this.changes = new Changes({ preview, recorder, differ: this.differ, cache, signal });

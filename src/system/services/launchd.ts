@@ -1,5 +1,6 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { System } from "../system.ts";
-import { pause, SETTLE_MS, type Service, type ServiceManager, type Verb } from "./manager.ts";
+import { SETTLE_MS, type Service, type ServiceManager, type Verb } from "./manager.ts";
 
 const NO_SUCH_SERVICE = 113;
 const UNLOAD_POLL_MS = 200;
@@ -107,14 +108,14 @@ export class Launchd implements ServiceManager {
     await this.#system.processes.run(["launchctl", "bootout", job.target], { accept: [0, inProgress] });
     for (let polls = 0; (await this.#print(job)) !== undefined; polls++) {
       if (polls === UNLOAD_POLLS) throw new Error(`${job.target} is still loaded after launchctl bootout`);
-      await pause(UNLOAD_POLL_MS, this.#system.signal);
+      await sleep(UNLOAD_POLL_MS, undefined, { signal: this.#system.signal });
     }
   }
 
   async #watch(verb: Verb, job: Job): Promise<void> {
     const { processes, signal } = this.#system;
     const first = field(await this.#print(job), "pid");
-    await pause(SETTLE_MS, signal);
+    await sleep(SETTLE_MS, undefined, { signal });
     const printed = await this.#print(job);
     const pid = field(printed, "pid");
     if (pid && pid === (first ?? pid)) return;

@@ -28,7 +28,3 @@ export interface ServiceManager {
 
 /** How long a service that cannot say it is ready must stay up to count as started. */
 export const SETTLE_MS = 1000;
-
-export async function pause(milliseconds: number, signal: AbortSignal | undefined): Promise<void> {
-  await process.getBuiltinModule("node:timers/promises").setTimeout(milliseconds, undefined, { signal });
-}

@@ -1,4 +1,4 @@
-import { basename, dirname } from "node:path";
+import { basename, dirname, resolve } from "node:path";
 import type { Files } from "../files/files.ts";
 import type { Unit } from "./systemd-units.ts";
 
@@ -25,6 +25,19 @@ export function findUnitFile(files: Files, id: string): string | undefined {
     .find((path) => isFile(files, path));
 }
 
+/** systemd makes a unit of an init script as it reloads. */
+function hasInitScript(files: Files, id: string): boolean {
+  const { entry } = files.resolve(`/etc/init.d/${id.replace(/\.service$/, "")}`);
+  return entry?.type === "file" && (entry.mode & 0o100) !== 0;
+}
+
+/** The unit's file, if it lies elsewhere and only a link makes it known to systemd. */
+export function linkedFile(files: Files, id: string): string | undefined {
+  const { target } = files.resolve(`${LOCAL}/${id}`, false).entry ?? {};
+  const file = target && resolve(LOCAL, target);
+  return file && basename(file) === id && !FOLDERS.includes(dirname(file)) ? file : undefined;
+}
+
 /** Whether a path is the unit's file or one of its drop-ins. */
 export function definesUnit(path: string, id: string): boolean {
   const owner = path.endsWith(".conf") ? dirname(path).replace(/\.d$/, "") : path;
@@ -33,7 +46,8 @@ export function definesUnit(path: string, id: string): boolean {
 
 /** `NeedDaemonReload` misses a file that overrides a vendor's, and a unit's first drop-in. */
 export function hasUnreadFiles(files: Files, unit: Unit): boolean {
-  if (unit.LoadState === "not-found") return findUnitFile(files, unit.Id) !== undefined;
+  if (unit.LoadState === "not-found")
+    return findUnitFile(files, unit.Id) !== undefined || hasInitScript(files, unit.Id);
   if (unit.LoadState !== "loaded") return false;
   const isVendors = /^(\/usr)?\/lib\//.test(unit.FragmentPath);
   const override = `${LOCAL}/${basename(unit.FragmentPath)}`;

@@ -1,6 +1,7 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { CommandError } from "../processes.ts";
 import type { System } from "../system.ts";
-import { pause, SETTLE_MS } from "./manager.ts";
+import { SETTLE_MS } from "./manager.ts";
 import { isActive, isOneShot, showUnit, type Unit } from "./systemd-units.ts";
 
 const LOG_LINES = 20;
@@ -57,7 +58,7 @@ export async function bringUp(
   const first = await showUnit(processes, id);
   if (isOneShot(first)) return;
   const wait = verb === "reload" && startsBlind(first) ? AFTER_RELOAD_MS : probation(first);
-  if (wait > 0) await pause(wait, signal);
+  if (wait > 0) await sleep(wait, undefined, { signal });
   const last = wait > 0 ? await showUnit(processes, id) : first;
   if (stayedUp(verb === "reload" ? before : first, last)) return;
   await fail(`${id} did not stay running after the ${verb}: ${fate(last)}`);

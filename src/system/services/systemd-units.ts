@@ -16,7 +16,6 @@ const PROPERTIES = [
   "Type",
   "RemainAfterExit",
   "Result",
-  "ConditionResult",
   "ExecMainStatus",
   "ActiveEnterTimestampMonotonic",
 ] as const;

@@ -1,6 +1,7 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { System } from "../system.ts";
-import { pause, type Service, type ServiceManager, type Verb } from "./manager.ts";
-import { definesUnit, findUnitFile, hasUnreadFiles, linkedUnits } from "./systemd-files.ts";
+import type { Service, ServiceManager, Verb } from "./manager.ts";
+import { definesUnit, findUnitFile, hasUnreadFiles, linkedFile, linkedUnits } from "./systemd-files.ts";
 import { bringUp, probation, stayedUp } from "./systemd-start.ts";
 import {
   isActive,
@@ -69,7 +70,7 @@ export class Systemd implements ServiceManager {
       if (!isActive(unit)) return /^(inactive|failed)$/.test(unit.ActiveState) ? "stopped" : "unsettled";
       const wait = probation(unit);
       if (wait === 0) return "running";
-      await pause(wait, signal);
+      await sleep(wait, undefined, { signal });
       return stayedUp(unit, await showUnit(processes, unit.Id)) ? "running" : "unsettled";
     });
   }
@@ -91,17 +92,23 @@ export class Systemd implements ServiceManager {
 
   async perform(verb: Verb, name: string): Promise<void> {
     const id = unitName(name);
-    if (verb === "start" || verb === "restart" || verb === "reload") await bringUp(this.#system, verb, id);
-    else await this.#system.processes.run(["systemctl", "--no-ask-password", verb, "--", id]);
+    if (verb === "start" || verb === "restart" || verb === "reload") return bringUp(this.#system, verb, id);
+    // Disabling also removes the link to a unit's file, without which it could not be started again.
+    const file = verb === "disable" && linkedFile(this.#system.files, id);
+    await this.#systemctl(verb, "--", id);
+    if (file) await this.#systemctl("link", file);
+  }
+
+  async #systemctl(...words: string[]): Promise<void> {
+    await this.#system.processes.run(["systemctl", "--no-ask-password", ...words]);
   }
 
   async refresh(): Promise<void> {
-    const { changes, processes } = this.#system;
     const action = "reload systemd's unit files";
     this.#system.needRoot(action);
-    await changes.make(
+    await this.#system.changes.make(
       { action, predicts: { [REFRESHED]: true }, fullyPredicted: true, undo: "nothing to undo" },
-      () => processes.run(["systemctl", "--no-ask-password", "daemon-reload"]),
+      () => this.#systemctl("daemon-reload"),
     );
   }
 }

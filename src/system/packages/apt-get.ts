@@ -1,0 +1,72 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { CommandError, type RunResult } from "../processes.ts";
+import type { System } from "../system.ts";
+
+const LISTS = "/var/lib/apt/lists";
+const LOCK_PATIENCE_MINUTES = 10;
+const LOCK_POLL_MS = 500;
+const LOCKED = /^E: Could not get lock |^dpkg: error: .*lock.* (was|is) locked by another process/m;
+
+const NO_PROMPTS = {
+  DEBIAN_FRONTEND: "noninteractive",
+  APT_LISTCHANGES_FRONTEND: "none",
+  APT_LISTBUGS_FRONTEND: "none",
+  UCF_FORCE_CONFFOLD: "1",
+};
+
+/** Keeps an edited configuration file, and takes the package's where it was not edited. */
+export const KEEP_EDITS = ["--force-confdef", "--force-confold"];
+
+export const aptOptions = (...settings: string[]): string[] => settings.flatMap((setting) => ["-o", setting]);
+
+/** A failure shows apt's own reason, without the options that are the same every time. */
+export class AptError extends CommandError {
+  constructor(command: string[], result: RunResult) {
+    const shown = command.filter((word, index) => word !== "-o" && command[index - 1] !== "-o");
+    const stdout = result.stdout.replace(/^(Reading (package|state)|Building dependency) .*\n/gm, "");
+    super(shown, { ...result, stdout });
+  }
+}
+
+/** apt can wait by itself only for dpkg's lock, and not for those on its lists and downloads. */
+export async function runWhenUnlocked({ processes, signal }: System, command: string[]): Promise<RunResult> {
+  const deadline = Date.now() + LOCK_PATIENCE_MINUTES * 60_000;
+  for (;;) {
+    const result = await processes.run(command, { env: NO_PROMPTS, accept: "any" });
+    if (result.exitCode === 0) return result;
+    const error = new AptError(command, result);
+    // Once dpkg has begun, a complaint about a lock comes from a package's own script.
+    if (!LOCKED.test(result.stderr) || /^(Setting up|Unpacking|Removing) /m.test(result.stdout)) throw error;
+    if (Date.now() > deadline)
+      throw new Error(`Waited ${LOCK_PATIENCE_MINUTES} minutes for a lock. ${error.message}`);
+    await sleep(LOCK_POLL_MS, undefined, { signal });
+  }
+}
+
+/** Without the setting, a server that cannot be reached is only a warning. */
+export async function fetchLists(system: System, ...settings: string[]): Promise<void> {
+  const options = aptOptions("APT::Update::Error-Mode=any", ...settings);
+  await runWhenUnlocked(system, ["apt-get", "-q", ...options, "update"]);
+}
+
+/** The start of the names of each source's lists. It fails if the sources contradict each other. */
+export async function listPrefixes(system: System): Promise<string[]> {
+  const { stdout } = await system.processes.run(["apt-get", ...readOnly(system), "--print-uris", "update"]);
+  return stdout.match(/(?<=' )\S*(?=InRelease )/g) ?? [];
+}
+
+export async function lacksLists(system: System): Promise<boolean> {
+  const lists = system.files.find(LISTS, "directory") ? system.files.list(LISTS) : [];
+  const isListed = (prefix: string): boolean =>
+    lists.some((list) => list.startsWith(prefix) && list.includes("Packages"));
+  return !(await listPrefixes(system)).every(isListed);
+}
+
+/** Options that keep a question from leaving a log or a first cache behind. */
+export function readOnly({ files }: System): string[] {
+  const isCached = files.resolve("/var/cache/apt/pkgcache.bin").entry !== undefined;
+  return aptOptions(
+    "Dir::Log::Planner=",
+    ...(isCached ? [] : ["Dir::Cache::pkgcache=", "Dir::Cache::srcpkgcache="]),
+  );
+}

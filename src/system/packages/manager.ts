@@ -1,0 +1,70 @@
+import type { System } from "../system.ts";
+
+export interface Package {
+  /**
+   * `provided`: an installed package stands in for this name. `broken`: half installed or half removed.
+   * `leftovers`: removed, with its configuration files kept.
+   */
+  status: "installed" | "provided" | "broken" | "leftovers" | "absent";
+  /** Several of one package may be installed, as with kernels. Each is spelt in every way that may ask for it. */
+  versions: string[];
+}
+
+export const ABSENT: Package = { status: "absent", versions: [] };
+
+export interface Order {
+  verb: "install" | "remove" | "purge";
+  names: string[];
+  version?: string;
+  /** Fetches the lists of packages first. */
+  update?: boolean;
+}
+
+export interface Forecast {
+  /** The new version of each package that would change, dependencies too; undefined for one that would go. */
+  versions: Map<string, string | undefined>;
+  /** Why the order might fail. */
+  doubt?: string;
+}
+
+export interface Repository {
+  name: string;
+  url: string;
+  trusted: boolean;
+  suite?: string;
+  components?: string[];
+  architectures?: string[];
+}
+
+export interface RepositoryFormat {
+  file(name: string): string;
+  keyFile(name: string): string;
+  text(repository: Repository, keyFile: string | undefined): string;
+  /** Fetches the lists of one repository, which shows that it can be used. */
+  fetch(name: string): Promise<void>;
+}
+
+export interface PackageManager {
+  readonly needsRoot: boolean;
+  readonly repositories?: RepositoryFormat;
+  /** Refuses a name that the manager would read as a pattern, a file or another order. */
+  find(name: string): Promise<Package>;
+  /** Why the manager takes no such order. */
+  obstacle?(order: Order): string | undefined;
+  /** What an order would do. It changes nothing. */
+  forecast?(order: Order): Promise<Forecast>;
+  /** One transaction, inside `changes.make`. */
+  perform(order: Order): Promise<void>;
+}
+
+/** The distribution's own manager comes first, as a host may have another one as a tool. */
+export async function chooseManager(system: System): Promise<PackageManager> {
+  if (system.platform === "darwin") return new (await import("./homebrew.ts")).Homebrew(system);
+  const { family, id } = await system.os();
+  const has = (program: string): boolean => system.processes.find(program) !== undefined;
+  const hasApt = has("apt-get") && has("dpkg-query");
+  const dnf = has("rpm") ? ["dnf", "yum"].find(has) : undefined;
+  if (dnf && (family === "redhat" || !hasApt)) return new (await import("./dnf.ts")).Dnf(system, dnf);
+  if (hasApt) return new (await import("./apt.ts")).Apt(system);
+  throw new Error(`Packages need apt, dnf, yum or Homebrew, and this host (${id}) has none of them`);
+}

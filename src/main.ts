@@ -4,6 +4,8 @@ async function main([role, ...rest]: string[]): Promise<number> {
   if (role === "__agent") await (await import("./agent/agent.ts")).runAgent(builtIns);
   else if (role === "__worker")
     await (await import("./agent/worker.ts")).runWorker(builtIns, rest[0] === "copy");
+  else if (process.env.TROWEL_ASKPASS && rest.length === 0)
+    return (await import("./ssh/askpass.ts")).runAskpass(process.env.TROWEL_ASKPASS, role ?? "");
   else return (await import("./cli/run.ts")).runCommandLine(process.argv.slice(2), { builtIns, families });
   return 0;
 }

@@ -5,6 +5,7 @@ import type { Registry } from "../script/validate.ts";
 import { endAllPrograms } from "../system/processes.ts";
 import { notOffered } from "./peer.ts";
 import { controllerBehind, speakOnStdio } from "./stdio.ts";
+import { Watchdog } from "./watchdog.ts";
 import { unpackRequest, type WireRequest } from "./wire.ts";
 
 /** The far end of an SSH connection: serves one request, and returns when the controller has gone. */
@@ -12,6 +13,7 @@ export async function runAgent(builtIns: Registry): Promise<void> {
   const stop = new AbortController();
   let work: Promise<unknown> = Promise.resolve();
   let activity: RunEvent | undefined;
+  let watchdog: Watchdog | undefined;
 
   /** An activity matters only if it is still going on when output is next sent. */
   function emit(event: RunEvent): void {
@@ -24,6 +26,20 @@ export async function runAgent(builtIns: Registry): Promise<void> {
   function announce(): void {
     if (activity) peer.notice("event", activity);
     activity = undefined;
+  }
+
+  function expectWordWithin(seconds: number): void {
+    if (watchdog) return;
+    watchdog = new Watchdog(seconds, () => {
+      emit({
+        type: "message",
+        level: "warning",
+        text: `Stopping: the controller was silent for ${seconds} s`,
+      });
+      peer.flush();
+      process.stdin.destroy();
+    });
+    process.stdin.on("data", watchdog.feed);
   }
 
   const channel: Channel = {
@@ -45,8 +61,9 @@ export async function runAgent(builtIns: Registry): Promise<void> {
         work = method === "run" ? run(params as WireRequest) : notOffered(method);
         return work;
       },
-      notice(method) {
-        stop.abort();
+      notice(method, params) {
+        if (method === "alive") expectWordWithin(Number(params));
+        else stop.abort();
         if (method !== "kill") return;
         endAllPrograms();
         process.exit(130);

@@ -38,17 +38,33 @@ function clean(value: unknown, depth = 0): Json {
   );
 }
 
+/** A failure is read again for the recap, where a malformed one would spoil more than its own host. */
+function isSound(record: Record<string, unknown>): boolean {
+  const [kind = ""] = Object.keys(record);
+  if (kind !== "failed") return RECORD_KINDS.includes(kind);
+  const { failed, error } = record;
+  const isPlain = (part: unknown): boolean => typeof part !== "object";
+  return (
+    typeof failed === "string" &&
+    isRecord(error) &&
+    typeof error.message === "string" &&
+    Object.values(error).every(isPlain)
+  );
+}
+
 /** A host is less trusted than the controller, so an event is rebuilt from the parts that it may have. */
 function checkedEvent(sent: unknown): RunEvent {
   const event = clean(sent);
   if (isRecord(event)) {
-    const { type, record, label, level, text } = event;
-    if (type === "activity" && typeof label === "string") return { type, label };
+    const { type, record, label, level, text, done, total } = event;
+    if (type === "activity" && typeof label === "string")
+      return typeof done === "number" && typeof total === "number"
+        ? { type, label, done, total }
+        : { type, label };
     if (type === "message" && typeof text === "string") {
       return { type, level: level === "warning" || level === "debug" ? level : "info", text };
     }
-    if (type === "record" && isRecord(record) && RECORD_KINDS.includes(Object.keys(record)[0] ?? ""))
-      return { type, record };
+    if (type === "record" && isRecord(record) && isSound(record)) return { type, record };
   }
   throw new ProtocolError("it sent a malformed event");
 }
@@ -71,6 +87,7 @@ export async function driveAgent(
   request: Request,
   channel: Channel,
   kill: AbortSignal,
+  { aliveInterval, deadAfter }: { aliveInterval: number; deadAfter: number },
 ): Promise<Ending> {
   const relay = relayTo(channel.controller);
   const peer = new Peer(
@@ -92,11 +109,16 @@ export async function driveAgent(
   const [onStop, onKill] = [tell("stop"), tell("kill")];
   channel.stop.addEventListener("abort", onStop);
   kill.addEventListener("abort", onKill);
+  // sshd may take hours to notice that this end has vanished, so the agent listens for it.
+  const beat = (): void => peer.notice("alive", 3 * deadAfter);
+  const heart = setInterval(beat, aliveInterval * 1000);
   try {
     if (channel.stop.aborted) return "interrupted";
+    beat();
     const ending = await peer.call("run", packRequest(request));
     return ending === "done" || ending === "interrupted" ? ending : "failed";
   } finally {
+    clearInterval(heart);
     channel.stop.removeEventListener("abort", onStop);
     kill.removeEventListener("abort", onKill);
     peer.end();

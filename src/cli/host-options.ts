@@ -1,4 +1,4 @@
-import { HOST_KEY_CHECKS } from "../ssh/target.ts";
+import { HOST_KEY_CHECKS, TRANSPORTS } from "../ssh/target.ts";
 import type { OptionSpecs } from "./option-spec.ts";
 
 /** The options of every command that can work on other machines. */
@@ -9,9 +9,38 @@ export const HOST_OPTIONS = {
     repeats: true,
     description: "Work on [user@]host[:port] over SSH; may repeat",
   },
+  hostFile: {
+    short: "f",
+    value: "file",
+    repeats: true,
+    description: "Work on the hosts in a JSON5 file; - is standard input",
+  },
+  limit: {
+    value: "patterns",
+    repeats: true,
+    description: "Only these hosts: names, groups or globs, with ! to leave out",
+  },
+  shard: { value: "i/n", description: "Only the i-th of n stable parts of the hosts" },
+  parallel: { value: "n", description: "How many hosts at once (default: 32)" },
+  batch: { value: "n|n%", description: "Finish this many hosts before starting the next ones" },
+  maxFailures: {
+    value: "n",
+    description: "Start no more hosts once more than n have failed (default: 0 with --batch)",
+  },
   port: { short: "p", value: "port", description: "The SSH port" },
   user: { short: "u", value: "user", description: "The user to log in as" },
   identity: { short: "i", value: "file", repeats: true, description: "A private key to log in with" },
+  sshConfig: {
+    value: "file",
+    description: "Read this instead of ~/.ssh/config and the system's; none reads none",
+  },
+  jump: { value: "hosts", description: "Connect through these hosts, as ssh -J does" },
+  connectTimeout: { value: "seconds", description: "How long to wait for a host to answer (default: 20)" },
+  transport: {
+    value: "name",
+    choices: TRANSPORTS,
+    description: "ssh2 (built in), or openssh to connect with the system's ssh",
+  },
   knownHosts: { value: "file", description: "Where host keys are kept (default: ~/.ssh/known_hosts)" },
   hostKeyCheck: {
     value: "policy",

@@ -1,55 +1,96 @@
-import os from "node:os";
-import path from "node:path";
 import { thisBuild } from "../build-stamp.ts";
 import type { Ending, Settings } from "../engine/request.ts";
 import { Secrets } from "../engine/secrets.ts";
 import type { Host } from "../fleet/hosts.ts";
+import { schedule } from "../fleet/scheduler.ts";
+import type { FleetView } from "../report/fleet-view.ts";
 import { HostReport } from "../report/host-report.ts";
-import { ListView } from "../report/views.ts";
-import { Connection } from "../ssh/connection.ts";
+import type { Verdict } from "../report/recap.ts";
+import { ListView, type View } from "../report/views.ts";
 import type { Executables } from "../ssh/executables.ts";
 import { runOver } from "../ssh/remote-run.ts";
-import { parseAddress, parsePort, type Target } from "../ssh/target.ts";
-import type { Dialogue } from "../ssh/transport.ts";
-import { errorMessage } from "../system/errors.ts";
-import { currentUser } from "../system/os-info.ts";
+import type { Destination, SshOptions } from "../ssh/target.ts";
+import { ConnectError, type Dialer, type Dialogue, type Transport } from "../ssh/transport.ts";
 import type { Context } from "./context.ts";
 import { type HostResult, type Mission, requestFor } from "./dispatch.ts";
-import type { Options } from "./options.ts";
-import { UsageError } from "./usage-error.ts";
+import { readFleet } from "./fleet-options.ts";
 
-function readHosts(options: Options): Host[] {
-  try {
-    const port = options.port === undefined ? undefined : parsePort(options.port);
-    return options.host.map(parseAddress).map((address) => ({
-      name:
-        address.port === undefined
-          ? address.host
-          : `${address.host.includes(":") ? `[${address.host}]` : address.host}:${address.port}`,
-      host: address.host,
-      port: address.port ?? port,
-      user: address.user ?? options.user,
-      groups: [],
-      vars: {},
-    }));
-  } catch (error) {
-    throw new UsageError(errorMessage(error));
-  }
+async function dialerFor({ options, stop }: Context, ssh: SshOptions): Promise<Dialer> {
+  return options.transport === "openssh"
+    ? new (await import("../ssh/openssh-dialer.ts")).OpenSshDialer(ssh)
+    : new (await import("../ssh/ssh2-dialer.ts")).Ssh2Dialer(ssh, stop);
 }
 
-function targetOf(host: Host, { options, password, prompts }: Context): Target {
-  return {
-    host: host.host,
-    port: host.port ?? 22,
-    user: host.user ?? currentUser().name,
-    identities: options.identity,
-    password: host.password ?? password,
-    knownHostsFiles: options.knownHosts
-      ? [options.knownHosts]
-      : [path.join(os.homedir(), ".ssh/known_hosts"), "/etc/ssh/ssh_known_hosts"],
-    hostKeyCheck: options.hostKeyCheck ?? (prompts.available ? "ask" : "strict"),
-    connectTimeout: 20,
-  };
+/** One mission, carried out on one host after another or on many at once. */
+class RemoteRun {
+  readonly #context: Context;
+  readonly #mission: Mission;
+  readonly #settings: Settings;
+  readonly #dialer: Dialer;
+  readonly #build = thisBuild();
+  #executables: Promise<Executables> | undefined;
+
+  constructor(context: Context, mission: Mission, settings: Settings, dialer: Dialer) {
+    this.#context = context;
+    this.#mission = mission;
+    this.#settings = settings;
+    this.#dialer = dialer;
+  }
+
+  /** Never throws: whatever goes wrong is that host's failure. */
+  async visit(host: Host, destination: Destination, report: HostReport): Promise<Ending> {
+    const [context, mission] = [this.#context, this.#mission];
+    const { options, prompts, stop } = context;
+    const { emit } = report;
+    const dialogue: Dialogue = {
+      emit,
+      ask: (...args) => prompts.ask(...args),
+      askOnce: (...args) => context.askOnce(...args),
+      canAsk: () => prompts.available,
+      isAsking: () => prompts.isAsking,
+    };
+    let transport: Transport | undefined;
+    try {
+      const request = requestFor(
+        mission,
+        this.#settings,
+        { name: host.name, groups: host.groups },
+        host.vars,
+      );
+      emit({ type: "activity", label: `Connecting to ${host.name}` });
+      const connected = await this.#dialer.connect(destination, dialogue);
+      transport = connected;
+      const becomePassword = async (): Promise<string> => {
+        if (!mission.mayBecome)
+          throw new Error("The host asked for a sudo password that this run does not need");
+        return context.sudoPassword(connected.user, connected.password ?? destination.password);
+      };
+      const placement = { build: this.#build.id, directory: options.remoteDir };
+      const ending = await runOver(
+        connected,
+        { placement, executables: () => this.#loadExecutables(), dialogue },
+        request,
+        { emit, controller: mission.controller, becomePassword, stop },
+        context.kill,
+      );
+      if (ending === "done" || report.failure || stop.aborted) return ending;
+      throw new Error("The run was stopped on the host before it had finished");
+    } catch (error) {
+      if (stop.aborted) return "interrupted";
+      report.fail(transport && !(error instanceof ConnectError) ? "run" : "connect", error);
+      return "failed";
+    } finally {
+      transport?.close();
+    }
+  }
+
+  #loadExecutables(): Promise<Executables> {
+    const binaries = this.#context.options.binaries ?? process.env.TROWEL_BINARIES;
+    this.#executables ??= import("../ssh/executables.ts").then(
+      (module) => new module.Executables(this.#build, binaries),
+    );
+    return this.#executables;
+  }
 }
 
 /** Gives undefined if no host is named, and the run is a local one. */
@@ -58,69 +99,59 @@ export async function runOnHosts(
   mission: Mission,
   settings: Settings,
 ): Promise<HostResult[] | undefined> {
-  const { options } = context;
-  const hosts = readHosts(options);
+  const { terminal, format, hasSpinner: spinner, stop } = context;
+  const fleet = await readFleet(context);
+  if (!fleet) return undefined;
+  const { hosts, pace } = fleet;
   if (hosts.length === 0) {
-    const lonely = (["port", "user", "identity"] as const).find((name) => options[name]?.length);
-    if (lonely) throw new UsageError(`--${lonely} needs a host. Name one with --host`);
-    return undefined;
+    terminal.say(`Shard ${context.options.shard} has no hosts`);
+    return [];
   }
 
-  const view = new ListView(context.terminal, {
-    format: context.format,
-    spinner: context.hasSpinner,
-    namesHosts: hosts.length > 1,
-  });
+  const dialer = await dialerFor(context, fleet.ssh);
+  const run = new RemoteRun(context, mission, settings, dialer);
+  const fleetView: FleetView | undefined =
+    hosts.length > 1
+      ? await (await import("../report/fleet-view.ts")).openFleetView(
+          terminal,
+          { format, spinner },
+          hosts.length,
+        )
+      : undefined;
+  const view: View = fleetView ?? new ListView(terminal, { format, spinner, namesHosts: false });
   const secrets = new Secrets(settings.secrets);
-  const build = thisBuild();
-  let loading: Promise<Executables> | undefined;
-  const executables = (): Promise<Executables> => {
-    loading ??= import("../ssh/executables.ts").then(
-      (module) => new module.Executables(build, options.binaries ?? process.env.TROWEL_BINARIES),
-    );
-    return loading;
-  };
+  const verdicts = new Map<Host, Verdict & HostResult>();
 
-  async function runOn(host: Host): Promise<HostResult> {
+  async function account(
+    host: Host,
+    work: (report: HostReport) => Promise<Ending>,
+    notStarted?: string,
+  ): Promise<boolean> {
     const report = new HostReport(view, host.name, secrets, settings.debug);
-    const { emit } = report;
-    const dialogue: Dialogue = {
-      emit,
-      ask: (...args) => context.prompts.ask(...args),
-      askOnce: (...args) => context.askOnce(...args),
-    };
-    let connection: Connection | undefined;
-    let ending: Ending = "failed";
-    try {
-      const target = targetOf(host, context);
-      const request = requestFor(mission, settings, { name: host.name, groups: host.groups }, host.vars);
-      emit({ type: "activity", label: `Connecting to ${host.name}` });
-      connection = await Connection.open(target, dialogue, context.stop);
-      const becomePassword = async (): Promise<string> => {
-        if (!mission.mayBecome)
-          throw new Error("The host asked for a sudo password that this run does not need");
-        return context.sudoPassword(target.user, connection?.password ?? target.password);
-      };
-      const bootstrap = { placement: { build: build.id, directory: options.remoteDir }, executables, emit };
-      ending = await runOver(
-        connection,
-        bootstrap,
-        request,
-        { emit, controller: mission.controller, becomePassword, stop: context.stop },
-        context.kill,
-      );
-    } catch (error) {
-      if (context.stop.aborted) ending = "interrupted";
-      else report.fail(connection ? "run" : "connect", error);
-    } finally {
-      connection?.close();
-    }
+    const ending = await work(report);
     if (mission.summarizes) report.summarize();
-    return { ending, counts: report.counts };
+    verdicts.set(host, { host, ending, counts: report.counts, failure: report.failure, notStarted });
+    fleetView?.finish(host.name, ending);
+    return ending === "done";
   }
 
   context.handleInterrupts();
-  const results = await Promise.all(hosts.map(runOn));
+  const left = await schedule(hosts, pace, stop, (host) =>
+    account(host, (report) => run.visit(host, fleet.destinationOf(host), report)),
+  );
+  const why = stop.aborted
+    ? "the run was interrupted"
+    : `more hosts failed than --maxFailures allows (${pace.maxFailures})`;
+  for (const host of left) {
+    const leaveOut = async ({ emit }: HostReport): Promise<Ending> => {
+      emit({ type: "record", record: { skipped: "run", reason: `Not started: ${why}` } });
+      return "interrupted";
+    };
+    await account(host, leaveOut, why);
+  }
+  dialer.close();
   view.close();
+  const results = hosts.flatMap((host) => verdicts.get(host) ?? []);
+  fleetView?.recap(results, fleet.everyHost);
   return results;
 }

@@ -1,12 +1,56 @@
+import type { Place } from "../sdk/node.ts";
+import { ScriptError } from "../sdk/script-error.ts";
 import type { Address } from "../ssh/target.ts";
 import type { Json } from "../system/ledger.ts";
 
-/** One host to manage. */
-export interface Host extends Address {
-  name: string;
-  groups: string[];
-  /** Its groups' variables, then its own. */
-  vars: Record<string, Json>;
+export const MOST_HOSTS = 10_000;
+
+/** What can be said of one host, or of all in a file. */
+export interface HostSettings {
+  port?: number;
+  user?: string;
   identity?: string;
   password?: string;
+}
+
+/** One host as it was written. */
+export interface Entry extends Address, HostSettings {
+  name?: string;
+  groups: string[];
+  /** The file's variables, then its groups', then its own. */
+  vars: Record<string, Json>;
+  /** These count where neither the entry nor a flag says otherwise. */
+  defaults?: HostSettings;
+  place?: Place;
+}
+
+/** One host to manage. */
+export interface Host extends Entry {
+  name: string;
+}
+
+function addressName({ host, port }: Address): string {
+  return port === undefined ? host : `${host.includes(":") ? `[${host}]` : host}:${port}`;
+}
+
+/** A host with no name goes by its address, with its user in front if that is what tells it from another. */
+export function nameHosts(entries: Entry[]): { hosts: Host[]; clashes: ScriptError[] } {
+  const namesakes = Map.groupBy(entries, (entry) => entry.name ?? addressName(entry));
+  const first = new Map<string, Entry>();
+  const clashes: ScriptError[] = [];
+  const hosts = entries.map((entry) => {
+    const address = addressName(entry);
+    const needsUser = entry.user !== undefined && namesakes.get(address)?.length !== 1;
+    const name = entry.name ?? (needsUser ? `${entry.user}@${address}` : address);
+    const earlier = first.get(name);
+    if (earlier) {
+      const where = earlier.place ? `at ${earlier.place.filename}:${earlier.place.line}` : "by --host";
+      const advice = entry.place ? 'Remove one, or give each its own "name"' : "Remove one";
+      clashes.push(new ScriptError(`The host "${name}" is already named ${where}. ${advice}`, entry.place));
+    } else {
+      first.set(name, entry);
+    }
+    return { ...entry, name };
+  });
+  return { hosts, clashes };
 }

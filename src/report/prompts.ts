@@ -1,4 +1,5 @@
 import fs from "node:fs";
+import { printable } from "./error-text.ts";
 import { isTerminal, type Terminal, writeAll } from "./terminal.ts";
 
 export class Interrupted extends Error {
@@ -11,7 +12,7 @@ export class Interrupted extends Error {
 function readLine(fd: number, question: string, echo: boolean): Promise<string> {
   const input = new (process.getBuiltinModule("node:tty").ReadStream)(fs.openSync("/dev/tty", "r"));
   input.setRawMode(true).setEncoding("utf8");
-  writeAll(fd, question);
+  writeAll(fd, printable(question));
   let typed: string[] = [];
   return new Promise<string>((resolve, reject) => {
     input.on("end", () => reject(new Interrupted())).on("error", reject);
@@ -38,6 +39,7 @@ export class Prompts {
   readonly #onInterrupt: () => void;
   #queue: Promise<unknown> = Promise.resolve();
   #isInterrupted = false;
+  #open = 0;
 
   constructor(terminal: Terminal, onInterrupt: () => void) {
     this.#terminal = terminal;
@@ -54,11 +56,16 @@ export class Prompts {
     }
   }
 
+  get isAsking(): boolean {
+    return this.#open > 0;
+  }
+
   /** With no terminal it rejects with `advice`, which says what to set instead. */
   ask(question: string, { echo = false, advice }: { echo?: boolean; advice: string }): Promise<string> {
     if (!this.available) return Promise.reject(new Error(advice));
     const answer = this.#queue.then(() => this.#terminal.whilePaused(() => this.#read(question, echo)));
-    this.#queue = answer.catch(() => {});
+    this.#open++;
+    this.#queue = answer.catch(() => {}).then(() => this.#open--);
     return answer;
   }
 

@@ -17,14 +17,15 @@ export interface View {
 
 const BAR_WIDTH = 24;
 
+export function progressBar(done: number, total: number): string {
+  const filled = Math.round(Math.max(0, Math.min(done / total, 1)) * BAR_WIDTH);
+  return "█".repeat(filled) + "░".repeat(BAR_WIDTH - filled);
+}
+
 export function activityText({ label, done, total }: Activity, width: number): string {
   if (done === undefined || !total) return oneLine(label, width);
-  const filled = Math.round((Math.min(done, total) / total) * BAR_WIDTH);
   const megabytes = (bytes: number): string => (bytes / 1e6).toFixed(1);
-  return oneLine(
-    `${label} ${"█".repeat(filled)}${"░".repeat(BAR_WIDTH - filled)} ${megabytes(done)} of ${megabytes(total)} MB`,
-    width,
-  );
+  return oneLine(`${label} ${progressBar(done, total)} ${megabytes(done)} of ${megabytes(total)} MB`, width);
 }
 
 export function messageText(
@@ -62,7 +63,7 @@ export class ListView implements View {
     if (event.type === "message") {
       this.#terminal.say(messageText(event, host, this.#errorColors));
     } else if (event.type === "record") {
-      this.#terminal.setLive(undefined);
+      if (this.#hasSpinner) this.#terminal.setLive(undefined);
       this.#terminal.print(this.#recordText(event.record, host));
     } else if (this.#hasSpinner) {
       this.#terminal.setLive((frame, columns) => [

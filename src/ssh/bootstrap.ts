@@ -1,17 +1,18 @@
 import fs from "node:fs";
 import { stripEscapes } from "../agent/client.ts";
 import { Preamble } from "../agent/greeting.ts";
-import type { RunEvent } from "../engine/events.ts";
-import type { Executables, Packed } from "./executables.ts";
+import { Watchdog } from "../agent/watchdog.ts";
+import type { Executables } from "./executables.ts";
 import { installScript, LAUNCH, type Placement, startScript } from "./host-script.ts";
-import type { RemoteCommand, Transport } from "./transport.ts";
+import type { Dialogue, RemoteCommand, Transport } from "./transport.ts";
 
 const OLDEST_GLIBC = 28;
+const PIECE_BYTES = 256 << 10;
 
 export interface BootstrapOptions {
   placement: Placement;
   executables(): Promise<Executables>;
-  emit(event: RunEvent): void;
+  dialogue: Dialogue;
 }
 
 /** One of Trowel's shell scripts, running on a host. */
@@ -19,10 +20,23 @@ class HostScript {
   readonly command: RemoteCommand;
   readonly preamble: Preamble;
 
-  static async run(transport: Transport, script: string): Promise<HostScript> {
-    const command = await transport.exec(LAUNCH);
-    command.stdin.write(script);
-    return new HostScript(command);
+  /** Runs a script and has `talk` deal with it. A host that goes silent meanwhile is dropped. */
+  static async run<T>(
+    transport: Transport,
+    { text, doing, dialogue }: { text: string; doing: string; dialogue: Dialogue },
+    talk: (script: HostScript, onProgress: () => void) => Promise<T>,
+  ): Promise<T> {
+    const { patience } = transport.timing;
+    const stalled = (): void =>
+      transport.abort(new Error(`The host did not answer for ${patience} s while ${doing}`));
+    const watchdog = new Watchdog(patience, stalled, dialogue.isAsking);
+    try {
+      const command = await transport.exec(LAUNCH);
+      command.stdin.write(text);
+      return await talk(new HostScript(command), watchdog.feed);
+    } finally {
+      watchdog.stop();
+    }
   }
 
   constructor(command: RemoteCommand) {
@@ -61,23 +75,39 @@ function checkLibrary(platform: string, library: string): void {
   }
 }
 
-function upload({ stdin }: RemoteCommand, packed: Packed, emit: BootstrapOptions["emit"]): () => void {
-  const total = fs.statSync(packed.file).size;
-  const source = fs.createReadStream(packed.file, { highWaterMark: 256 << 10 });
-  source.on("error", () => stdin.end()).pipe(stdin);
-  source.on("data", () =>
-    emit({ type: "activity", label: "Uploading Trowel", done: source.bytesRead, total }),
-  );
-  return () => source.destroy();
+/** Sends a piece at a time from one buffer, so that many uploads at once take little memory. Gives a way to end it. */
+function upload(
+  { stdin }: RemoteCommand,
+  file: string,
+  onProgress: (done: number, total: number) => void,
+): () => void {
+  const fd = fs.openSync(file, "r");
+  const total = fs.fstatSync(fd).size;
+  const piece = Buffer.allocUnsafe(PIECE_BYTES);
+  let [done, isOver] = [0, false];
+  function sendNext(error?: Error | null): void {
+    if (isOver || error) return;
+    onProgress(done, total);
+    fs.read(fd, piece, 0, piece.length, done, (failure, length) => {
+      if (isOver) return;
+      done += length;
+      if (failure || length === 0) stdin.end();
+      else stdin.write(piece.subarray(0, length), sendNext);
+    });
+  }
+  sendNext();
+  return () => {
+    isOver = true;
+    fs.closeSync(fd);
+  };
 }
 
 /** Gives the reason if what arrived was not what the local copy should hold. */
 async function install(
   transport: Transport,
-  packed: Packed,
-  { placement, emit }: BootstrapOptions,
+  script: HostScript,
+  startUpload: () => () => void,
 ): Promise<string | undefined> {
-  const script = await HostScript.run(transport, installScript(placement, packed));
   const obstacles: string[] = [];
   let stopUpload: (() => void) | undefined;
   try {
@@ -85,7 +115,7 @@ async function install(
       const [word, rest] = await script.hear();
       if (word === "installed") return undefined;
       if (word === "obstacle" && obstacles.length < 10) obstacles.push(rest);
-      else if (word === "send" && !stopUpload) stopUpload = upload(script.command, packed, emit);
+      else if (word === "send" && !stopUpload) stopUpload = startUpload();
       else if (word === "broken" && !/no space|quota/i.test(rest)) return rest;
       else if (word === "broken")
         throw new Error(
@@ -114,36 +144,55 @@ async function install(
 async function provide(transport: Transport, platform: string, options: BootstrapOptions): Promise<void> {
   if (!/^(linux|macos)-(x64|arm64)$/.test(platform))
     throw new Error("The host gave a platform that does not exist");
+  const { placement, dialogue } = options;
   const executables = await options.executables();
   for (let tries = 1; ; tries++) {
-    options.emit({ type: "activity", label: "Compressing Trowel for upload" });
+    dialogue.emit({ type: "activity", label: "Compressing Trowel for upload" });
     const packed = await executables.get(platform);
-    options.emit({ type: "message", level: "debug", text: `Uploading the executable for ${platform}` });
-    const damage = await install(transport, packed, options);
+    dialogue.emit({ type: "message", level: "debug", text: `Uploading the executable for ${platform}` });
+    const step = { text: installScript(placement, packed), doing: "receiving Trowel", dialogue };
+    const damage = await HostScript.run(transport, step, (script, onProgress) =>
+      install(transport, script, () =>
+        upload(script.command, packed.file, (done, total) => {
+          onProgress();
+          dialogue.emit({ type: "activity", label: "Uploading Trowel", done, total });
+        }),
+      ),
+    );
     if (damage === undefined) return;
     if (tries === 2) throw new Error(`The executable arrived damaged twice: ${damage}`);
     await executables.discard(platform, packed);
   }
 }
 
+/** Gives the running agent, or the platform whose executable the host needs. */
+async function start(
+  transport: Transport,
+  script: HostScript,
+  uploaded: boolean,
+): Promise<RemoteCommand | string> {
+  const [word, rest] = await script.hear();
+  if (word === "start" && (await script.hear())[0] === "ready") {
+    script.preamble.release();
+    return script.command;
+  }
+  if (word === "unsupported")
+    throw new Error(`The host is "${rest}". Trowel runs on Linux and macOS, on x86-64 and ARM64`);
+  const lastWords = await script.lastWords();
+  if (transport.failure) throw transport.failure;
+  if (word !== "start" && word !== "missing") throw new Error(`Cannot run sh on the host: ${lastWords}`);
+  if (uploaded) throw new Error(`Trowel was uploaded, and does not start: ${lastWords}`);
+  const [platform = "", ...library] = rest.split(" ");
+  checkLibrary(platform, library.join(" "));
+  return platform;
+}
+
 /** Starts the agent on a host, first uploading the executable if it is missing or damaged. */
 export async function startAgent(transport: Transport, options: BootstrapOptions): Promise<RemoteCommand> {
+  const step = { text: startScript(options.placement), doing: "starting Trowel", dialogue: options.dialogue };
   for (let uploaded = false; ; uploaded = true) {
-    const script = await HostScript.run(transport, startScript(options.placement));
-    const [word, rest] = await script.hear();
-    if (word === "start" && (await script.hear())[0] === "ready") {
-      script.preamble.release();
-      return script.command;
-    }
-    if (word === "unsupported")
-      throw new Error(`The host is "${rest}". Trowel runs on Linux and macOS, on x86-64 and ARM64`);
-    const lastWords = await script.lastWords();
-    if (word !== "start" && word !== "missing")
-      throw new Error(`Cannot run sh on the host: ${transport.failure?.message ?? lastWords}`);
-    if (uploaded) throw new Error(`Trowel was uploaded, and does not start: ${lastWords}`);
-
-    const [platform = "", ...library] = rest.split(" ");
-    checkLibrary(platform, library.join(" "));
-    await provide(transport, platform, options);
+    const started = await HostScript.run(transport, step, (script) => start(transport, script, uploaded));
+    if (typeof started !== "string") return started;
+    await provide(transport, started, options);
   }
 }

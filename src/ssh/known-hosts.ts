@@ -1,8 +1,9 @@
-import { createHash, createHmac } from "node:crypto";
+import { createHash, createHmac, randomBytes } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
-import { explain, unless } from "../system/errors.ts";
+import { errorReason, unless } from "../system/errors.ts";
 import { decodeTextFile } from "../system/text/text-file.ts";
+import { matchesList } from "./patterns.ts";
 
 export interface KnownKey {
   marker: string | undefined;
@@ -28,32 +29,20 @@ export function fingerprint(key: Buffer): string {
   return `SHA256:${createHash("sha256").update(key).digest("base64").replace(/=+$/, "")}`;
 }
 
-function matchesWildcard(name: string, pattern: string): boolean {
-  if (!/[*?]/.test(pattern)) return name === pattern;
-  const source = pattern
-    .replace(/[.+^${}()|[\]\\]/g, "\\$&")
-    .replace(/\*+/g, ".*")
-    .replaceAll("?", ".");
-  return new RegExp(`^${source}$`).test(name);
+function hashed(name: string, salt: Buffer): string {
+  return `|1|${salt.toString("base64")}|${createHmac("sha1", salt).update(name).digest("base64")}`;
 }
 
 function matchesHost(name: string, patterns: string): boolean {
-  if (patterns.startsWith("|1|")) {
-    const [, , salt = "", hash] = patterns.split("|");
-    return createHmac("sha1", Buffer.from(salt, "base64")).update(name).digest("base64") === hash;
-  }
-  const matching = patterns
-    .toLowerCase()
-    .split(",")
-    .filter((pattern) => matchesWildcard(name, pattern.replace(/^!/, "")));
-  return matching.length > 0 && !matching.some((pattern) => pattern.startsWith("!"));
+  if (!patterns.startsWith("|1|")) return matchesList(name, patterns.toLowerCase().split(","));
+  return hashed(name, Buffer.from(patterns.split("|")[2] ?? "", "base64")) === patterns;
 }
 
 function readText(file: string): string {
   try {
-    return decodeTextFile(unless(["ENOENT"], () => fs.readFileSync(file)) ?? Buffer.alloc(0)).text;
+    return decodeTextFile(unless(["ENOENT", "ENOTDIR"], () => fs.readFileSync(file)) ?? Buffer.alloc(0)).text;
   } catch (error) {
-    throw explain(error, `read ${file}`);
+    throw new Error(`Cannot read ${file}: ${errorReason(error)}`, { cause: error });
   }
 }
 
@@ -83,14 +72,18 @@ export function judge(known: KnownKey[], offered: Buffer): Verdict {
   return other ? { is: "changed", place: other.place } : { is: "unknown" };
 }
 
-export function addKnownKey(file: string, name: string, key: Buffer): void {
+export function addKnownKey(file: string, name: string, key: Buffer, hashesName: boolean): void {
+  const written = hashesName ? hashed(name, randomBytes(20)) : name;
   const separator = /(^|\n)$/.test(readText(file)) ? "" : "\n";
   try {
     fs.mkdirSync(path.dirname(file), { recursive: true, mode: 0o700 });
-    fs.appendFileSync(file, `${separator}${name} ${keyType(key)} ${key.toString("base64")}\n`, {
+    fs.appendFileSync(file, `${separator}${written} ${keyType(key)} ${key.toString("base64")}\n`, {
       mode: 0o600,
     });
   } catch (error) {
-    throw explain(error, `add the host key to ${file}`);
+    throw new Error(
+      `Cannot add the host key to ${file}: ${errorReason(error)}. Name another file with --knownHosts`,
+      { cause: error },
+    );
   }
 }

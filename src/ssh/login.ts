@@ -1,47 +1,141 @@
-import type { AnyAuthMethod } from "ssh2";
-import { type Identity, SingleKeyAgent } from "./keys.ts";
+import type { AnyAuthMethod, Prompt } from "ssh2";
+import { stripEscapes } from "../agent/client.ts";
+import { foreignCredential, type Identity, identitiesFor, SingleKeyAgent } from "./keys.ts";
+import { askForServer, askPassword, asksForPassword } from "./password.ts";
 import type { Target } from "./target.ts";
 import type { Dialogue } from "./transport.ts";
 
+/** OpenSSH's server allows six refusals. After this many keys there is still a try left for a password. */
+const KEYS_BEFORE_PASSWORD = 4;
+const MOST_QUESTIONS = 10;
+
 /** Chooses the next way to log in, each time the server has refused the last. */
 export class Login {
-  /** The password that was last offered. After a login, it is the one that worked. */
+  /** The password that was offered. After a login, it is the one that worked. */
   password: string | undefined;
+  /** Why a key could not be used. */
+  readonly obstacles: string[] = [];
   readonly #target: Target;
-  readonly #keys: Identity[];
   readonly #dialogue: Dialogue;
   readonly #onError: (error: Error) => void;
   readonly #tried: string[] = [];
+  #keys: Identity[] | undefined;
+  #allowed: string[] | null = null;
+  #hasSigned = false;
+  #hasInteracted = false;
+  #questions = 0;
 
-  constructor(target: Target, keys: Identity[], dialogue: Dialogue, onError: (error: Error) => void) {
+  constructor(target: Target, dialogue: Dialogue, onError: (error: Error) => void) {
     this.#target = target;
-    this.#keys = [...keys];
     this.#dialogue = dialogue;
     this.#onError = onError;
   }
 
-  /** `allowed` is null until the server has refused something. */
+  /** `allowed` is null until the server has been asked, and ssh2 does not update it after a key. */
   async next(allowed: string[] | null): Promise<AnyAuthMethod> {
-    const { user: username, host } = this.#target;
-    const key = (allowed?.includes("publickey") ?? true) ? this.#keys.shift() : undefined;
-    if (key) {
-      this.#tried.push(key.name);
-      return { type: "agent", username, agent: new SingleKeyAgent(key, this.#onError) };
+    const { user: username, methods, password } = this.#target;
+    const isFirst = !this.#keys;
+    this.#keys ??= await this.#loadKeys();
+    this.#allowed = allowed;
+    // Asking costs a round trip, and counts as a refusal unless it comes first. A key that was
+    // signed with and did not log in may have been the first of two steps.
+    if (this.#hasSigned || (isFirst && this.#keys.length > KEYS_BEFORE_PASSWORD)) {
+      this.#hasSigned = false;
+      return { type: "none", username };
+    }
+
+    const isLastChance = password !== undefined && this.#tried.length >= KEYS_BEFORE_PASSWORD;
+    const order = isLastChance
+      ? methods.toSorted((a, b) => Number(a === "publickey") - Number(b === "publickey"))
+      : methods;
+    for (const method of order.filter((each) => allowed?.includes(each) ?? each === "publickey")) {
+      const attempt = await this.#attempt(method);
+      if (attempt) return attempt;
     }
     if (!allowed) return { type: "none", username };
-    if (!allowed.includes("password") || this.password !== undefined)
-      throw new Error(`${this.refusal}. The server takes: ${allowed.join(", ")}`);
-
-    const advice = `${this.refusal}, and there is no terminal to ask for a password. Name a key with --identity, or set TROWEL_PASSWORD`;
-    this.password =
-      this.#target.password ??
-      (await this.#dialogue.askOnce(`password ${username}`, `Password for ${username}@${host}: `, advice));
-    this.#tried.push("a password");
-    return { type: "password", username, password: this.password };
+    throw await this.refusal(`The server takes: ${stripEscapes(allowed.join(", "))}`);
   }
 
-  get refusal(): string {
-    const tried = [...new Set(this.#tried)].join(", ") || "nothing, as there is no key";
-    return `Cannot log in as ${this.#target.user} (tried ${tried})`;
+  /** The error for a login that failed, with all that may explain it. */
+  refusal(serverSays: string): Promise<Error> {
+    return this.#explained(`${this.#headline}. ${serverSays}`);
+  }
+
+  async #explained(message: string): Promise<Error> {
+    const kerberos =
+      this.#allowed?.some((method) => method.startsWith("gssapi")) && "The server offers Kerberos";
+    const foreign = (await foreignCredential(this.#target.keys)) ?? kerberos;
+    const hint = foreign ? [`${foreign}, which needs --transport openssh`] : [];
+    return new Error([message, ...this.obstacles, ...hint].join(". "));
+  }
+
+  get #headline(): string {
+    return `Cannot log in as ${this.#target.user} (tried ${[...new Set(this.#tried)].join(", ") || "no key"})`;
+  }
+
+  async #loadKeys(): Promise<Identity[]> {
+    const { keys, obstacles } = await identitiesFor(this.#target, this.#dialogue);
+    this.obstacles.push(...obstacles);
+    return keys;
+  }
+
+  async #attempt(method: string): Promise<AnyAuthMethod | undefined> {
+    const { user: username } = this.#target;
+    if (method === "publickey") {
+      const key = this.#keys?.shift();
+      if (!key) return undefined;
+      this.#tried.push(key.name);
+      const sign: Identity["sign"] = async (...args) => {
+        const signature = await key.sign(...args);
+        this.#hasSigned = true;
+        return signature;
+      };
+      return { type: "agent", username, agent: new SingleKeyAgent({ ...key, sign }) };
+    }
+    // A password is offered once, by whichever method: a second refusal could lock the account.
+    if (method === "password")
+      return this.password === undefined
+        ? { type: "password", username, password: await this.#takePassword() }
+        : undefined;
+    if (this.#hasInteracted) return undefined;
+    this.#hasInteracted = true;
+    return {
+      type: "keyboard-interactive",
+      username,
+      prompt: (_name, instructions, _language, prompts, finish) =>
+        void this.#answer(instructions, prompts).then(finish).catch(this.#onError),
+    };
+  }
+
+  async #takePassword(): Promise<string> {
+    const { password } = this.#target;
+    this.password =
+      password ??
+      (await askPassword(this.#dialogue, this.#target, this.#headline).catch(async (error: Error) => {
+        throw await this.#explained(error.message);
+      }));
+    this.#tried.push("a password");
+    return this.password;
+  }
+
+  async #answer(instructions: string, prompts: Prompt[]): Promise<string[]> {
+    const { user, host } = this.#target;
+    const answers: string[] = [];
+    for (const { prompt, echo = false } of prompts) {
+      if (++this.#questions > MOST_QUESTIONS) throw await this.refusal("The server keeps asking questions");
+      if (!echo && asksForPassword(prompt)) {
+        if (this.password !== undefined) throw await this.refusal("The server asks for the password again");
+        answers.push(await this.#takePassword());
+      } else {
+        // The host's name leads, so that a server cannot pass its question off as one of Trowel's.
+        const question = stripEscapes(`${instructions} ${prompt}`)
+          .replace(/\s+/g, " ")
+          .trimStart()
+          .slice(-1000);
+        answers.push(await askForServer(this.#dialogue, `(${user}@${host}) ${question}`, echo));
+        this.#tried.push("an answer to its question");
+      }
+    }
+    return answers;
   }
 }

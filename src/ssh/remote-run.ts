@@ -3,9 +3,20 @@ import { ProtocolError } from "../agent/frames.ts";
 import { PeerClosed } from "../agent/peer.ts";
 import type { Channel, Ending, Request } from "../engine/request.ts";
 import { type BootstrapOptions, startAgent } from "./bootstrap.ts";
-import type { Transport } from "./transport.ts";
+import { despiteDrops, type RemoteCommand, type Transport } from "./transport.ts";
 
-/** Carries out a request on a host that has been logged in to. */
+const LAST_WORDS_MS = 1000;
+
+/** A transport may learn why a command ended only just after its output does. */
+async function whyLost(transport: Transport, agent: RemoteCommand): Promise<string> {
+  await Promise.race([agent.ended, new Promise((resolve) => setTimeout(resolve, LAST_WORDS_MS))]);
+  return (
+    transport.failure?.message ??
+    (stripEscapes(agent.complaints()) || "Trowel stopped on the host, or the connection was closed")
+  );
+}
+
+/** Carries out a request on a host. */
 export async function runOver(
   transport: Transport,
   bootstrap: BootstrapOptions,
@@ -13,20 +24,27 @@ export async function runOver(
   channel: Channel,
   kill: AbortSignal,
 ): Promise<Ending> {
-  const abandon = (): void => transport.close();
-  channel.stop.addEventListener("abort", abandon);
-  const agent = await startAgent(transport, bootstrap).finally(() =>
-    channel.stop.removeEventListener("abort", abandon),
-  );
+  const { stop } = channel;
+  const abandon = (): void => transport.abort(stop.reason);
+  let agent: RemoteCommand | undefined;
   try {
-    return await driveAgent(agent, request, channel, kill);
+    stop.throwIfAborted();
+    stop.addEventListener("abort", abandon);
+    agent = await despiteDrops(transport.timing.connect, stop, () =>
+      startAgent(transport, bootstrap),
+    ).finally(() => stop.removeEventListener("abort", abandon));
+    return await driveAgent(agent, request, channel, kill, transport.timing);
   } catch (error) {
-    if (error instanceof ProtocolError)
-      throw new Error(`The host was dropped: ${error.message}`, { cause: error });
-    if (!(error instanceof PeerClosed)) throw error;
-    const cause =
-      transport.failure?.message ??
-      (stripEscapes(agent.complaints()) || "Trowel stopped on the host, or the connection was closed");
-    throw new Error(`Lost the host in the middle of the run: ${cause}`, { cause: error });
+    const failure =
+      agent && error instanceof PeerClosed
+        ? new Error(`Lost the host in the middle of the run: ${await whyLost(transport, agent)}`, {
+            cause: error,
+          })
+        : error instanceof ProtocolError
+          ? new Error(`The host was dropped: ${error.message}`, { cause: error })
+          : (error as Error);
+    // Nothing more is wanted from a host that may still be sending.
+    transport.abort(failure);
+    throw failure;
   }
 }

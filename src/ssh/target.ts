@@ -29,13 +29,96 @@ export function parseAddress(text: string): Address {
 export const HOST_KEY_CHECKS = ["ask", "strict", "accept-new"] as const;
 export type HostKeyCheck = (typeof HOST_KEY_CHECKS)[number];
 
-/** All that is needed to log in to one host. */
-export interface Target extends Required<Address> {
-  /** Key files that the user named. Without any, the default ones are tried. */
+export const TRANSPORTS = ["ssh2", "openssh"] as const;
+
+/** A host, and what the host file or the command line says about logging in to it. */
+export interface Destination extends Address {
   identities: string[];
   password: string | undefined;
+}
+
+/** What the command line says for all hosts. It wins over ssh_config. */
+export interface SshOptions {
+  configFile: string | undefined;
+  jump: string | undefined;
+  identities: string[];
+  /** TROWEL_PASSWORD. */
+  password: string | undefined;
+  knownHosts: string | undefined;
+  hostKeyCheck: HostKeyCheck | undefined;
+  connectTimeout: number | undefined;
+}
+
+/** In seconds. */
+export interface Timing {
+  /** Until the server has shown its key. */
+  connect: number;
+  /** Of silence at any later stage, until Trowel runs on the host. */
+  patience: number;
+  aliveInterval: number;
+  /** Of silence in spite of keep-alives. */
+  deadAfter: number;
+}
+
+export interface HostKeyPolicy {
+  check: HostKeyCheck;
+  /** ssh_config asks for no checks at all, which is taken as accept-new. */
+  isLaxInConfig: boolean;
+  alias: string | undefined;
   /** New keys are added to the first. */
-  knownHostsFiles: string[];
-  hostKeyCheck: HostKeyCheck;
-  connectTimeout: number;
+  userFiles: string[];
+  globalFiles: string[];
+  hashesNames: boolean;
+}
+
+export interface KeySources {
+  /** Files that must be usable. */
+  named: string[];
+  /** Files that may be missing. They are offered before the agent's keys, and `defaults` after. */
+  configured: string[];
+  defaults: string[];
+  agent: string | undefined;
+  /** The agent's other keys are not offered. */
+  filesOnly: boolean;
+}
+
+/** All that is needed to log in to one host. */
+export interface Target extends Required<Address> {
+  isJump: boolean;
+  keys: KeySources;
+  password: string | undefined;
+  /** The ways to log in that may be tried, in order. */
+  methods: string[];
+  hostKeys: HostKeyPolicy;
+  timing: Timing;
+  jump: Target | undefined;
+  proxyCommand: string | undefined;
+  /** A setting for this host that only OpenSSH can follow. */
+  foreignSetting: string | undefined;
+}
+
+/** A user's ConnectTimeout is meant for the network, so it never shortens the time that a login may take. */
+export function timingOf(
+  { connectTimeout }: SshOptions,
+  configured: {
+    connect: number | undefined;
+    aliveInterval: number | undefined;
+    aliveCount: number | undefined;
+  },
+): Timing {
+  const connect = connectTimeout ?? (configured.connect || 20);
+  const aliveInterval = configured.aliveInterval || 10;
+  return {
+    connect,
+    patience: Math.max(3 * connect, connectTimeout ? 0 : 60),
+    aliveInterval,
+    deadAfter: aliveInterval * ((configured.aliveCount || 3) + 1),
+  };
+}
+
+/** Reads the hosts of ProxyJump or `--jump`, first hop first. */
+export function parseJumps(text: string): Address[] {
+  return text.toLowerCase() === "none"
+    ? []
+    : text.split(",").map((hop) => parseAddress(hop.replace(/^ssh:\/\//, "")));
 }

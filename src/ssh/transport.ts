@@ -1,6 +1,7 @@
 import type { Readable, Writable } from "node:stream";
 import type { RunEvent } from "../engine/events.ts";
 import type { Prompts } from "../report/prompts.ts";
+import type { Destination, Timing } from "./target.ts";
 
 /** A command running on a host. */
 export interface RemoteCommand {
@@ -17,7 +18,53 @@ export interface Transport {
   exec(command: string): Promise<RemoteCommand>;
   /** Why the connection broke, if it has. */
   readonly failure: Error | undefined;
+  readonly user: string;
+  /** The password that logged in, if one did. */
+  readonly password: string | undefined;
+  readonly timing: Timing;
+  /** Ends all commands at once, whether or not the host answers. */
+  abort(reason: Error): void;
   close(): void;
+}
+
+/** Makes the connections of one run. */
+export interface Dialer {
+  connect(destination: Destination, dialogue: Dialogue): Promise<Transport>;
+  close(): void;
+}
+
+/** The host was not reached, or not logged in to. */
+export class ConnectError extends Error {}
+
+/** The server hung up before it judged a login, as one does that is over its MaxStartups. */
+export class Dropped extends ConnectError {}
+
+const MOST_TRIES = 10;
+
+/** Tries again while the server drops the connection, for `seconds` of pauses at most. */
+export async function despiteDrops<T>(
+  seconds: number,
+  stop: AbortSignal,
+  attempt: () => Promise<T>,
+): Promise<T> {
+  for (let tries = 1, waited = 0; ; tries++) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (!(error instanceof Dropped)) throw error;
+      // At random, so that those dropped together do not come back together.
+      const pause = Math.min(0.1 * 2 ** tries, 3) * (0.5 + Math.random());
+      waited += pause;
+      if (tries === MOST_TRIES || waited > seconds)
+        throw new ConnectError(
+          `${error.message}. If the server is busy, lower --parallel or raise its MaxStartups`,
+          { cause: error },
+        );
+      await process
+        .getBuiltinModule("node:timers/promises")
+        .setTimeout(pause * 1000, undefined, { signal: stop });
+    }
+  }
 }
 
 /** The way to the user, for one host. */
@@ -26,4 +73,7 @@ export interface Dialogue {
   ask: Prompts["ask"];
   /** Asks once for all hosts. */
   askOnce(topic: string, question: string, advice: string): Promise<string>;
+  canAsk(): boolean;
+  /** Whether a question is open, for any host. No time limit runs meanwhile. */
+  isAsking(): boolean;
 }

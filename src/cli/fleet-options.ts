@@ -1,0 +1,130 @@
+import fs from "node:fs";
+import { type Entry, type Host, MOST_HOSTS, nameHosts } from "../fleet/hosts.ts";
+import type { Pace } from "../fleet/scheduler.ts";
+import { InvalidInput } from "../script/document.ts";
+import { type Destination, parseAddress, parseJumps, parsePort, type SshOptions } from "../ssh/target.ts";
+import { expandHome } from "../ssh/tokens.ts";
+import { errorMessage } from "../system/errors.ts";
+import type { Context } from "./context.ts";
+import type { Options } from "./options.ts";
+import { UsageError } from "./usage-error.ts";
+
+/** With one of these and no host, a run on this machine is surely not what was meant. */
+const NEED_A_HOST = [
+  "port",
+  "user",
+  "identity",
+  "limit",
+  "shard",
+  "parallel",
+  "batch",
+  "maxFailures",
+  "jump",
+  "sshConfig",
+  "transport",
+  "connectTimeout",
+] as const;
+
+/** What the host options ask for. */
+export interface Fleet {
+  /** Before --limit and --shard. */
+  everyHost: Host[];
+  hosts: Host[];
+  pace: Pace;
+  ssh: SshOptions;
+  destinationOf(host: Host): Destination;
+}
+
+function asUsage<T>(read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw new UsageError(errorMessage(error));
+  }
+}
+
+function wholeNumber(flag: string, text: string, least: number): number {
+  if (/^\d+$/.test(text) && Number(text) >= least) return Number(text);
+  throw new UsageError(`--${flag} cannot be "${text}": use a whole number, ${least} or more`);
+}
+
+function batchSize(text: string, hosts: number): number {
+  if (!text.endsWith("%")) return wholeNumber("batch", text, 1);
+  const percent = /^\d+(\.\d+)?%$/.test(text) ? Number.parseFloat(text) : 0;
+  if (percent <= 0 || percent > 100)
+    throw new UsageError(`--batch cannot be "${text}": use a share above 0% and up to 100%`);
+  return Math.max(1, Math.floor((hosts * percent) / 100));
+}
+
+function readPace({ parallel = "32", batch, maxFailures }: Options, hosts: number): Pace {
+  const tolerated = batch ? 0 : hosts;
+  return {
+    parallel: wholeNumber("parallel", parallel, 1),
+    batch: batch ? batchSize(batch, hosts) : hosts,
+    maxFailures: maxFailures ? wholeNumber("maxFailures", maxFailures, 0) : tolerated,
+  };
+}
+
+function readSshOptions({ options, password }: Context): SshOptions {
+  const { sshConfig, jump, knownHosts, hostKeyCheck, connectTimeout } = options;
+  const identities = options.identity.map(expandHome);
+  const missing = [...identities, ...(sshConfig && sshConfig !== "none" ? [sshConfig] : [])].find(
+    (file) => !fs.existsSync(file),
+  );
+  if (missing) throw new UsageError(`Cannot read ${missing}: no such file`);
+  if (jump) asUsage(() => parseJumps(jump));
+  if (connectTimeout && !(/^\d+(\.\d+)?$/.test(connectTimeout) && Number(connectTimeout) > 0))
+    throw new UsageError(`--connectTimeout cannot be "${connectTimeout}": use a number of seconds above 0`);
+  return {
+    configFile: sshConfig,
+    jump,
+    identities,
+    password,
+    knownHosts: knownHosts && expandHome(knownHosts),
+    hostKeyCheck,
+    connectTimeout: connectTimeout ? Number(connectTimeout) : undefined,
+  };
+}
+
+async function readHosts({ host, hostFile }: Options): Promise<Host[]> {
+  const named = host.map((text): Entry => ({ ...asUsage(() => parseAddress(text)), groups: [], vars: {} }));
+  const listed =
+    hostFile.length > 0 ? hostFile.flatMap((await import("../fleet/host-file.ts")).readHostFile) : [];
+  const count = named.length + listed.length;
+  if (count > MOST_HOSTS)
+    throw new UsageError(`There are ${count} hosts, and the limit is 10,000. Split the host file`);
+  const { hosts, clashes } = nameHosts([...named, ...listed]);
+  if (clashes.length > 0) throw new InvalidInput(clashes);
+  return hosts;
+}
+
+async function select(hosts: Host[], { limit, shard }: Options): Promise<Host[]> {
+  if (limit.length === 0 && !shard) return hosts;
+  const { limitHosts, shardOf } = await import("../fleet/selection.ts");
+  return asUsage(() => {
+    const limited = limit.length > 0 ? limitHosts(hosts, limit) : hosts;
+    return shard ? shardOf(limited, shard) : limited;
+  });
+}
+
+/** Checks all host options before anything is connected to. Gives undefined if no host is named. */
+export async function readFleet(context: Context): Promise<Fleet | undefined> {
+  const { options } = context;
+  const everyHost = await readHosts(options);
+  if (everyHost.length === 0) {
+    const lonely = NEED_A_HOST.find((name) => options[name]?.length);
+    if (lonely) throw new UsageError(`--${lonely} needs a host. Name one with --host or --hostFile`);
+    return undefined;
+  }
+  const hosts = await select(everyHost, options);
+  const ssh = readSshOptions(context);
+  const port = asUsage(() => (options.port === undefined ? undefined : parsePort(options.port)));
+  const destinationOf = ({ defaults, ...host }: Host): Destination => ({
+    host: host.host,
+    port: host.port ?? port ?? defaults?.port,
+    user: host.user ?? options.user ?? defaults?.user,
+    identities: [host.identity ?? [], ssh.identities, host.identity ? [] : (defaults?.identity ?? [])].flat(),
+    password: host.password ?? ssh.password ?? defaults?.password,
+  });
+  return { everyHost, hosts, pace: readPace(options, hosts.length), ssh, destinationOf };
+}

@@ -1,0 +1,135 @@
+import fs from "node:fs";
+import path from "node:path";
+import { type Document, InvalidInput, readDocument, sourceTexts } from "../script/document.ts";
+import { nonFiniteNumbers } from "../script/validate.ts";
+import { arg } from "../sdk/arg.ts";
+import { items, member, plainValue } from "../sdk/node.ts";
+import { ScriptError } from "../sdk/script-error.ts";
+import { Misfits, type Shape } from "../sdk/shape.ts";
+import { type Address, parseAddress } from "../ssh/target.ts";
+import { expandHome } from "../ssh/tokens.ts";
+import type { Entry } from "./hosts.ts";
+
+const label = (description: string): Shape<string> =>
+  arg
+    .name(description)
+    .check(
+      (name) => !/[,*?]|^!/.test(name),
+      'must not contain "," "*" or "?", or start with "!": --limit could not name it',
+    );
+
+const address = arg.text("The host.").map((text): Address => {
+  try {
+    return parseAddress(text);
+  } catch {
+    throw new Misfits(
+      `must be [user@]host[:port] with a port from 1 to 65535, not ${JSON.stringify(text.replace(/:.*@/, ":…@"))}`,
+    );
+  }
+});
+
+const vars = arg.record(arg.any("Variables.")).default({});
+
+const settings = {
+  port: arg.integer("The SSH port.", 1, 65535).optional(),
+  user: arg
+    .line("The user to log in as.")
+    .check((user) => /^[^-\p{Cc}]\P{Cc}*$/u.test(user), "must be a user's name")
+    .optional(),
+  identity: arg.path("A private key.").optional(),
+  password: arg
+    .any("The password, or the key's passphrase.")
+    .check((value) => typeof value === "string", "must be text in quotes")
+    .map(String)
+    .optional(),
+  groups: arg.oneOrMany(label("The groups it is in.")).default([]),
+  vars,
+};
+
+const fullEntry = arg.object("A host.", { host: address, name: label("Its name.").optional(), ...settings });
+const entries = arg.list(
+  arg.either(
+    (value) => typeof value === "string",
+    arg.text("A host.").map((host) => fullEntry.parse({ host: address.parse(host) && host })),
+    fullEntry,
+  ),
+);
+const longForm = arg.object("Hosts with what they share.", {
+  defaults: arg.object("For every host.", settings).default({}),
+  groups: arg.record(arg.object("A group.", { vars })).default({}),
+  hosts: entries,
+});
+const hostFile = arg.either(
+  Array.isArray,
+  entries.map((hosts) => ({ ...longForm.parse({ hosts: [] }), hosts })),
+  longForm,
+);
+
+/** An error shows its line, which must not show a password. Columns stay as they are. */
+function readHidingPasswords(file: string): Document {
+  try {
+    return readDocument(file);
+  } finally {
+    const quoted = /(\bpas\w*["']?\s*[:=]?\s*)("(?:\\.|[^"\\\n])*"?|'(?:\\.|[^'\\\n])*'?|[^\s,}]+)/gi;
+    const text = sourceTexts.get(file);
+    if (text)
+      sourceTexts.set(
+        file,
+        text.replace(quoted, (_, key: string, value: string) => key + "*".repeat(value.length)),
+      );
+  }
+}
+
+/** A relative key is looked for beside the host file, then in the working directory. */
+function keyPath(identity: string | undefined, file: string): string | undefined {
+  if (identity === undefined) return undefined;
+  const beside = path.resolve(path.dirname(file), expandHome(identity));
+  return fs.existsSync(beside) ? beside : expandHome(identity);
+}
+
+/** Reads a host file, or standard input for `-`. It is data: nothing in it is evaluated. */
+export function readHostFile(file: string): Entry[] {
+  const { root, errors } = readHidingPasswords(file);
+  if (root.type !== "array" && root.type !== "object")
+    throw new ScriptError('A host file must be a list of hosts, or an object with "hosts"', root);
+  const problems = [...errors, ...nonFiniteNumbers(root)];
+  let parsed: ReturnType<typeof hostFile.parse>;
+  try {
+    parsed = hostFile.parse(plainValue(root));
+  } catch (error) {
+    if (!(error instanceof Misfits)) throw error;
+    throw new InvalidInput([...problems, ...error.locate("The host file", root)]);
+  }
+  const { defaults, groups, hosts } = parsed;
+  const nodes = items(member(root, "hosts") ?? root);
+  if (hosts.length === 0) problems.push(new ScriptError("The host file names no host", root));
+
+  const shared = { ...defaults, identity: keyPath(defaults.identity, file) };
+  const read = hosts.map(({ host, ...own }, index): Entry => {
+    const place = nodes[index];
+    for (const part of ["user", "port"] as const) {
+      if (host[part] !== undefined && own[part] !== undefined && host[part] !== own[part])
+        problems.push(
+          new ScriptError(
+            `"host" names another ${part} than "${part}" does. Remove one`,
+            member(place, part),
+          ),
+        );
+    }
+    const itsGroups = [...new Set([...defaults.groups, ...own.groups])];
+    const layers = [defaults.vars, ...itsGroups.map((name) => groups[name]?.vars ?? {}), own.vars];
+    return {
+      ...own,
+      host: host.host,
+      port: host.port ?? own.port,
+      user: host.user ?? own.user,
+      identity: keyPath(own.identity, file),
+      groups: itsGroups,
+      vars: Object.fromEntries(layers.flatMap((layer) => Object.entries(layer))),
+      defaults: shared,
+      place,
+    };
+  });
+  if (problems.length > 0) throw new InvalidInput(problems);
+  return read;
+}

@@ -1,0 +1,85 @@
+import { hash } from "node:crypto";
+import { type OutputRecord, type RunEvent, statusOf } from "../engine/events.ts";
+import { printable } from "./error-text.ts";
+import { prettyLines } from "./pretty.ts";
+import { hostCount, likeness, nameList } from "./recap.ts";
+import { colorsFor, type Terminal } from "./terminal.ts";
+import { messageText, type View } from "./views.ts";
+
+/** Up to this many hosts, each one's changes are listed. */
+const FEW_HOSTS = 10;
+const MOST_REMEMBERED = 20_000;
+const QUIET_KINDS = ["asserted", "skipped", "summary"];
+
+/**
+ * Several hosts for a person at a terminal. What is already right is only counted. Among many hosts, a change
+ * is printed for the first that makes it, and the others that made the same one are listed at the end.
+ */
+export class DigestView implements View {
+  readonly #terminal: Terminal;
+  readonly #isCrowd: boolean;
+  readonly #colors = colorsFor(1);
+  readonly #errorColors = colorsFor(2);
+  readonly #seen = new Map<string, { headline: string | undefined; hosts: Set<string> }>();
+
+  constructor(terminal: Terminal, hosts: number) {
+    this.#terminal = terminal;
+    this.#isCrowd = hosts > FEW_HOSTS;
+  }
+
+  show(event: RunEvent, host = ""): void {
+    if (event.type === "record") {
+      this.#record(event.record, host);
+    } else if (event.type === "message") {
+      const text = messageText(event, undefined, this.#errorColors);
+      const isRepeat = this.#isCrowd && this.#isRepeat(text, host, text.includes("\n") ? undefined : text);
+      if (!isRepeat) this.#terminal.say(messageText(event, host, this.#errorColors));
+    }
+  }
+
+  close(): void {
+    const repeats = [...this.#seen.values()].filter(({ headline, hosts }) => headline && hosts.size > 1);
+    if (repeats.length > 0) this.#terminal.print(`\n${this.#colors.bold("The same on several hosts:")}`);
+    for (const [names, group] of Map.groupBy(repeats, ({ hosts }) => [...hosts].sort(byNumber).join("\n"))) {
+      const hosts = names.split("\n");
+      this.#terminal.print(`${hostCount(hosts.length)}: ${nameList(hosts, 5)}`);
+      for (const { headline } of group) this.#terminal.print(`  ${headline}`);
+    }
+  }
+
+  #record(record: OutputRecord, host: string): void {
+    const kind = statusOf(record);
+    if (QUIET_KINDS.includes(kind)) return;
+    const lines = prettyLines(record, this.#colors);
+    const text = lines.join("\n");
+    if (kind === "description") {
+      if (!this.#isRepeat(text, host, undefined)) this.#terminal.print(text);
+      return;
+    }
+    if (this.#isCrowd) {
+      // The recap lists the hosts of each failure that stopped them.
+      const isFatal = kind === "failed" && !record.ignored;
+      if (isFatal && this.#isRepeat(likeness(record, [host]), host, undefined)) return;
+      if (!isFatal && kind !== "facts" && kind !== "run" && this.#isRepeat(text, host, lines[0])) return;
+    }
+    const prefix = this.#colors.bold(`${printable(host)}:`);
+    this.#terminal.print(lines.map((line) => `${prefix} ${line}`).join("\n"));
+  }
+
+  #isRepeat(text: string, host: string, headline: string | undefined): boolean {
+    const key = hash("sha256", text);
+    const earlier = this.#seen.get(key);
+    earlier?.hosts.add(host);
+    if (!earlier && this.#seen.size < MOST_REMEMBERED)
+      this.#seen.set(key, {
+        headline: headline && headline.length < 1000 ? headline : undefined,
+        hosts: new Set([host]),
+      });
+    return earlier !== undefined;
+  }
+}
+
+/** Puts web2 before web10. */
+function byNumber(a: string, b: string): number {
+  return a.length - b.length || (a < b ? -1 : 1);
+}

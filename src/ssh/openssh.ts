@@ -1,0 +1,147 @@
+import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
+import { stripEscapes } from "../agent/client.ts";
+import { keepComplaints } from "../agent/greeting.ts";
+import { errorMessage } from "../system/errors.ts";
+import { type AskpassQuestion, serveAskpass } from "./askpass.ts";
+import { askForServer, askPassword, asksForPassword } from "./password.ts";
+import type { Timing } from "./target.ts";
+import { ConnectError, type Dialogue, Dropped, type RemoteCommand, type Transport } from "./transport.ts";
+
+const SSH_FAILED = 255;
+
+/** How to run ssh for one host, and what it has made of its config. */
+export interface SshCommand {
+  args: string[];
+  user: string;
+  /** What ssh calls the host in its questions. */
+  names: string[];
+  password: string | undefined;
+  /** For a jump host. */
+  sharedPassword: string | undefined;
+  timing: Timing;
+}
+
+function explainFailure(said: string, hadStarted: boolean): Error {
+  const lines = stripEscapes(said)
+    .split(/\r?\n/)
+    .filter((line) => /\w/.test(line));
+  const message = `ssh: ${
+    lines
+      .slice(-12)
+      .join("\n")
+      .replace(/^ssh: /, "") || "it gave no reason"
+  }`;
+  if (hadStarted) return new Error(message);
+  if (/exchange_identification/.test(said) && !/UNKNOWN port 65535/.test(said)) return new Dropped(message);
+  const advice =
+    /requested strict checking/.test(said) && !/has changed/.test(said)
+      ? " Add the key to known_hosts, or trust it on first use with --hostKeyCheck accept-new"
+      : "";
+  return new ConnectError(message + advice);
+}
+
+/** Runs each command with the system's ssh. */
+export class OpenSsh implements Transport {
+  failure: Error | undefined;
+  password: string | undefined;
+  readonly user: string;
+  readonly timing: Timing;
+  readonly #command: SshCommand;
+  readonly #dialogue: Dialogue;
+  readonly #running = new Set<ChildProcessWithoutNullStreams>();
+  readonly #askpass: ReturnType<typeof serveAskpass>;
+  #offeredPassword = false;
+
+  constructor(command: SshCommand, dialogue: Dialogue) {
+    this.user = command.user;
+    this.timing = command.timing;
+    this.#command = command;
+    this.#dialogue = dialogue;
+    this.#askpass = serveAskpass((question) =>
+      this.#answer(question).catch((error: unknown) => {
+        // Left without an answer, ssh would offer an empty password.
+        this.abort(new ConnectError(errorMessage(error), { cause: error }));
+        throw error;
+      }),
+    );
+  }
+
+  async exec(command: string): Promise<RemoteCommand> {
+    const { env } = await this.#askpass;
+    if (this.failure instanceof Dropped) this.failure = undefined;
+    if (this.failure) throw this.failure;
+    this.#offeredPassword = false;
+    // Its own session keeps Ctrl-C from it.
+    const child = spawn("ssh", [...this.#command.args, command], { env, detached: true });
+    this.#running.add(child);
+    child.stdin.on("error", () => {});
+    const complaints = keepComplaints(child.stderr);
+    child.stderr.on("data", (chunk: Buffer) => {
+      for (const [text] of chunk.toString().matchAll(/Permanently added .*/g))
+        this.#dialogue.emit({ type: "message", level: "warning", text: stripEscapes(text) });
+    });
+    const ended = new Promise<void>((resolve) => {
+      const finish = (): void => {
+        const hadStarted = "bytesRead" in child.stdout && child.stdout.bytesRead !== 0;
+        if (child.exitCode === SSH_FAILED) this.failure ??= explainFailure(complaints(), hadStarted);
+        this.#running.delete(child);
+        resolve();
+      };
+      // A ControlPersist master outlives ssh, and may hold its standard error open.
+      child.on("close", finish).on("exit", () => setTimeout(finish, 200).unref());
+      child.on("error", (error) => {
+        this.failure ??= new ConnectError(`Cannot run ssh: ${error.message}`);
+        finish();
+      });
+    });
+    return { stdin: child.stdin, stdout: child.stdout, complaints, ended };
+  }
+
+  async #answer({ text, isNotice }: AskpassQuestion): Promise<string> {
+    const { user, names, password, sharedPassword } = this.#command;
+    const dialogue = this.#dialogue;
+    const question = stripEscapes(text);
+    if (isNotice) {
+      dialogue.emit({ type: "message", level: "warning", text: question });
+      return "";
+    }
+    if (/^Enter (passphrase|PIN) for /.test(question)) {
+      const advice = `ssh asks "${question.trim()}", and there is no terminal to ask on. Load the key with ssh-add, or set TROWEL_PASSWORD`;
+      // A wrong PIN brings a token nearer to locking, so no guess is made at one.
+      return (
+        (question.includes("passphrase") ? password : undefined) ??
+        dialogue.askOnce(question, question, advice)
+      );
+    }
+    if (question.startsWith("The authenticity of host")) {
+      const advice = `${question.split("\n").slice(0, 2).join(" ")} Add the key to known_hosts`;
+      return dialogue.ask(question, { echo: true, advice });
+    }
+    const [, asker, prompt = ""] =
+      /^\((\S+@\S+)\) (.*)$/s.exec(question) ?? /^(.+@\S+)'s (password: )$/.exec(question) ?? [];
+    if (!asker || !asksForPassword(prompt)) return askForServer(dialogue, question, false);
+
+    const at = asker.lastIndexOf("@");
+    const login = { user: asker.slice(0, at), host: asker.slice(at + 1) };
+    const refusal = `Cannot log in as ${login.user}`;
+    if (login.user !== user || !names.includes(login.host))
+      return sharedPassword ?? askPassword(dialogue, { ...login, isJump: true }, refusal);
+    if (this.#offeredPassword) throw new Error(`${refusal} (tried a password)`);
+    this.#offeredPassword = true;
+    this.password = password ?? (await askPassword(dialogue, { ...login, isJump: false }, refusal));
+    return this.password;
+  }
+
+  abort(reason: Error): void {
+    this.failure ??= reason;
+    for (const child of this.#running) {
+      child.kill();
+      for (const stream of [child.stdout, child.stderr]) stream.destroy();
+    }
+  }
+
+  close(): void {
+    for (const child of this.#running) child.stdin.end();
+    this.#askpass.then(({ close }) => close()).catch(() => {});
+  }
+}

@@ -5,16 +5,22 @@ import * as sdk from "../sdk/index.ts";
 import { errorCode } from "../system/errors.ts";
 import { decodeInput, readInput, sourceTexts } from "./document.ts";
 
+interface Source {
+  format: string;
+  source: string;
+}
+
 /** Custom asserters and all that they load at start, so that a host can load them from memory. Keys are file URLs. */
 export interface ModuleBundle {
   entries: string[];
-  sources: Record<string, { format: string | undefined; source: string }>;
+  sources: Record<string, Source>;
   /** From "<importer> <specifier>". */
   resolutions: Record<string, string>;
 }
 
 const SDK_URL = "file:///trowel/sdk.cjs";
 const IMPORTER_URL = "file:///trowel/import.cjs";
+const FACADE = "?facade";
 const SDK_GLOBAL = Symbol.for("trowel.sdk");
 const OWN_SOURCES: ModuleBundle["sources"] = {
   [SDK_URL]: {
@@ -30,37 +36,62 @@ const OWN_SOURCES: ModuleBundle["sources"] = {
 /** Loads custom asserters. On the controller it reads files and records them; on a host it replays that record. */
 export class ModuleLoader {
   readonly bundle: ModuleBundle;
+  readonly #isReplaying: boolean;
   readonly #require = createRequire(SDK_URL);
 
   constructor(recorded?: ModuleBundle) {
     this.bundle = recorded ?? { entries: [], sources: {}, resolutions: {} };
-    const { sources, resolutions } = this.bundle;
+    this.#isReplaying = recorded !== undefined;
     Object.assign(globalThis, { [SDK_GLOBAL]: sdk });
     Module.registerHooks({
       resolve: (specifier, context, next) => {
         if (isBuiltin(specifier)) return next(specifier, context);
-        const key = `${context.parentURL} ${specifier}`;
-        const own =
-          specifier === "trowel"
-            ? SDK_URL
-            : [IMPORTER_URL, ...this.bundle.entries].find(
-                (url) => url === specifier || fileURLToPath(url) === specifier,
-              );
-        const url = own ?? resolutions[key];
-        if (url) return { url, shortCircuit: true };
-        if (recorded)
-          throw new Error(`"${specifier}" did not travel to this host. Load it at the top of the module`);
-        const resolved = next(specifier, context);
-        resolutions[key] = resolved.url;
-        return resolved;
+        const url = this.#resolve(specifier, context.parentURL, () => next(specifier, context).url);
+        const needsFacade =
+          url.startsWith("file:") &&
+          [...context.conditions].includes("import") &&
+          this.#source(url).format === "commonjs";
+        return { url: needsFacade ? url + FACADE : url, shortCircuit: true };
       },
-      load(url, context, next) {
+      load: (url, context, next) => {
         if (!url.startsWith("file:")) return next(url, context);
-        const module = OWN_SOURCES[url] ?? sources[url] ?? readModule(fileURLToPath(url));
-        if (!OWN_SOURCES[url]) sources[url] = module;
-        return { ...module, shortCircuit: true };
+        return {
+          ...(url.endsWith(FACADE) ? this.#facade(url.slice(0, -FACADE.length)) : this.#source(url)),
+          shortCircuit: true,
+        };
       },
     });
+  }
+
+  #resolve(specifier: string, parent: string | undefined, onDisk: () => string): string {
+    if (specifier === "trowel") return SDK_URL;
+    const { sources, resolutions, entries } = this.bundle;
+    const direct = specifier.startsWith("/") ? pathToFileURL(specifier).href : specifier;
+    if (direct in OWN_SOURCES || direct in sources || entries.includes(direct)) return direct;
+    const key = `${parent} ${specifier}`;
+    if (!resolutions[key] && this.#isReplaying) {
+      throw new Error(`"${specifier}" did not travel to this host. Load it at the top of the module`);
+    }
+    resolutions[key] ??= onDisk();
+    return resolutions[key];
+  }
+
+  #source(url: string): Source {
+    const own = OWN_SOURCES[url];
+    if (own) return own;
+    this.bundle.sources[url] ??= readModule(fileURLToPath(url));
+    return this.bundle.sources[url];
+  }
+
+  /** When an ES module imports a CommonJS one, Node.js looks for the file on disk. This stands in between. */
+  #facade(url: string): Source {
+    const file = JSON.stringify(fileURLToPath(url));
+    const names = Object.keys(this.#require(fileURLToPath(url)) ?? {}).filter((name) => name !== "default");
+    const lines = names.map(
+      (name, n) => `const e${n} = all[${JSON.stringify(name)}]; export { e${n} as ${JSON.stringify(name)} };`,
+    );
+    const start = `import { createRequire } from "node:module"; const all = createRequire(${file})(${file}); export default all;`;
+    return { format: "module", source: [start, ...lines].join("\n") };
   }
 
   /** The classes that a module exports, by name. */
@@ -95,7 +126,7 @@ function isAsserterClass(value: unknown): value is AsserterClass {
 }
 
 /** The format comes from the name or the syntax, never from a package.json, which a host would not have. */
-function readModule(file: string): ModuleBundle["sources"][string] {
+function readModule(file: string): Source {
   if (file.endsWith(".node")) throw new Error(`${file} is a native addon, which cannot travel to hosts`);
   const source = decodeInput(readInput(file), file);
   sourceTexts.set(file, source);

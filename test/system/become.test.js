@@ -63,6 +63,29 @@ test("includes, vars.local, a custom asserter and three users work through sudo 
   );
 });
 
+test("an ES module travels with what it imports", async () => {
+  const files = {
+    "a.mjs": `import { Asserter } from "trowel"; import { word } from "./b.cjs"; import pad from "pad";
+      const { more } = await import("./c.mjs");
+      export class Said extends Asserter({ summary: "", args: {}, example: {} }) {
+        assert() { return true; }
+        result() { return { said: pad(word + more) }; }
+      }`,
+    "b.cjs": "exports.word = 'he';",
+    "c.mjs": "export const more = 'llo';",
+    "node_modules/pad/index.js": "module.exports = (text) => `[${text}]`;",
+  };
+  const script = {
+    asserters: ["a.mjs"],
+    assertions: [{ assert: "Said" }, { assert: "Said", become: "nobody" }],
+  };
+  const { steps } = succeeded(await (await lab()).applyOverSsh(script, { files }), "asserted", "asserted");
+  assert.equal(
+    steps.map(({ result }) => result.said),
+    ["[hello]", "[hello]"],
+  );
+});
+
 test("it works locally, with and without a password", async () => {
   const host = await lab();
   const script = (name) => [

@@ -104,12 +104,12 @@ export class Keeper {
       : this.#secrets.maskText(action);
   }
 
-  /** Handlers that are actions run again after an undo, and so does a restart or reload anywhere in the script. */
+  /** A handler that did more than change files runs again after an undo, and so does a restart or reload anywhere in the script. */
   async #recordReplay(change: Change, { task, asserter, args }: Recording): Promise<void> {
     const { node, step, handler } = task;
     const isAction = asserter?.declaration?.kind === "action";
     const isCustom = !asserter?.previewable;
-    if (handler === undefined ? !(isAction && change.undo) : !(isAction || isCustom)) return;
+    if (handler === undefined && !(isAction && change.undo)) return;
     const journal = await this.journal();
     const hindrance = isCustom
       ? "is a custom asserter"

@@ -21,6 +21,7 @@ function firstMatch(text: string, regex: RegExp): Span | undefined {
 
 function occurrences(text: string, contents: string): Span[] {
   const found: Span[] = [];
+  if (contents === "") return found;
   for (let start = text.indexOf(contents); start >= 0; start = text.indexOf(contents, start + 1)) {
     found.push({ start, end: start + contents.length });
   }

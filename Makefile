@@ -48,3 +48,7 @@ docs: node_modules/.package-lock.json $(NODE)
 
 clean:
 	rm -rf .build dist
+
+.PHONY: crash-test
+crash-test: dist/trowel
+	KILLS=200 $(NODE) test/e2e/crash.test.js

@@ -1,0 +1,223 @@
+import fs from "node:fs";
+import path from "node:path";
+import { test } from "uvu";
+import * as assert from "uvu/assert";
+import { sh, write } from "../support/assertions.js";
+import { refused, succeeded } from "../support/expect.js";
+import { describeTree } from "../support/tree.js";
+import { ROOT, scratch, scriptText, trowel, until, writeFiles } from "../support/trowel.js";
+
+process.umask(0o022);
+const directory = (name) => ({ assert: "DirectoryExists", with: { directory: name } });
+
+/** A folder to manage, with a state folder and scripts of its own kept outside it. */
+function site(files = {}) {
+  const [cwd, outside] = [scratch(files), scratch()];
+  const state = path.join(outside, "state");
+  const run = (args, options) => trowel(args, { cwd, env: { TROWEL_STATE_DIR: state }, ...options });
+  return {
+    cwd,
+    state,
+    run: (...args) => run(args),
+    read: (file) => fs.readFileSync(path.join(cwd, file), "utf8"),
+    tree: () => describeTree(cwd),
+    apply(script, flags = [], options = {}) {
+      const file = path.join(scratch({ "site.json5": scriptText(script) }), "site.json5");
+      return run([...flags, file], options);
+    },
+  };
+}
+
+test("--diff shows text, modes and notes, the same in a preview and in a run", async () => {
+  const { apply, cwd } = site({
+    conf: "a\nb\nc\n",
+    binary: "\0\x01",
+    huge: "x".repeat(2 << 20),
+    gone: "bye\n",
+  });
+  const script = [
+    { assert: "FileContains", with: { file: "conf", contents: "a\nB\nc", mode: "0600" } },
+    write("binary", "x"),
+    write("huge", "x"),
+    { assert: "FileDeleted", with: { file: "gone" } },
+  ];
+  for (const flags of [["--diff", "-a"], ["--diff"]]) {
+    assert.equal(
+      (await apply(script, flags)).steps.map(({ diff }) => diff.replaceAll(`${cwd}/`, "")),
+      [
+        "conf: mode 0644 -> 0600\n--- conf\n+++ conf\n@@ -1,3 +1,3 @@\n a\n-b\n-c\n+B\n+c\n\\ No newline at end of file\n",
+        "binary: content not shown: the file is binary\n",
+        "huge: content not shown: the file is over 1 MiB\n",
+        "gone: remove file\n--- gone\n+++ /dev/null\n@@ -1,1 +0,0 @@\n-bye\n",
+      ],
+    );
+  }
+});
+
+test("past a change that it cannot follow, a preview gives reasons and goes on", async () => {
+  const { apply } = site();
+  const edit = {
+    assert: "FileContains",
+    with: { file: "made", contents: "x", position: "after", regex: "a" },
+  };
+  refused(await apply([edit], ["-a"]), 1, "made does not exist");
+  const script = [
+    sh("echo a >made"),
+    edit,
+    write("b", "", { when: "{fs.readFile('made') !== ''}" }),
+    write("c"),
+  ];
+  const { steps } = succeeded(await apply(script, ["-a"]), ...Array(4).fill("wouldRectify"));
+  assert.equal(
+    steps.map(({ reason }) => /cannot be previewed.*run the command.*made does not exist/.test(reason)),
+    [false, true, true, false],
+  );
+});
+
+test("history lists the runs that changed something, and undo walks back through them", async () => {
+  const { apply, run, read, state } = site({ f: "0" });
+  succeeded(await apply(write("f", "0")), "asserted");
+  refused(
+    await apply({ assert: "FileContains", with: { file: "f", contents: "x", validate: ["false", "%s"] } }),
+    1,
+  );
+  assert.not(fs.existsSync(path.join(state, "runs")));
+  refused(await run("undo"), 1, "There is no run to undo");
+
+  for (const contents of ["1", "2"]) await apply(write("f", contents));
+  const { records } = await run("history");
+  assert.equal(
+    records.map(({ status, rectified }) => [status, rectified]),
+    [
+      ["done", 1],
+      ["done", 1],
+    ],
+  );
+  refused(await run("undo", records[1].run), 1, "f was changed", "Undo any later run first");
+  assert.match(succeeded(await run("undo", "-a", "--diff"), "wouldRectify").steps[0].diff, /-2\n.*\n\+1/);
+  assert.is(read("f"), "2");
+  succeeded(await run("undo"), "rectified");
+  assert.is(read("f"), "1");
+  refused(await run("undo", records[0].run), 1, "undone already");
+  succeeded(await run("undo"), "rectified");
+  assert.is(read("f"), "0");
+  assert.equal(
+    (await run("history")).records.map(({ status }) => status),
+    ["undone", "undone"],
+  );
+});
+
+test("a later change stops undo before it touches anything; --force still keeps a folder with other files", async () => {
+  const { apply, run, cwd, tree, read } = site({ a: "old a", b: "old b" });
+  await apply([write("a", "new"), directory("d/e"), write("d/e/own"), write("b", "new")]);
+  writeFiles(cwd, { a: "NEW", "d/e/theirs": "keep" });
+  const before = tree();
+  refused(await run("undo"), 1, `${cwd}/a was changed`, `${cwd}/d/e has gained theirs`, "--force");
+  assert.is(tree(), before);
+  succeeded(await run("undo", "--force"), "rectified", "rectified", "skipped", "skipped", "rectified");
+  assert.equal([read("a"), read("b"), fs.readdirSync(path.join(cwd, "d/e"))], ["old a", "old b", ["theirs"]]);
+});
+
+test("what the run's own commands did is listed, and is not taken for a later change", async () => {
+  const { apply, run, read } = site({ f: "old" });
+  await apply([write("f", "new"), directory("d/e"), sh("echo more >>f; touch d/e/built")]);
+  const undo = succeeded(await run("undo"), "skipped", "skipped", "skipped", "rectified");
+  assert.match(undo.steps[0].result.change, /run the command at .*site.json5:\d+/);
+  assert.equal([undo.steps[0].reason, read("f"), read("d/e/built")], ["Not reversible", "old", ""]);
+});
+
+test("undo and --rollback run the fired handlers again, over the old files", async () => {
+  const { apply, run, read } = site({ conf: "old" });
+  const handlers = {
+    reload: sh("{`{ cat conf; echo; } >>${vars.log}; { :; }`}"),
+    check: sh("! grep -q broken conf"),
+  };
+  const script = (contents) => ({
+    vars: { log: "loaded" },
+    assertions: [write("conf", contents, { notify: ["reload", "check"] })],
+    handlers,
+  });
+  await apply(script("new"));
+  assert.is((await run("undo")).status, 0);
+  const failed = refused(await apply(script("broken"), ["--rollback"]), 1);
+  assert.ok(failed.steps.at(-1).rollback);
+  assert.equal([read("conf"), read("loaded")], ["old", "new\nold\nbroken\nold\n"]);
+  assert.is((await run("history")).records[0].status, "undone");
+});
+
+test("the journal is private, keeps 10 runs, and reports what is too large to keep", async () => {
+  const { apply, run, cwd, state } = site({ big: "" });
+  for (let n = 0; n < 11; n++) await apply(write("f", String(n).repeat(50_000)));
+  assert.is((await run("history")).records.length, 10);
+  for (const name of fs.readdirSync(state, { recursive: true }))
+    assert.is(fs.statSync(path.join(state, name)).mode & 0o077, 0, name);
+
+  fs.truncateSync(path.join(cwd, "big"), 600 << 20);
+  assert.match(succeeded(await apply(write("big", "small")), "rectified").stderr, "is not reversible");
+  assert.match(succeeded(await run("undo"), "skipped").steps[0].reason, "too large");
+
+  const runs = path.join(state, "runs");
+  fs.chmodSync(path.join(runs, fs.readdirSync(runs).sort().at(-2), "journal.jsonl"), 0o666);
+  refused(await run("undo"), 1, "another user can write it");
+});
+
+test("old runs make room for a large change", async () => {
+  const { apply, run, cwd, state } = site({ a: "a", big: "" });
+  await apply(write("a", "b"));
+  const ballast = path.join(state, "runs", fs.readdirSync(path.join(state, "runs"))[0], "9");
+  fs.writeFileSync(ballast, "");
+  fs.truncateSync(ballast, 505 << 20);
+  fs.truncateSync(path.join(cwd, "big"), 8 << 20);
+  await apply(write("big"));
+  assert.is((await run("history")).records.length, 1);
+  succeeded(await run("undo"), "rectified");
+  assert.is(fs.statSync(path.join(cwd, "big")).size, 8 << 20);
+});
+
+test("state that format 1 stored is read, and a newer format is refused by name", async () => {
+  const { run, cwd, state, read } = site({ conf: "new\n" });
+  const { uid, gid } = fs.statSync(path.join(cwd, "conf"));
+  const fixture = (name) =>
+    fs
+      .readFileSync(path.join(ROOT, "test/fixtures", name), "utf8")
+      .replaceAll("/SITE", cwd)
+      .replaceAll('"uid":0,"gid":0', `"uid":${uid},"gid":${gid}`);
+  const journal = `runs/000001_20261220-070000-abcd_${uid}/journal.jsonl`;
+  writeFiles(state, {
+    [journal]: fixture("journal-1.jsonl").replace('"format":1', '"format":2'),
+    "pending/handlers.json": fixture("pending-1.json"),
+  });
+  refused(await run("undo"), 1, "has format 2, which needs a newer Trowel");
+  writeFiles(state, { [journal]: `${fixture("journal-1.jsonl")}{"kind":"path","st` });
+  succeeded(await run("undo"), "skipped", "rectified", "rectified");
+  assert.equal([read("conf"), read("seen")], ["old\n", "old\n"]);
+
+  writeFiles(cwd, { "site.json5": scriptText({ handlers: { reload: sh("true") } }) });
+  succeeded(await run("site.json5"), "rectified");
+});
+
+test("a second run waits and names the first, also when that one is killed", async () => {
+  const { apply, cwd, read } = site();
+  const processes = [];
+  let said = "";
+  const first = apply(sh("touch started; until test -e go -o ! -e started; do sleep 0.05; done"), [], {
+    started: (child) => processes.push(child),
+  });
+  await until("the first run starts", () => fs.existsSync(path.join(cwd, "started")));
+  const second = apply(write("f", "second"), [], {
+    started: (child) =>
+      child.stderr.on("data", (data) => {
+        said += data;
+      }),
+  });
+  await until("the second run waits", () => said.includes("Waiting"));
+  assert.match(said, new RegExp(`Waiting for run \\S+ \\(site.json5, process ${processes[0].pid}\\)`));
+  assert.not(fs.existsSync(path.join(cwd, "f")));
+  processes[0].kill("SIGKILL");
+  succeeded(await second, "rectified");
+  writeFiles(cwd, { go: "" });
+  await first;
+  assert.is(read("f"), "second");
+});
+
+test.run();

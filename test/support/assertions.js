@@ -1,0 +1,7 @@
+export const write = (file, contents = "", more = {}) => ({
+  assert: "FileContains",
+  with: { file, contents },
+  ...more,
+});
+
+export const sh = (command, more = {}) => ({ assert: "CommandSucceeded", with: { command }, ...more });

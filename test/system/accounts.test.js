@@ -114,7 +114,7 @@ test("a preview of new accounts tells what a real run does, ids and homes includ
     group("daemons", { system: true }),
     app,
     user("svc", { system: true }),
-    user("low", { uid: 700 }),
+    user("low", { uid: 700, homeDir: "/dev/null", createHome: true }),
     user("ops"),
     user("member", { group: "daemons", groups: "app", createHome: false }),
     { assert: "DirectoryExists", with: { directory: "/home/app/data", owner: "app:ops" } },
@@ -155,6 +155,7 @@ test("what cannot or must not be done is refused, in a preview too, and nothing 
     [user("twin", { uid: 0 }), "the uid 0 belongs to root"],
     [group("twin", { gid: 0 }), "the gid 0 belongs to root"],
     [user("twin", { groups: ["nope"] }), 'There is no group "nope". Assert GroupExists first'],
+    [user("x".repeat(33)), "the limit is 32 bytes"],
     [noGroup("plain"), "it is the primary group of plain"],
     [disabled("nope"), 'There is no user "nope"'],
     [noUser("nested", { removeHome: true }), "it does not belong to nested"],
@@ -168,6 +169,14 @@ test("what cannot or must not be done is refused, in a preview too, and nothing 
   );
   for (const [index, [, message]] of cases.entries()) assert.match(steps[index].error.message, message);
   assert.is(await host.sh("cat /etc/passwd /etc/group"), before);
+});
+
+test("a user with a running process is not deleted, and a preview warns of it", async () => {
+  const host = await lab();
+  await host.sh("useradd busy; systemd-run --quiet --service-type=exec --uid=busy sleep infinity");
+  const preview = succeeded(await host.apply(noUser("busy"), { flags: ["--assertOnly"] }), "wouldRectify");
+  assert.match(preview.steps[0].reason, "unless the processes of busy");
+  refused(await host.apply(noUser("busy")), 1, /currently used by process/);
 });
 
 test("local accounts are read without getent, which is asked once there is another source", async () => {

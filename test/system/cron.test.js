@@ -70,6 +70,15 @@ test("a new user's first job is previewed, and is as crontab would have stored i
   assert.is(await host.sh(stat), "new:crontab 600");
 });
 
+test("undo takes back root's change to a crontab", async () => {
+  const host = await lab();
+  await host.sh(`useradd undone; ${installOthers("undone")}`);
+  succeeded(await host.apply(job("a", { user: "undone" })), "rectified");
+  await host.sh("/opt/trowel/trowel undo");
+  assert.is(await host.sh(list("undone")), OTHERS);
+  assert.is(await host.sh("stat -c '%U:%G %a' /var/spool/cron/crontabs/undone"), "undone:crontab 600");
+});
+
 test("cron gives the shell each command as typed", async () => {
   const host = await lab();
   const longest = "x".repeat(998 - "printf \\%s '' >out-5".length);

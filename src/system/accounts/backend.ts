@@ -51,6 +51,10 @@ export interface Backend {
   readonly reownsHome: boolean;
   defaults(isSystem: boolean): Defaults;
   roster(): Promise<Roster>;
+  /** Throws if a new account cannot have this name. */
+  checkName?(name: string): void;
+  /** The id of a process that keeps the user from being deleted, renumbered or given another home. */
+  blockingProcess?(uid: number): string | undefined;
   isDisabled(name: string): Promise<boolean>;
   /** Throws on a platform that has no such hashes, whether or not the user exists. */
   passwordHash(name: string): string | undefined;

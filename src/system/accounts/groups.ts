@@ -15,6 +15,7 @@ export class Groups {
 
   async add(name: string, wanted: { gid?: number; system?: boolean }): Promise<void> {
     const action = `add the group ${name}`;
+    this.#backend.checkName?.(name);
     const forecast = await this.#begin(action, wanted.gid);
     const gid = wanted.gid ?? forecast.nextGid(this.#backend.defaults(wanted.system ?? false).gids);
     const group = { name, gid, members: [] };

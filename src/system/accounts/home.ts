@@ -3,10 +3,15 @@ import { findMountPoint } from "../files/mounts.ts";
 import type { Defaults, Roster } from "./backend.ts";
 import type { User } from "./lookup.ts";
 
+/** As for `useradd`, anything at the path counts, such as /dev/null. */
+export function hasHome(files: Files, { homeDir }: User): boolean {
+  return files.resolve(homeDir).entry !== undefined;
+}
+
 /** Makes a home folder as `useradd` does. One that exists is left alone. */
 export async function makeHome(files: Files, user: User, { homeMode, skeleton }: Defaults): Promise<void> {
   const { homeDir, uid, gid } = user;
-  if (files.find(homeDir, "directory")) return;
+  if (hasHome(files, user)) return;
   await files.makeDirectory(homeDir, { uid, gid, mode: homeMode });
   if (skeleton === undefined || !files.find(skeleton, "directory")) return;
   const from = files.resolve(skeleton).path;

@@ -1,9 +1,11 @@
-import { errorCode } from "../errors.ts";
+import fs from "node:fs";
+import { errorCode, unless } from "../errors.ts";
 import type { System } from "../system.ts";
 import type { Backend, Defaults, IdRange, NewUser, Roster } from "./backend.ts";
 import { type Group, parseTable, toGroup, toUser, type User } from "./lookup.ts";
 
 const DAY_MS = 86_400_000;
+const LONGEST_NAME = 32;
 
 /** Each value is joined to its option, so that none can be taken for another option. */
 function options(values: Record<string, string | number | boolean | undefined>): string[] {
@@ -60,6 +62,17 @@ export class Shadow implements Backend {
       users: parseTable(this.#read("/etc/passwd")).map(toUser),
       groups: parseTable(this.#read("/etc/group")).map(toGroup),
     };
+  }
+
+  checkName(name: string): void {
+    if (Buffer.byteLength(name) > LONGEST_NAME)
+      throw new Error(`The name ${name} is too long: the limit is ${LONGEST_NAME} bytes`);
+  }
+
+  blockingProcess(uid: number): string | undefined {
+    const ownerOf = (pid: string): number | undefined =>
+      unless(["ENOENT", "ESRCH"], () => fs.statSync(`/proc/${pid}`).uid);
+    return fs.readdirSync("/proc").find((pid) => /^\d+$/.test(pid) && ownerOf(pid) === uid);
   }
 
   /** A locked password alone still lets keys in. sshd and PAM turn an expired account away. */

@@ -1,8 +1,9 @@
 import type { Change } from "../changes.ts";
+import { Unknowable } from "../errors.ts";
 import type { System } from "../system.ts";
 import type { Backend, Defaults, WantedUser } from "./backend.ts";
 import { Forecast } from "./forecast.ts";
-import { homeRemovalObstacle, makeHome, reownHome } from "./home.ts";
+import { hasHome, homeRemovalObstacle, makeHome, reownHome } from "./home.ts";
 import type { Group, User } from "./lookup.ts";
 import { Passwords } from "./passwords.ts";
 
@@ -34,7 +35,7 @@ export class Users {
     if (passwordHash !== undefined && !(await this.passwords.hasHash(name, passwordHash))) return false;
     const user = await this.#system.accounts.findUser(name);
     if (!user || (await this.#difference(user, wanted))) return false;
-    return !createHome || this.#system.files.find(user.homeDir, "directory") !== undefined;
+    return !createHome || hasHome(this.#system.files, user);
   }
 
   async makeAsWanted(wanted: WantedUser): Promise<void> {
@@ -54,6 +55,7 @@ export class Users {
     if (obstacle)
       throw new Error(`Refusing to remove the home ${homeDir}: ${obstacle}. Leave out removeHome`);
 
+    this.#doubtIfBusy(user);
     forecast.user(user, undefined);
     for (const group of forecast.roster.groups.filter(({ members }) => members.includes(name)))
       forecast.group(group, { ...group, members: group.members.filter((member) => member !== name) });
@@ -76,6 +78,7 @@ export class Users {
     const { files, changes } = this.#system;
     const { user: name, system: isSystem = false, createHome: makesHome = !isSystem } = wanted;
     const action = `add the user ${name}`;
+    this.#backend.checkName?.(name);
     const forecast = await this.#begin(action, wanted.uid);
     const defaults = this.#backend.defaults(isSystem);
     const { uid = forecast.nextUid(defaults.uids), comment = "" } = wanted;
@@ -125,6 +128,7 @@ export class Users {
     const { after = before, joins } = (await this.#difference(before, wanted)) ?? {};
     if (joins) {
       const forecast = await this.#begin(action, after.uid === before.uid ? undefined : after.uid);
+      if (after.uid !== before.uid || after.homeDir !== before.homeDir) this.#doubtIfBusy(before);
       forecast.user(before, after);
       forecast.join(before.name, joins);
       await changes.make(
@@ -139,7 +143,7 @@ export class Users {
       );
     }
     const needsHome = wanted.createHome ?? (after.homeDir !== before.homeDir && !wanted.system);
-    if (needsHome && !files.find(after.homeDir, "directory")) {
+    if (needsHome && !hasHome(files, after)) {
       this.#system.needRoot(`make the home of ${after.name}`);
       await makeHome(files, after, this.#backend.defaults(wanted.system ?? false));
     }
@@ -162,6 +166,13 @@ export class Users {
       if (group.gid !== gid && !group.members.includes(name)) missing.set(group.name, group);
     }
     return [...missing.values()];
+  }
+
+  /** A real run leaves this to the tools. A preview cannot know whether an earlier step would end the process. */
+  #doubtIfBusy({ name, uid }: User): void {
+    const pid = this.#system.previewing ? this.#backend.blockingProcess?.(uid) : undefined;
+    if (pid)
+      throw new Unknowable(`A real run fails unless the processes of ${name}, such as ${pid}, end first`);
   }
 
   async #begin(action: string, newUid?: number): Promise<Forecast> {

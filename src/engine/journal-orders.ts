@@ -62,7 +62,14 @@ export async function obeyJournalOrder(
 
   const system = executor.newSystem();
   try {
-    return { ...(await reversal.reverse(order.index, system)), diff: system.differ?.text };
+    const reversed = await reversal.reverse(order.index, system);
+    const change = reversal.log.changes[order.index];
+    const diff = system.differ?.text;
+    if (change?.kind !== "path" || !change.intent.amidSecrets) return { ...reversed, diff };
+    return {
+      ...reversed,
+      diff: diff?.replace(/^--- .*/ms, () => `${change.path}: content not shown: the run had secrets\n`),
+    };
   } finally {
     executor.forget();
   }

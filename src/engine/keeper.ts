@@ -76,7 +76,7 @@ export class Keeper {
           recording.task.step,
           path,
           before,
-          intent,
+          this.#secrets.isEmpty ? intent : { ...intent, amidSecrets: true },
         );
         if (lost) recording.warn(`The change to ${path} is not reversible: ${lost}`);
         return made;

@@ -43,6 +43,10 @@ export class Secrets {
     for (const secret of secrets) this.#add(secret);
   }
 
+  get isEmpty(): boolean {
+    return this.#texts.size === 0;
+  }
+
   learn(secrets: string[]): void {
     for (const secret of secrets) {
       if (this.#texts.has(secret) || secret.trim() === "") continue;
@@ -66,7 +70,7 @@ export class Secrets {
   }
 
   appearIn(value: unknown): boolean {
-    if (this.#texts.size === 0 || value === null || value === undefined) return false;
+    if (this.isEmpty || value === null || value === undefined) return false;
     if (typeof value === "object")
       return Object.entries(value)
         .flat()
@@ -87,7 +91,7 @@ export class Secrets {
 
   /** Masks the values in plain data, at any depth. */
   mask<T>(value: T, maskKey: (key: string, depth: number) => string = (key) => key, depth = 0): T {
-    if (this.#texts.size === 0) return value;
+    if (this.isEmpty) return value;
     if (typeof value === "string") return this.maskText(value) as T;
     if (typeof value === "number") return this.appearIn(value) ? (MASK as T) : value;
     if (Array.isArray(value)) return value.map((item) => this.mask(item, maskKey, depth + 1)) as T;
@@ -99,7 +103,7 @@ export class Secrets {
 
   /** An asserter's name, a handler's and an error's place stay, also if a secret happens to be in them. */
   maskEvent(event: RunEvent): RunEvent {
-    if (this.#texts.size === 0) return event;
+    if (this.isEmpty) return event;
     if (event.type === "activity") return { ...event, label: this.maskText(event.label) };
     if (event.type === "message") return { ...event, text: this.maskText(event.text) };
     const parts = Object.entries(event.record).map(([key, part]) => [key, this.#maskPart(key, part)]);

@@ -10,6 +10,8 @@ export interface PathIntent {
   sha256?: string;
   /** False when only the owner or mode changes. */
   rewrites: boolean;
+  /** Set in the journal when the run had secrets, which an undo cannot find in order to mask them. */
+  amidSecrets?: boolean;
   /** The name stops being one of the old file's, rather than that file getting new content. */
   detaches?: boolean;
 }

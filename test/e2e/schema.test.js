@@ -23,7 +23,7 @@ test("every example script is accepted", () => {
     .map((name) => [name, JSON5.parse(fs.readFileSync(name, "utf8"))]);
   // The others are host files and variable files.
   const scripts = documents.filter(
-    ([, { assertions, includes, handlers }]) => assertions ?? Array.isArray(includes) ?? handlers,
+    ([, { assertions, includes, handlers }]) => assertions ?? includes ?? handlers,
   );
   assert.ok(scripts.length > 0);
   for (const [name, script] of scripts) accepts(script, name);

@@ -204,6 +204,19 @@ test("a preview does not quote a secret command as the reason for a later doubt"
   assert.match(run.steps[1].reason, "CommandSucceeded at line");
 });
 
+test("an undo, which has no key, shows no content of a run that had secrets", async () => {
+  const env = { TROWEL_STATE_DIR: scratch() };
+  for (const run of [
+    () => withVault(contains("out", "{vars.db.password}"), { env, files: { out: "old" } }),
+    () => apply(contains("out", SECRET, { secret: true }), { env }),
+  ]) {
+    succeeded(await run(), "rectified");
+    keptSecret(
+      refused(await trowel(["undo", ...LOUD], { env }), 0, "content not shown: the run had secrets"),
+    );
+  }
+});
+
 test("an invalid secret assertion is reported without its values", async () => {
   const script = (args, mark = "secret: true") =>
     `{ assertions: [\n{ assert: "FileContains", ${mark}, with: { file: "a", ${args} } },\n{ assert: "Nope" } ] }`;

@@ -75,6 +75,17 @@ test("missing lists are fetched, a list is one transaction, and one query answer
   assert.is((await second.calls()).length, 1);
 });
 
+test("lists that are there are not fetched again", async () => {
+  const host = await lab();
+  await host.sh("apt-get update");
+  const spy = await spyOn(host, "apt-get");
+  succeeded(await host.apply(installed("kept"), { env: spy.env }), "rectified");
+  assert.equal(
+    (await spy.calls()).filter((call) => /(?<!--print-uris) update$/.test(call)),
+    [],
+  );
+});
+
 test("a package that was removed but not purged is not installed, and purge clears what remains", async () => {
   const host = await lab();
   await host.sh("apt-get install -y settings; dpkg --remove settings");

@@ -128,6 +128,15 @@ test("a changed unit file, a first drop-in and an override of a vendor's file ar
   assert.is(await property(host, "vendor", "MainPID"), pid);
 });
 
+test("a restart uses a unit file that was put back with an old date", async () => {
+  const host = await hostWith({ dated: unitText(READY) });
+  await host.sh("systemctl start dated");
+  await host.write(unitPath("dated"), unitText(`${READY}\nEnvironment=AGE=old`));
+  await host.sh(`touch -d 2001-01-01 ${unitPath("dated")}`);
+  succeeded(await host.apply(service("Restarted", "dated")), "rectified");
+  assert.match(await host.sh(`cat /proc/${await property(host, "dated", "MainPID")}/environ`), "AGE=old");
+});
+
 test("a preview follows a unit that an earlier assertion would write", async () => {
   const host = await lab();
   const script = [

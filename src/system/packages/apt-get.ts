@@ -57,8 +57,7 @@ export async function listPrefixes(system: System): Promise<string[]> {
 
 export async function lacksLists(system: System): Promise<boolean> {
   const lists = system.files.find(LISTS, "directory") ? system.files.list(LISTS) : [];
-  const isListed = (prefix: string): boolean =>
-    lists.some((list) => list.startsWith(prefix) && list.includes("Packages"));
+  const isListed = (prefix: string): boolean => lists.some((list) => list.startsWith(prefix));
   return !(await listPrefixes(system)).every(isListed);
 }
 

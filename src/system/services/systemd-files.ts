@@ -19,6 +19,11 @@ const namesIn = (files: Files, folder: string): string[] =>
 
 const isFile = (files: Files, path: string): boolean => files.resolve(path).entry?.type === "file";
 
+const isVendors = (path: string): boolean => /^(\/usr)?\/lib\//.test(path);
+
+export const hasLocalFiles = ({ FragmentPath, DropInPaths }: Unit): boolean =>
+  `${FragmentPath} ${DropInPaths}`.split(" ").some((path) => path !== "" && !isVendors(path));
+
 export function findUnitFile(files: Files, id: string): string | undefined {
   return fileNames(id)
     .flatMap((name) => FOLDERS.map((folder) => `${folder}/${name}`))
@@ -49,9 +54,8 @@ export function hasUnreadFiles(files: Files, unit: Unit): boolean {
   if (unit.LoadState === "not-found")
     return findUnitFile(files, unit.Id) !== undefined || hasInitScript(files, unit.Id);
   if (unit.LoadState !== "loaded") return false;
-  const isVendors = /^(\/usr)?\/lib\//.test(unit.FragmentPath);
   const override = `${LOCAL}/${basename(unit.FragmentPath)}`;
-  if (isVendors && files.resolve(override, false).entry?.type === "file") return true;
+  if (isVendors(unit.FragmentPath) && files.resolve(override, false).entry?.type === "file") return true;
   return fileNames(unit.Id).some((name) =>
     namesIn(files, `${LOCAL}/${name}.d`).some(
       (dropIn) =>

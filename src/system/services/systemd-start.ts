@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { CommandError } from "../processes.ts";
 import type { System } from "../system.ts";
 import { SETTLE_MS } from "./manager.ts";
+import { hasLocalFiles } from "./systemd-files.ts";
 import { isActive, isOneShot, showUnit, type Unit } from "./systemd-units.ts";
 
 const LOG_LINES = 20;
@@ -47,6 +48,8 @@ export async function bringUp(
   };
 
   const before = await showUnit(processes, id);
+  // systemd goes by a file's date, so it misses one that was unpacked or put back with an old date.
+  if (verb !== "reload" && hasLocalFiles(before)) await processes.run(["systemctl", "daemon-reload"]);
   // Earlier tries count against the unit's start limit.
   if (verb !== "reload") await processes.run(["systemctl", "reset-failed", "--", id], { accept: "any" });
   // Between two tries, a start would wait for RestartSec to pass.

@@ -89,8 +89,9 @@ export class Reversal {
       const { service, state, was } = change;
       const { services } = system;
       const action = state === "running" ? (was ? "start" : "stop") : was ? "enable" : "disable";
-      const holds =
-        (await (state === "running" ? services.isRunning(service) : services.isEnabled(service))) === was;
+      // A service in a Restart= loop is neither running nor stopped.
+      const { activity, enabled } = await services.find(service);
+      const holds = state === "running" ? activity === (was ? "running" : "stopped") : enabled === was;
       if (!holds)
         await (state === "running" ? services.setRunning(service, was) : services.setEnabled(service, was));
       return { status: holds ? "asserted" : "rectified", result: { action, service } };

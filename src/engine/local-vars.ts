@@ -14,7 +14,7 @@ interface Definition {
 }
 
 /** Variables that are evaluated only if they are read, each seeing just those above it. */
-class LazyValues implements Values {
+export class LazyValues implements Values {
   readonly #definitions: Definition[] = [];
   #visible = Number.POSITIVE_INFINITY;
 

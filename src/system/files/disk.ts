@@ -34,6 +34,8 @@ export interface WriteRequest extends Attributes {
   newMode?: number;
   /** Gives this name a file of its own, where the old one has other names that must keep the old content. */
   detach?: boolean;
+  /** The time of the last change, where it is not to be now. */
+  mtime?: Date;
 }
 
 /** New content that is complete, and not yet in place. */
@@ -51,7 +53,7 @@ export interface Disk {
   entry(path: string): Entry | undefined;
   list(path: string): string[];
   read(path: string): Buffer;
-  chunks(path: string): Chunks;
+  chunks(path: string, from?: number): Chunks;
   /** The file's SHA-256, if it is known without reading the file. */
   knownDigest(path: string): string | undefined;
   stage(

@@ -105,9 +105,9 @@ export class Files {
     return this.#attempt(`read ${path}`, () => this.#disk.read(file.path));
   }
 
-  async *chunks(path: string): AsyncGenerator<Buffer> {
+  async *chunks(path: string, from = 0): AsyncGenerator<Buffer> {
     try {
-      yield* this.#disk.chunks(this.need(path, "file").path);
+      yield* this.#disk.chunks(this.need(path, "file").path, from);
     } catch (error) {
       throw explain(error, `read ${path}`);
     }

@@ -96,9 +96,9 @@ export class PreviewDisk implements Disk {
     return "real" in bytes ? this.#real.read(bytes.real) : Buffer.from(bytes.base64, "base64");
   }
 
-  chunks(path: string): Chunks {
+  chunks(path: string, from = 0): Chunks {
     const bytes = this.#bytes(path);
-    return "real" in bytes ? this.#real.chunks(bytes.real) : [this.read(path)];
+    return "real" in bytes ? this.#real.chunks(bytes.real, from) : [this.read(path).subarray(from)];
   }
 
   knownDigest(path: string): string | undefined {

@@ -54,10 +54,10 @@ export class RealDisk implements Disk {
     return withDescriptor(this.#open(path), (fd) => fs.readFileSync(fd));
   }
 
-  async *chunks(path: string): AsyncGenerator<Buffer> {
+  async *chunks(path: string, from = 0): AsyncGenerator<Buffer> {
     const fd = this.#open(path);
     try {
-      yield* readChunks(fd);
+      yield* readChunks(fd, from);
     } finally {
       fs.closeSync(fd);
     }

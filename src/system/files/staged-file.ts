@@ -37,6 +37,7 @@ export class StagedFile implements Staged {
   readonly #path: string;
   readonly #before: Entry | undefined;
   readonly #attributes: Attributes;
+  readonly #mtime: Date | undefined;
   readonly #folder: Folder;
   readonly #cleanUps: (() => void)[] = [];
   #temporary: string | Buffer = "";
@@ -50,6 +51,7 @@ export class StagedFile implements Staged {
       ? mergeAttributes(this.#before, request)
       : { ...request, mode: request.mode ?? request.newMode };
     this.#inPlace = this.#before?.inode !== undefined && !request.detach;
+    this.#mtime = request.mtime;
     this.#folder = new Folder(dirname(path));
     this.#cleanUps.push(() => this.#folder.close());
   }
@@ -154,6 +156,7 @@ export class StagedFile implements Staged {
 
   async commit(): Promise<void> {
     if (!this.#inPlace) {
+      this.#setTime(this.#fd);
       fs.fsyncSync(this.#fd);
       try {
         fs.renameSync(this.#temporary, this.#folder.at(basename(this.#path)));
@@ -181,10 +184,17 @@ export class StagedFile implements Staged {
       await writeChunks(target, readChunks(this.#fd));
       fs.ftruncateSync(target, fs.fstatSync(this.#fd).size);
       applyAttributes(target, this.#attributes);
+      this.#setTime(target);
       fs.fsyncSync(target);
     } finally {
       fs.closeSync(target);
     }
+  }
+
+  /** Only a file's owner may choose its time. */
+  #setTime(fd: number): void {
+    const mtime = this.#mtime;
+    if (mtime) unless(["EPERM"], () => fs.futimesSync(fd, new Date(), mtime));
   }
 
   discard(): void {

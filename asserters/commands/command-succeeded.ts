@@ -3,11 +3,9 @@ import type { Shape } from "../../src/sdk/shape.ts";
 import { askCommand, type Command, runCommand } from "../../src/system/commands.ts";
 import { errorMessage, Unknowable } from "../../src/system/errors.ts";
 import type { RunResult } from "../../src/system/processes.ts";
+import { withoutNul } from "./words.ts";
 
 const KEPT_CHARACTERS = 1 << 20;
-
-const withoutNul = (description: string): Shape<string> =>
-  arg.text(description).check((text) => !text.includes("\0"), "must not contain a NUL character");
 
 const command = (description: string): Shape<Command> =>
   arg.either(

@@ -1,1 +1,4 @@
-export {};
+export { CupsPrintQueueExists } from "./cups-print-queue-exists.ts";
+export { HostnameSet } from "./hostname-set.ts";
+export { SysctlValueSet } from "./sysctl-value-set.ts";
+export { TimezoneSet } from "./timezone-set.ts";

@@ -1,0 +1,36 @@
+import { Asserter, arg } from "../../src/sdk/index.ts";
+import { didYouMean } from "../../src/sdk/suggest.ts";
+import type { TimezoneKeeper } from "../../src/system/machine/timezone.ts";
+
+export class TimezoneSet extends Asserter({
+  summary: "The host is in a time zone, now and after a reboot.",
+  notes:
+    "On Linux it links `/etc/localtime`, and corrects `/etc/timezone` where that exists. On macOS it uses " +
+    "`systemsetup`. A program that is running, such as cron, may keep the old zone until it is restarted.",
+  args: {
+    timezone: arg
+      .name("The zone's name in the time zone database.")
+      .check((zone) => /^[\w+-]+(\/[\w+-]+)*$/.test(zone), 'must be a name such as "Europe/Paris" or "UTC"'),
+  },
+  example: { timezone: "Europe/Paris" },
+}) {
+  async assert(): Promise<boolean> {
+    return (await this.#keeper()).holds(this.args.timezone);
+  }
+
+  async rectify(): Promise<void> {
+    const { timezone } = this.args;
+    const keeper = await this.#keeper();
+    this.system.needRoot("set the time zone");
+    if (!(await keeper.isKnown(timezone))) {
+      const known = await keeper.known();
+      const hint = known.length > 0 ? didYouMean(timezone, known) : ". Install the package tzdata";
+      throw this.errorAt("timezone", `This host has no time zone "${timezone}"${hint}`);
+    }
+    await keeper.set(timezone);
+  }
+
+  async #keeper(): Promise<TimezoneKeeper> {
+    return (await import("../../src/system/machine/timezone.ts")).timezoneKeeper(this.system);
+  }
+}

@@ -1,0 +1,80 @@
+import type { System } from "../system.ts";
+
+const ZONES = "/usr/share/zoneinfo";
+const LINK = "/etc/localtime";
+/** Debian's copy of the name, which Java and others read. */
+const NAME_FILE = "/etc/timezone";
+
+export interface TimezoneKeeper {
+  holds(zone: string): Promise<boolean>;
+  isKnown(zone: string): Promise<boolean>;
+  /** The zones to suggest from. Empty if the host has none. */
+  known(): Promise<string[]>;
+  set(zone: string): Promise<void>;
+}
+
+const zoneOf = (target: string | undefined): string | undefined =>
+  /zoneinfo[^/]*\/(.+)/.exec(target ?? "")?.[1];
+
+function linux({ files, changes, processes }: System): TimezoneKeeper {
+  const linksTo = (zone: string): boolean =>
+    zoneOf(files.resolve(LINK, false).entry?.target) === zone && files.resolve(LINK).entry !== undefined;
+  const nameIsStale = (zone: string): boolean =>
+    files.find(NAME_FILE, "file") !== undefined && files.read(NAME_FILE).toString("latin1").trim() !== zone;
+  return {
+    holds: async (zone) => linksTo(zone) && !nameIsStale(zone),
+    async isKnown(zone) {
+      const file = `${ZONES}/${zone}`;
+      return (
+        files.resolve(file).entry?.type === "file" && files.read(file).toString("latin1", 0, 4) === "TZif"
+      );
+    },
+    async known() {
+      if (!files.find(ZONES, "directory")) return [];
+      const root = files.resolve(ZONES).path;
+      const zones = files.walk(root).filter(({ entry }) => entry.type !== "directory");
+      return zones.map(({ path }) => path.slice(root.length + 1)).filter((zone) => /^[A-Z]/.test(zone));
+    },
+    async set(zone) {
+      if (nameIsStale(zone)) await files.write(NAME_FILE, Buffer.from(`${zone}\n`));
+      if (linksTo(zone)) return;
+      await files.makeLink(LINK, `${ZONES}/${zone}`);
+      // While it runs, it goes on telling timedatectl the zone that it read at its start. It starts on demand.
+      if (!files.resolve("/run/systemd/units/invocation:systemd-timedated.service", false).entry) return;
+      await changes.make(
+        { action: "stop systemd-timedated", fullyPredicted: true, undo: "nothing to undo" },
+        () => processes.run(["systemctl", "stop", "systemd-timedated.service"]),
+      );
+    },
+  };
+}
+
+function macos({ changes, processes }: System): TimezoneKeeper {
+  // `systemsetup -gettimezone` would need root.
+  const current = (): Promise<string | undefined> =>
+    changes.look("timezone", async () => zoneOf((await processes.run(["readlink", LINK])).stdout));
+  const known = (): Promise<string[]> =>
+    changes.look("timezones", async () => {
+      const { stdout } = await processes.run(["systemsetup", "-listtimezones"]);
+      return stdout.match(/(?<=^ +)\S+$/gm) ?? [];
+    });
+  return {
+    holds: async (zone) => (await current()) === zone,
+    isKnown: async (zone) => (await known()).includes(zone),
+    known,
+    async set(zone) {
+      await changes.make(
+        {
+          action: `set the time zone to ${zone}`,
+          values: { timezone: [await current(), zone] },
+          predicts: { timezone: zone },
+          fullyPredicted: true,
+        },
+        () => processes.run(["systemsetup", "-settimezone", zone]),
+      );
+    },
+  };
+}
+
+export const timezoneKeeper = (system: System): TimezoneKeeper =>
+  system.platform === "darwin" ? macos(system) : linux(system);

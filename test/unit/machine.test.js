@@ -1,0 +1,91 @@
+import fc from "fast-check";
+import { test } from "uvu";
+import * as assert from "uvu/assert";
+import { attributesRequest, parseResponse } from "../../src/system/cups/ipp.ts";
+import { hostnameHolds, setHostname } from "../../src/system/machine/hostname.ts";
+import { sysctlHolds } from "../../src/system/machine/sysctl.ts";
+import { pathOf, withSetting } from "../../src/system/machine/sysctl-files.ts";
+import { timezoneKeeper } from "../../src/system/machine/timezone.ts";
+import { holds } from "../support/property.js";
+import { scriptedSystem } from "../support/scripted-system.js";
+
+const failure = (promise) =>
+  promise.then(
+    () => "no error",
+    ({ message }) => message,
+  );
+
+test("a setting's name gives its path, with a dot in an interface's name", () => {
+  for (const name of ["net.ipv4.conf.eth0/5.forwarding", "net/ipv4/conf/eth0.5/forwarding"])
+    assert.is(pathOf(name), "net/ipv4/conf/eth0.5/forwarding");
+});
+
+test("editing a sysctl file is stable, leaves no other value, and keeps all other lines", () => {
+  const [others, stale] = [
+    ["", "# a.b = 1", ";a.b=1", "a.bc = 1", "x.a.b=1", "junk"],
+    ["a.b=1", " -a/b = 1 2", "a.b ="],
+  ];
+  const setting = { name: "a.b", value: "$& 2" };
+  holds(
+    fc.property(fc.array(fc.constantFrom(...others, ...stale)), (lines) => {
+      const edited = withSetting(lines.join("\n"), setting);
+      assert.is(withSetting(edited, setting), edited);
+      assert.ok(edited.split("\n").includes("a.b = $& 2"));
+      assert.equal(
+        edited.split("\n").filter((line) => line !== "" && line !== "a.b = $& 2"),
+        lines.filter((line) => line !== "" && others.includes(line)),
+      );
+    }),
+  );
+});
+
+test("an IPP message reads back as written, and one that is cut short is an error", () => {
+  holds(
+    fc.property(fc.string({ unit: "grapheme", maxLength: 300 }), fc.nat(), (uri, cut) => {
+      const message = attributesRequest(uri, ["one", "two"]);
+      const { attributes } = parseResponse(message);
+      assert.equal([attributes["printer-uri"], attributes["requested-attributes"]], [uri, "one"]);
+      assert.throws(() => parseResponse(message.subarray(0, cut % message.length)), /cut short/);
+    }),
+  );
+});
+
+test("macOS: the hostname is set with scutil, also when it had none", async () => {
+  let name;
+  const { system, commands } = scriptedSystem({
+    answer(command) {
+      if (command.startsWith("scutil --set HostName ")) name = command.split(" ")[3];
+      return name ? `${name}\n` : { exitCode: 1, stderr: "HostName: not set\n" };
+    },
+  });
+  assert.is(await hostnameHolds(system, "mini"), false);
+  await setHostname(system, "mini");
+  assert.is(await hostnameHolds(system, "mini"), true);
+  assert.equal(commands, ["scutil --get HostName", "scutil --set HostName mini", "scutil --get HostName"]);
+
+  const broken = scriptedSystem({ answer: () => ({ exitCode: 1, stderr: "no access" }) });
+  assert.match(await failure(hostnameHolds(broken.system, "mini")), "no access");
+});
+
+test("macOS: the time zone is set with systemsetup", async () => {
+  let zone = "America/Los_Angeles";
+  const { system } = scriptedSystem({
+    answer(command) {
+      if (command === "readlink /etc/localtime") return `/var/db/timezone/zoneinfo/${zone}\n`;
+      if (command === "systemsetup -listtimezones") return "Time Zones:\n Europe/Paris\n GMT\n";
+      zone = /^systemsetup -settimezone (.*)/.exec(command)[1];
+    },
+  });
+  const keeper = timezoneKeeper(system);
+  assert.equal(await keeper.known(), ["Europe/Paris", "GMT"]);
+  assert.is(await keeper.holds("Europe/Paris"), false);
+  await keeper.set("Europe/Paris");
+  assert.is(await keeper.holds("Europe/Paris"), true);
+});
+
+test("macOS: kernel settings are not supported", async () => {
+  const { system } = scriptedSystem({ answer: () => "" });
+  assert.match(await failure(sysctlHolds(system, "net.inet.ip.ttl", "64")), "only on Linux");
+});
+
+test.run();

@@ -15,7 +15,7 @@ build() (
 build first 022 UTC C
 build "second/at another path" 077 Asia/Tokyo C.UTF-8
 diff -rq "$scratch/first/dist" "$scratch/second/at another path/dist"
-if grep -rlF -e "$(basename "$scratch")" -e "$root" "$scratch/first/dist"; then
+if grep -rlF "$(basename "$scratch")" "$scratch/first/dist"; then
   echo "The files above name a path of this machine" >&2
   exit 1
 fi

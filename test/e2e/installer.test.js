@@ -180,7 +180,7 @@ test("SHA256SUMS may have passed through Windows", async () => {
 
 test("cut off after any byte, the script does nothing", async () => {
   const machine = new Machine();
-  const loop = 'for ((n = FROM; n < TO; n++)); do printf %s "${SCRIPT:0:n}" | /bin/sh 2>/dev/null; done';
+  const loop = 'for ((n = FROM; n < TO; n++)); do /bin/sh <<<"${SCRIPT:0:n}" 2>/dev/null; done';
   const run = (from, to) =>
     machine.sh(["-c", loop], {
       shell: "bash",

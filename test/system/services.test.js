@@ -215,6 +215,7 @@ test("an init script is enabled and disabled", async () => {
   await host.write("/etc/init.d/legacy", `${lines.join("\n")}\n`);
   await host.sh("chmod +x /etc/init.d/legacy");
   const script = ["Enabled", "Enabled", "Disabled", "Disabled"].map((state) => service(state, "legacy"));
+  succeeded(await host.apply(script, PREVIEW), "wouldRectify", "asserted", "wouldRectify", "asserted");
   succeeded(await host.apply(script), "rectified", "asserted", "rectified", "asserted");
   assert.is(await host.sh("ls /etc/rc3.d | grep legacy"), "K01legacy");
 });
@@ -260,6 +261,23 @@ test("what cannot be done is refused with the reason, in a preview too", async (
 test("a unit whose condition is not met is not taken for started", async () => {
   const host = await hostWith({ picky: `[Unit]\nConditionPathExists=/nowhere\n${unitText(READY)}` });
   refused(await host.apply(service("Running", "picky")), 1, /Condition/, /\/nowhere/);
+});
+
+test("undo takes back each change of state, by a unit's own name, and ends a Restart= loop", async () => {
+  const host = await hostWith({
+    retired: unitText(READY, `${INSTALL}Alias=former.service\n`),
+    flapping: unitText("Restart=always\nRestartSec=1h\nExecStart=false"),
+  });
+  await host.sh("systemctl enable --now retired");
+  const script = [
+    service("Stopped", "former"),
+    service("Disabled", "former"),
+    service("Restarted", "flapping"),
+  ];
+  assert.equal((await host.apply(script)).statuses, ["rectified", "rectified", "failed"]);
+  succeeded(await host.try("/opt/trowel/trowel undo"), "rectified", "rectified", "rectified");
+  assert.is(await host.sh("systemctl is-enabled retired; systemctl is-active retired"), "enabled\nactive");
+  assert.match(await property(host, "flapping", "ActiveState"), /^(inactive|failed)$/);
 });
 
 test("looking needs no root, and a change names become", async () => {

@@ -24,10 +24,10 @@ const isVendors = (path: string): boolean => /^(\/usr)?\/lib\//.test(path);
 export const hasLocalFiles = ({ FragmentPath, DropInPaths }: Unit): boolean =>
   `${FragmentPath} ${DropInPaths}`.split(" ").some((path) => path !== "" && !isVendors(path));
 
-export function findUnitFile(files: Files, id: string): string | undefined {
-  return fileNames(id)
-    .flatMap((name) => FOLDERS.map((folder) => `${folder}/${name}`))
-    .find((path) => isFile(files, path));
+/** Whether systemd would find the unit if it read its files now. */
+export function isDefined(files: Files, { Id: id, FragmentPath: known }: Unit): boolean {
+  const paths = fileNames(id).flatMap((name) => FOLDERS.map((folder) => `${folder}/${name}`));
+  return [...paths, known].some((path) => path && isFile(files, path)) || hasInitScript(files, id);
 }
 
 /** systemd makes a unit of an init script as it reloads. */
@@ -51,8 +51,7 @@ export function definesUnit(path: string, id: string): boolean {
 
 /** `NeedDaemonReload` misses a file that overrides a vendor's, and a unit's first drop-in. */
 export function hasUnreadFiles(files: Files, unit: Unit): boolean {
-  if (unit.LoadState === "not-found")
-    return findUnitFile(files, unit.Id) !== undefined || hasInitScript(files, unit.Id);
+  if (unit.LoadState === "not-found") return isDefined(files, unit);
   if (unit.LoadState !== "loaded") return false;
   const override = `${LOCAL}/${basename(unit.FragmentPath)}`;
   if (isVendors(unit.FragmentPath) && files.resolve(override, false).entry?.type === "file") return true;

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { System } from "../system.ts";
 import type { Service, ServiceManager, Verb } from "./manager.ts";
-import { definesUnit, findUnitFile, hasUnreadFiles, linkedFile, linkedUnits } from "./systemd-files.ts";
+import { definesUnit, hasUnreadFiles, isDefined, linkedFile, linkedUnits } from "./systemd-files.ts";
 import { bringUp, probation, stayedUp } from "./systemd-start.ts";
 import {
   isActive,
@@ -42,7 +42,7 @@ export class Systemd implements ServiceManager {
     };
     // What systemd says of a file that a preview would replace no longer counts.
     const isOutdated = isRewritten(foresight.changedPaths()) || (refreshed && unit.LoadState === "not-found");
-    if (isOutdated ? !findUnitFile(files, id) : unit.LoadState === "not-found")
+    if (isOutdated ? !isDefined(files, unit) : unit.LoadState === "not-found")
       return { ...service, missing: `There is no unit ${id}. Install its package or write its file first` };
     return isOutdated ? service : { ...service, oneShot: isOneShot(unit), obstacles: obstacles(unit) };
   }

@@ -8,6 +8,7 @@ export class UserDeleted extends Asserter({
     "error, and the user's own group goes too unless others are in it. `removeHome` refuses a home that is a " +
     "link, belongs to someone else, or holds another user's home or a mount point. `trowel undo` cannot bring " +
     "back the user or the home.",
+  altersUsers: true,
   args: {
     user: accountName("The user to remove.").check((name) => name !== "root", "must not be root"),
     removeHome: arg.boolean("Removes the home folder with the user.").default(false),

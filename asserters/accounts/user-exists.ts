@@ -11,6 +11,7 @@ export class UserExists extends Asserter({
       "missing; on macOS it is `staff`. A new `homeDir` does not move the old home. On Linux a new `uid` or " +
       "primary group is also given to the user's files in the home, and to no others.",
   ].join("\n\n"),
+  altersUsers: true,
   args: {
     user: accountName("The user's name."),
     uid: accountId("The user's id."),

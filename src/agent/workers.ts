@@ -73,7 +73,8 @@ class Worker implements Runner {
   }
 
   async closeJournal(): Promise<void> {
-    if (!(await this.#order({ do: "closeJournal" }))) await this.#executor.keeper.setUser(this.#user, false);
+    const isKept = await this.#order({ do: "closeJournal" });
+    if (isKept === false) await this.#executor.keeper.setUser(this.#user, false);
   }
 
   async #order(order: WorkerOrder["order"]): Promise<unknown> {
@@ -110,8 +111,13 @@ class Worker implements Runner {
   }
 
   async close(): Promise<void> {
+    const { child } = this.#process;
+    const exited =
+      child.exitCode !== null ||
+      child.signalCode !== null ||
+      new Promise((resolve) => child.once("exit", resolve));
     this.#peer.end();
-    await this.#peer.closed;
+    await exited;
   }
 }
 
@@ -158,6 +164,15 @@ export class Workers {
     );
     this.#started.set(user.name, starting);
     return starting;
+  }
+
+  async retire(busy: Runner): Promise<void> {
+    for (const [name, starting] of this.#started) {
+      const worker = await starting.catch(() => undefined);
+      if (!worker || worker === busy || name === "root") continue;
+      this.#started.delete(name);
+      await worker.closeJournal().finally(() => worker.close());
+    }
   }
 
   /** A worker that has died leaves its journal open, which undo copes with. */

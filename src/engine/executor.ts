@@ -139,6 +139,10 @@ export class Executor implements Runner {
     return { ...outcome, diff: system.differ?.text, touched: system.changes.count > 0, warnings };
   }
 
+  altersUsers({ node }: Task): boolean {
+    return this.#asserters.get(asserterName(node))?.declaration?.altersUsers === true;
+  }
+
   newSystem(options: SystemOptions = {}): System {
     const diff = this.setup.settings.diff
       ? { isSecret: (text: string) => this.secrets.appearIn(text) }

@@ -51,7 +51,10 @@ export class Keeper {
     const { settings, facts, script } = this.#setup;
     this.#journal ??= import("../journal/journal.ts")
       .then(async ({ Journal }) => {
-        const journal = new Journal({ id: settings.runId, script, login: facts.user.uid });
+        const journal = new Journal(
+          { id: settings.runId, script, login: facts.user.uid },
+          this.onJournal !== undefined,
+        );
         await this.onJournal?.();
         return journal;
       })
@@ -123,12 +126,12 @@ export class Keeper {
       });
   }
 
-  /** Ends the journal. What follows, such as a rollback, is not recorded. Gives whether anything was changed. */
-  async closeJournal(end?: { status: string; rectified: number }): Promise<boolean> {
+  /** Ends the journal. What follows, such as a rollback, is not recorded. Gives whether it is kept, if there is one. */
+  async closeJournal(end?: { status: string; rectified: number }): Promise<boolean | undefined> {
     const journal = this.#journal;
     this.#isRecording = false;
     this.#journal = undefined;
-    return (await (await journal)?.close(end)) ?? false;
+    return (await journal)?.close(end);
   }
 
   end(): void {

@@ -54,10 +54,15 @@ export class Session {
     }, stop);
   }
 
+  /** They start again when next needed, with their users' ids and groups as they are then. */
+  async retireWorkers(busy: Runner): Promise<void> {
+    await this.#workers?.retire(busy);
+  }
+
   /** Gives whether the run changed anything. */
   async closeJournals(status: Ending): Promise<boolean> {
     await this.#workers?.closeJournals();
-    return this.executor.keeper.closeJournal({ status, rectified: this.rectified });
+    return (await this.executor.keeper.closeJournal({ status, rectified: this.rectified })) === true;
   }
 
   async close(): Promise<void> {

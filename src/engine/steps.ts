@@ -126,7 +126,11 @@ export class Steps {
       Number(member(retry, "times")?.value ?? 0),
       Number(member(retry, "delay")?.value ?? 1),
     ];
-    const attempt = (): Promise<Outcome> => runner.attempt(task, async () => this.#handlers.add(notified));
+    const attempt = (): Promise<Outcome> =>
+      runner.attempt(task, async () => {
+        this.#handlers.add(notified);
+        if (this.#session.executor.altersUsers(task)) await this.#session.retireWorkers(runner);
+      });
 
     let outcome = await attempt();
     let { touched } = outcome;

@@ -23,6 +23,8 @@ export class Backups {
 
   constructor(folder: string) {
     this.#folder = folder;
+    this.#count = Math.max(0, ...fs.readdirSync(folder).map(Number).filter(Number.isInteger));
+    this.#bytes = sizeOfRun(folder);
   }
 
   /** `losesName` is true when the file goes away, rather than getting new content. */

@@ -116,10 +116,15 @@ export function readRunLog(folder: string): RunLog | undefined {
   };
   for (const line of events) {
     const last = log.changes.at(-1);
+    if (line.kind === "path") delete log.seal.states[line.path];
     if (line.kind === "made") Object.assign(last ?? {}, { after: line.after });
     else if (line.kind === "user")
       log.users = line.takesPart ? [...log.users, line.name] : log.users.filter((name) => name !== line.name);
-    else if (line.kind === "seal") log.seal = line;
+    else if (line.kind === "seal")
+      log.seal = {
+        states: { ...log.seal.states, ...line.states },
+        listings: { ...log.seal.listings, ...line.listings },
+      };
     else if (line.kind === "end") log.end = line;
     else if (line.kind !== "undone") log.changes.push(line);
     else if (line.index === undefined) log.isUndone = true;

@@ -6,9 +6,9 @@ import { digestOf, type Entry } from "../system/files/disk.ts";
 import { RealDisk } from "../system/files/real-disk.ts";
 import { nativePath } from "../system/text/lossless.ts";
 import { Backups } from "./backups.ts";
-import { type Backup, type Change, FORMAT, type Seal, snapshotOf } from "./format.ts";
+import { type Backup, type Change, FORMAT, readRunLog, type Seal, snapshotOf } from "./format.ts";
 import { LogFile } from "./log-file.ts";
-import { keepNewestRuns, makeRunFolder, removeRun } from "./runs.ts";
+import { findRun, keepNewestRuns, makeRunFolder, removeRun } from "./runs.ts";
 import { syncFolder } from "./state-folder.ts";
 
 export interface RunIdentity {
@@ -46,13 +46,18 @@ export class Journal {
   readonly #users = new Set<string>();
   #hasOtherChanges = false;
 
-  constructor({ id, script, login }: RunIdentity) {
+  /** A worker that was started again `continues` the journal of the one before it. */
+  constructor({ id, script, login }: RunIdentity, continues: boolean) {
     this.#login = login;
     try {
       keepNewestRuns(login);
-      this.#folder = makeRunFolder(id, login);
-      this.#log = new LogFile(this.#folder, 0);
-      this.#log.append({ format: FORMAT, run: id, script, started: new Date().toISOString() }, true);
+      const earlier = continues ? findRun(id, login) : undefined;
+      const length = (earlier && readRunLog(earlier.folder)?.length) ?? 0;
+      this.#folder = earlier?.folder ?? makeRunFolder(id, login);
+      this.#log = new LogFile(this.#folder, length);
+      this.#hasOtherChanges = length > 0;
+      if (length === 0)
+        this.#log.append({ format: FORMAT, run: id, script, started: new Date().toISOString() }, true);
       syncFolder(this.#folder);
     } catch (error) {
       throw explain(error, "start the journal, so nothing was changed");

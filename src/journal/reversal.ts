@@ -6,7 +6,7 @@ import type { System } from "../system/system.ts";
 import { type Change, type Replay, type RunLog, readRunLog } from "./format.ts";
 import { LogFile } from "./log-file.ts";
 import { type Checked, laterChange, restorePath } from "./restore.ts";
-import { hasLog, needTrusted, storedRuns } from "./runs.ts";
+import { findRun, needTrusted } from "./runs.ts";
 
 /** Enough about a change to put it in order with those of other users. */
 export type Listed = {
@@ -42,7 +42,7 @@ export class Reversal {
   #file: LogFile | undefined;
 
   static open(id: string, login: number, preview: Preview | undefined): Reversal | undefined {
-    const stored = storedRuns().findLast((run) => run.id === id && run.login === login && hasLog(run));
+    const stored = findRun(id, login);
     if (!stored) return undefined;
     needTrusted(stored.folder);
     const log = readRunLog(stored.folder);

@@ -52,6 +52,10 @@ export function hasLog({ folder }: StoredRun): boolean {
   return fs.existsSync(path.join(folder, LOG_NAME));
 }
 
+export function findRun(id: string, login: number): StoredRun | undefined {
+  return storedRuns().findLast((run) => run.id === id && run.login === login && hasLog(run));
+}
+
 export function sizeOfRun(folder: string): number {
   const names = unless(["ENOENT"], () => fs.readdirSync(folder)) ?? [];
   return names.reduce(

@@ -61,6 +61,8 @@ export interface Declaration<S extends Shapes> {
    * A `check` changes nothing: its `assert()` gives true or throws, and it has no `rectify()`.
    */
   kind?: "state" | "action" | "check";
+  /** Rectifying may change or remove a user, whose worker would be in the way and keep its old groups. */
+  altersUsers?: true;
   /** A rule across arguments. Gives what is wrong, continuing a sentence that starts with the asserter's name. */
   rule?(args: Parsed<S>): string | undefined;
 }

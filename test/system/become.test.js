@@ -1,6 +1,7 @@
 import * as assert from "uvu/assert";
 import { passwordOf, sharedHost } from "../lab/host.js";
 import { systemSuite } from "../lab/suite.js";
+import { write } from "../support/assertions.js";
 import { refused, succeeded } from "../support/expect.js";
 
 const test = systemSuite("become");
@@ -162,6 +163,27 @@ test("expressions read files as the user the assertion runs as", async () => {
   const when = "{fs.readFile('/etc/shadow').includes('root:')}";
   succeeded(await host.apply(file("/etc/hosts", { when, become: true }), { user: "deploy" }), "asserted");
   refused(await host.apply(file("/etc/hosts", { when }), { user: "deploy" }), 1, "permission denied");
+});
+
+test("a user who is changed during the run is become anew, and all of it is undone", async () => {
+  const host = await lab();
+  const user = (more) => ({ assert: "UserExists", with: { user: "temp", ...more } });
+  const groups = (name) =>
+    write(`/tmp/${name}`, "{/Groups:.*/.exec(fs.readFile('/proc/self/status'))[0]}", { become: "temp" });
+  const script = [
+    user({ uid: 2500 }),
+    groups("before"),
+    user({ groups: "audio", homeDir: "/srv/temp" }),
+    groups("after"),
+  ];
+  succeeded(await host.apply(script), ...Array(4).fill("rectified"));
+  assert.is(await host.sh("cat /tmp/before /tmp/after | xargs"), "Groups: 2500 Groups: 29 2500");
+  await host.sh("/opt/trowel/trowel undo; test ! -e /tmp/before -a ! -e /tmp/after");
+  succeeded(
+    await host.apply([groups("last"), { assert: "UserDeleted", with: { user: "temp" } }]),
+    "rectified",
+    "rectified",
+  );
 });
 
 test("a preview follows changes from one user to the next", async () => {

@@ -1,1 +1,3 @@
-export {};
+export { DirectoryZipped } from "./directory-zipped.ts";
+export { TarFileExtracted } from "./tar-file-extracted.ts";
+export { ZipFileUnzipped } from "./zip-file-unzipped.ts";

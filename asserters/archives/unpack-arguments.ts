@@ -1,0 +1,22 @@
+import { arg } from "../../src/sdk/index.ts";
+import type { Shape } from "../../src/sdk/shape.ts";
+import type { Owner } from "../../src/system/accounts/accounts.ts";
+
+export const stripComponentsArg = (): Shape<number> =>
+  arg
+    .integer("How many leading parts to take off each name. As for `tar`, a leading `./` is one.")
+    .default(0);
+
+export const unpackedOwnerArg = (): Shape<Owner | undefined> =>
+  arg.owner("The owner of all that is unpacked, and of `toDirectory` if that has to be made.");
+
+export const UNPACKING_NOTES =
+  "Files are compared by content, and only those that differ are written, with the archive's time. Other files in " +
+  "the folder are left alone.\n\n" +
+  "Permissions are the archive's, whatever the umask, less set-id and sticky bits and write access for others. " +
+  "The owner can always read a file and write in a folder. A set-id bit that you add later stays until the file is " +
+  "written again. The archive's owners are ignored. Devices and pipes are not made, and the result lists them as " +
+  "`leftOut`.\n\n" +
+  "The whole archive is read first. Nothing is changed if it is damaged or would not fit, if a name is absolute or " +
+  "has `..`, or if an entry would be written through a link of the archive's, or through one on the disk that leads " +
+  "out of `toDirectory`. A symbolic link itself may point anywhere. A directory is never replaced by a file.";

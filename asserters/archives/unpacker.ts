@@ -1,0 +1,38 @@
+import type { DeclaredAsserter } from "../../src/sdk/asserter.ts";
+import type { MemberReader, Unpacking, UnpackRequest } from "../../src/system/archives/unpacking.ts";
+
+type Caller = DeclaredAsserter<Omit<UnpackRequest, "toDirectory">>;
+
+/** All that unpacking a tar and a zip have in common. */
+export class Unpacker {
+  readonly #caller: Caller;
+  readonly #toDirectory: string;
+  #unpacking: Unpacking | undefined;
+
+  constructor(caller: Caller, toDirectory: string) {
+    this.#caller = caller;
+    this.#toDirectory = toDirectory;
+  }
+
+  async holds(read: MemberReader): Promise<boolean> {
+    const { system, args } = this.#caller;
+    if (!system.files.find(args.file, "file"))
+      throw this.#caller.errorAt("file", `${args.file} does not exist`);
+    const { Unpacking } = await import("../../src/system/archives/unpacking.ts");
+    this.#unpacking = await Unpacking.plan(system, read, { ...args, toDirectory: this.#toDirectory });
+    return this.#unpacking.isDone;
+  }
+
+  async rectify(): Promise<void> {
+    await this.#unpacking?.carryOut();
+  }
+
+  result(): unknown {
+    const leftOut = this.#unpacking?.leftOut ?? [];
+    return {
+      file: this.#caller.args.file,
+      toDirectory: this.#toDirectory,
+      ...(leftOut.length > 0 && { leftOut }),
+    };
+  }
+}

@@ -1,0 +1,72 @@
+import { Asserter, arg } from "../../src/sdk/index.ts";
+import { hasAttributes } from "../../src/system/files/disk.ts";
+import { shownUrl } from "../../src/system/http/address.ts";
+import { headersArg, loginEnvironment, urlArg } from "./http-arguments.ts";
+import { relayed } from "./relayed.ts";
+
+export class UrlDownloaded extends Asserter({
+  summary: "A file has the content that a URL serves.",
+  notes:
+    "No request is made when the file has the digest already, nor in a preview. The bytes are kept as served, and " +
+    "are checked before they take the old file's place. Redirects are followed. A server that is silent for 60 s is " +
+    "a failure.\n\n" +
+    "`http_proxy`, `https_proxy` and `no_proxy` (domains, addresses and ranges) are read from the login user's " +
+    "environment, also under `become`. Certificates are checked against the host's own store, or `SSL_CERT_FILE`, " +
+    "and `SSL_CERT_DIR`. A host with no store gets Mozilla's list.\n\n" +
+    'With `via: "controller"`, the machine where Trowel was started fetches the file once for all hosts, keeps it in ' +
+    "its temporary folder for the run, and relays it. It never takes an address from a host: it works out `url`, " +
+    "`digest` and `headers` by itself. So these may use `vars`, `item`, `host`, `sys`, `os.platform` and `os.arch`, " +
+    "and nothing else that only the host knows. `vars.local` brings in the controller's own `env` and files.",
+  args: {
+    url: urlArg(),
+    digest: arg
+      .text("The SHA-256 of the content, in hex.")
+      .check((value) => /^[\da-f]{64}$/i.test(value), "must be a SHA-256: 64 hex digits, as sha256sum prints")
+      .map((value) => value.toLowerCase()),
+    file: arg.path("Where to keep it."),
+    owner: arg.owner(),
+    mode: arg.mode(),
+    headers: headersArg(),
+    via: arg.oneOf("Which machine makes the request.", ["host", "controller"]).default("host"),
+  },
+  example: {
+    url: "https://example.com/app-1.4.tar.gz",
+    digest: "9f86d081884c7d659a2feaa0c55ad015a3bf4f1b2b0b822cd15d6c15b0f00a08",
+    file: "/opt/app-1.4.tar.gz",
+  },
+}) {
+  #hasContent = false;
+
+  async assert(): Promise<boolean> {
+    const { files, accounts } = this.system;
+    const { file, digest } = this.args;
+    const attributes = await accounts.attributes(this.args);
+    const entry = files.find(file, "file");
+    this.#hasContent = entry !== undefined && (await files.digest(file)) === digest;
+    return entry !== undefined && this.#hasContent && hasAttributes(entry, attributes);
+  }
+
+  async rectify(): Promise<void> {
+    const { files, accounts } = this.system;
+    const { file, digest } = this.args;
+    const attributes = await accounts.attributes(this.args);
+    if (this.#hasContent) return files.setAttributes(file, attributes);
+    const content = { open: () => this.#fetch(), sha256: digest, unknown: "it is not downloaded yet" };
+    await files.write(file, content, attributes);
+  }
+
+  async *#fetch(): AsyncGenerator<Buffer> {
+    const { url, digest, headers, via } = this.args;
+    if (via === "controller") return yield* relayed(this.container, url, digest);
+    const { download } = await import("../../src/system/http/download.ts");
+    yield* download(
+      { url, headers, env: loginEnvironment(this.container), signal: this.system.signal },
+      digest,
+    );
+  }
+
+  override result(): unknown {
+    const { url, digest, file } = this.args;
+    return { url: shownUrl(url), digest, file };
+  }
+}

@@ -1,0 +1,61 @@
+import { LazyValues } from "../engine/local-vars.ts";
+import type { Apply } from "../engine/request.ts";
+import { type Facts, type HostInfo, Scope } from "../expression/scope.ts";
+import { inWrittenOrder } from "../script/plan.ts";
+import { member, type ScriptNode } from "../sdk/node.ts";
+import { RealDisk } from "../system/files/real-disk.ts";
+import type { Json } from "../system/ledger.ts";
+import { currentUser } from "../system/os-info.ts";
+import { System } from "../system/system.ts";
+
+/** What the controller told a host. */
+export type Briefing = Pick<Apply, "plan" | "vars" | "locals"> & { host: HostInfo };
+export type Platform = { platform: string; arch: string };
+
+const HOST_ONLY = ["env", "user", "steps", "results"];
+
+/** Evaluates expressions as a host of one platform would, from nothing but what the controller told it. */
+export class HostView extends Scope {
+  /** Whether any expression has read `os`. */
+  usedPlatform = false;
+  readonly #platform: Platform;
+  readonly #files: System["files"];
+
+  /** It sees the variables of the first `scriptCount` scripts. */
+  constructor({ plan, vars, locals, host }: Briefing, scriptCount: number, platform: Platform) {
+    const values = new LazyValues();
+    const user = currentUser();
+    const facts: Facts = { env: {}, user, host };
+    super(facts, values);
+    this.#platform = platform;
+    const machine = { disk: new RealDisk(), preview: undefined, cache: new Map(), user, login: user };
+    this.#files = new System({ ...machine, workingDir: "/" }).files;
+
+    let local: Record<string, Json> = {};
+    for (const [name, value] of Object.entries(vars)) values.define(name, () => value);
+    for (const [index, { file, root }] of plan.scripts.slice(0, scriptCount).entries()) {
+      for (const [name, node] of inWrittenOrder(member(root, "vars"))) {
+        if (Object.hasOwn(vars, name)) continue;
+        if (name === "local") local = { ...local, ...locals[index]?.values };
+        const soFar = local;
+        values.define(name, () => (name === "local" ? soFar : this.valueAt(node, file)));
+      }
+    }
+  }
+
+  valueAt(node: ScriptNode, script: string, item?: Json): Json {
+    return this.evaluate(node, { script, item, files: this.#files });
+  }
+
+  override read(name: string, key: string | undefined): Json | undefined {
+    if (HOST_ONLY.includes(name)) throw new Error(`only the host knows "${name}"`);
+    if (name !== "os") return super.read(name, key);
+    this.usedPlatform = true;
+    return this.#platform;
+  }
+
+  override call(name: string, args: unknown[]): Json {
+    if (name.startsWith("fs.")) throw new Error(`only the host knows what ${name} gives`);
+    return super.call(name, args);
+  }
+}

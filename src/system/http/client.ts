@@ -1,0 +1,129 @@
+import { STATUS_CODES } from "node:http";
+import { Agent, type Dispatcher, ProxyAgent } from "undici";
+import { basicCredentials, isHttpUrl, shownUrl } from "./address.ts";
+import { networkReason } from "./failure.ts";
+import { type Environment, proxyFor } from "./proxy.ts";
+import { trustedCertificates } from "./trust.ts";
+
+export interface HttpRequest {
+  url: string;
+  headers?: Record<string, string>;
+  /** Names the proxies and the trusted certificates. */
+  env: Environment;
+  signal?: AbortSignal;
+  /** How long the server may be silent. */
+  patienceSeconds?: number;
+  /** Statuses that are the answer, although they redirect. */
+  stopAt?: number[];
+}
+
+export interface HttpResponse {
+  status: number;
+  /** Such as "the server answered 404 Not Found". */
+  summary: string;
+  /** As served: never decompressed. */
+  body: AsyncIterable<Buffer>;
+  close(): Promise<void>;
+}
+
+const PATIENCE_SECONDS = 60;
+const MOST_REDIRECTS = 20;
+const REDIRECTS = [301, 302, 303, 307, 308];
+/** Any other header may be a credential, so it goes only to the origin that it was written for. */
+const HARMLESS_HEADERS = ["accept", "accept-encoding", "accept-language", "user-agent"];
+
+function dispatcherFor(url: URL, proxy: URL | undefined, env: Environment, timeout: number): Dispatcher {
+  const usesTls = url.protocol === "https:" || proxy?.protocol === "https:";
+  const connect = { timeout, autoSelectFamily: true, ...(usesTls && { ca: trustedCertificates(env) }) };
+  const limits = { headersTimeout: timeout, bodyTimeout: timeout };
+  if (!proxy) return new Agent({ ...limits, connect });
+  return new ProxyAgent({
+    ...limits,
+    uri: proxy.origin,
+    token: basicCredentials(proxy),
+    // Most proxies open tunnels to port 443 only.
+    proxyTunnel: false,
+    proxyTls: connect,
+    requestTls: connect,
+  });
+}
+
+function headersFor(url: URL, request: HttpRequest): Record<string, string> {
+  const first = new URL(request.url);
+  const headers = new Map([
+    ["user-agent", "trowel"],
+    ["accept", "*/*"],
+    ["accept-encoding", "identity"],
+  ]);
+  const isHome = url.origin === first.origin;
+  const credentials = basicCredentials(url) ?? (isHome ? basicCredentials(first) : undefined);
+  if (credentials) headers.set("authorization", credentials);
+  for (const [name, value] of Object.entries(request.headers ?? {})) {
+    // Headers are sent as Latin-1, so this puts the text's UTF-8 on the wire.
+    if (isHome || HARMLESS_HEADERS.includes(name.toLowerCase()))
+      headers.set(name.toLowerCase(), Buffer.from(value).toString("latin1"));
+  }
+  return Object.fromEntries(headers);
+}
+
+async function ask(url: URL, request: HttpRequest): Promise<HttpResponse & { location: string | undefined }> {
+  const { env, signal, patienceSeconds = PATIENCE_SECONDS } = request;
+  const proxy = proxyFor(url, env);
+  const dispatcher = dispatcherFor(url, proxy, env, patienceSeconds * 1000);
+  const route = [
+    ...(url.origin === new URL(request.url).origin ? [] : [`redirected to ${url.origin}`]),
+    ...(proxy ? [`through the proxy ${proxy.host}`] : []),
+  ];
+  const detour = route.length > 0 ? ` (${route.join(", ")})` : "";
+  const failure = (error: unknown): unknown =>
+    signal?.aborted
+      ? signal.reason
+      : new Error(`Cannot fetch ${shownUrl(request.url)}${detour}: ${networkReason(error, patienceSeconds)}`);
+  // A request that is still connecting does not hear its own signal.
+  const abort = (): void => void dispatcher.destroy();
+  const close = (): Promise<void> => {
+    signal?.removeEventListener("abort", abort);
+    return dispatcher.destroy();
+  };
+  signal?.addEventListener("abort", abort);
+
+  try {
+    signal?.throwIfAborted();
+    const { statusCode, headers, body } = await dispatcher.request({
+      origin: url.origin,
+      path: url.pathname + url.search,
+      method: "GET",
+      headers: headersFor(url, request),
+    });
+    // Closing with the body unread is no failure, and a reader gets the error all the same.
+    body.on("error", () => {});
+    async function* chunks(): AsyncGenerator<Buffer> {
+      try {
+        yield* body;
+      } catch (error) {
+        throw failure(error);
+      }
+    }
+    const summary = `${`the server answered ${statusCode} ${STATUS_CODES[statusCode] ?? ""}`.trim()}${detour}`;
+    return { status: statusCode, summary, location: [headers.location].flat()[0], body: chunks(), close };
+  } catch (error) {
+    await close();
+    throw failure(error);
+  }
+}
+
+/** Sends a GET and follows redirects. The caller closes the response. */
+export async function get(request: HttpRequest): Promise<HttpResponse> {
+  let url = new URL(request.url);
+  for (let count = 0; count <= MOST_REDIRECTS; count++) {
+    const response = await ask(url, request);
+    const { status, location } = response;
+    if (!location || !REDIRECTS.includes(status) || request.stopAt?.includes(status)) return response;
+    await response.close();
+    const next = URL.parse(location, url.href);
+    if (!next || !isHttpUrl(next.href))
+      throw new Error(`Cannot fetch ${shownUrl(request.url)}: it redirects to something that is not HTTP`);
+    url = next;
+  }
+  throw new Error(`Cannot fetch ${shownUrl(request.url)}: it redirects more than ${MOST_REDIRECTS} times`);
+}

@@ -16,7 +16,8 @@ import { EXIT } from "./usage-error.ts";
 export interface Mission {
   workFor(host: HostInfo, hostVars: Record<string, Json>): Work;
   asserters: Registry;
-  controller: Controller;
+  /** What it serves depends on what that host was told. */
+  controllerFor(request: Request): Controller;
   secrets: string[];
   summarizes: boolean;
   /** Only then is a host given the sudo password. */
@@ -59,7 +60,7 @@ async function runLocally(context: Context, mission: Mission, settings: Settings
   try {
     ending = await serve(
       request,
-      { emit: report.emit, controller: mission.controller, becomePassword, stop: context.stop },
+      { emit: report.emit, controller: mission.controllerFor(request), becomePassword, stop: context.stop },
       mission.asserters,
     );
   } catch (error) {

@@ -10,7 +10,7 @@ function dispatchWork(context: Context, work: Work): Promise<number> {
     secrets: [],
     summarizes: changes,
     mayBecome: changes,
-    controller: controllerFor(),
+    controllerFor: () => controllerFor(),
     workFor: () => work,
   });
 }

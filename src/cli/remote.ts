@@ -70,7 +70,7 @@ class RemoteRun {
         connected,
         { placement, executables: () => this.#loadExecutables(), dialogue },
         request,
-        { emit, controller: mission.controller, becomePassword, stop },
+        { emit, controller: mission.controllerFor(request), becomePassword, stop },
         context.kill,
       );
       if (ending === "done" || report.failure || stop.aborted) return ending;

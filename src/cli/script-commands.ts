@@ -72,7 +72,7 @@ export async function applyScript(context: Context, [script = ""]: string[]): Pr
     secrets: variables.secrets,
     summarizes: true,
     mayBecome: everyAssertion(plan).some(({ node }) => member(node, "become")?.value),
-    controller: controllerFor(prepared),
+    controllerFor: (request) => controllerFor(prepared, request),
     workFor(host, hostVars) {
       const vars = { ...hostVars, ...variables.values };
       const locals = evaluateLocalVars(plan, vars, factsHere(host), options.debug);

@@ -99,6 +99,7 @@ export class Downloads {
   }
 
   #wantedAt({ node, script }: Site, view: HostView, item: Json | undefined): Wanted | undefined {
+    if (view.rulesOut(member(node, "when"), script, item)) return undefined;
     const args = member(node, "with");
     const evaluate = (part: ScriptNode | undefined): Json | undefined =>
       part && view.valueAt(part, script, item);

@@ -18,6 +18,8 @@ const HOST_ONLY = ["env", "user", "steps", "results"];
 export class HostView extends Scope {
   /** Whether any expression has read `os`. */
   usedPlatform = false;
+  #missedFact = false;
+  readonly #another: () => HostView;
   readonly #platform: Platform;
   readonly #files: System["files"];
 
@@ -28,6 +30,7 @@ export class HostView extends Scope {
     const facts: Facts = { env: {}, user, host };
     super(facts, values);
     this.#platform = platform;
+    this.#another = () => new HostView({ plan, vars, locals, host }, scriptCount, platform);
     const machine = { disk: new RealDisk(), preview: undefined, cache: new Map(), user, login: user };
     this.#files = new System({ ...machine, workingDir: "/" }).files;
 
@@ -47,15 +50,32 @@ export class HostView extends Scope {
     return this.evaluate(node, { script, item, files: this.#files });
   }
 
+  /** Whether a `when` is false for this host, whatever the host's own facts are. */
+  rulesOut(when: ScriptNode | undefined, script: string, item: Json | undefined): boolean {
+    if (!when) return false;
+    // A view of its own, so that a variable that rests on facts is not found already evaluated.
+    const view = this.#another();
+    try {
+      return view.valueAt(when, script, item) === false && !view.usedPlatform && !view.#missedFact;
+    } catch {
+      return false;
+    }
+  }
+
+  #refuse(what: string): never {
+    this.#missedFact = true;
+    throw new Error(`only the host knows ${what}`);
+  }
+
   override read(name: string, key: string | undefined): Json | undefined {
-    if (HOST_ONLY.includes(name)) throw new Error(`only the host knows "${name}"`);
+    if (HOST_ONLY.includes(name)) this.#refuse(`"${name}"`);
     if (name !== "os") return super.read(name, key);
     this.usedPlatform = true;
     return this.#platform;
   }
 
   override call(name: string, args: unknown[]): Json {
-    if (name.startsWith("fs.")) throw new Error(`only the host knows what ${name} gives`);
+    if (name.startsWith("fs.")) this.#refuse(`what ${name} gives`);
     return super.call(name, args);
   }
 }

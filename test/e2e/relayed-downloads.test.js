@@ -1,0 +1,114 @@
+import { test } from "uvu";
+import * as assert from "uvu/assert";
+import { builtIns } from "../../asserters/index.ts";
+import { loadPlan } from "../../src/script/load.ts";
+import { assertionsOf } from "../../src/script/plan.ts";
+import { controllerFor } from "../../src/sources/controller.ts";
+import { refused, succeeded } from "../support/expect.js";
+import { serveRoutes, sha256 } from "../support/http.js";
+import { apply, scratch, scriptText } from "../support/trowel.js";
+
+const BODY = "the release\n";
+const digest = sha256(BODY);
+const relayed = (url, more, keys) => ({
+  assert: "UrlDownloaded",
+  with: { url, digest, file: "app", via: "controller", ...more },
+  ...keys,
+});
+
+test("the controller works out URLs from variables, items, local values and the platform", async () => {
+  const server = await serveRoutes({ "/app": BODY });
+  const script = {
+    vars: { home: "{user.homeDir}", base: "{`${vars.origin}/app`}", local: { token: "{env.TOKEN}" } },
+    assertions: [
+      relayed("{`${vars.base}?${item}`}", { file: "{item}" }, { forEach: ["a", "b"] }),
+      relayed("{`${vars.base}?${os.arch}`}", { headers: { "X-Token": "{vars.local.token}" } }),
+      { ...relayed(), with: "{({url: vars.base, digest: vars.digest, file: 'c', via: 'controller'})}" },
+      relayed("{vars.base}", { file: "{vars.home && 'd'}" }),
+    ],
+  };
+  const flags = ["--var", `origin=${server.origin}`, "--var", `digest=${digest}`];
+  succeeded(await apply(script, { flags, env: { TOKEN: "t" } }), ...Array(5).fill("rectified"));
+  assert.equal(
+    server.requests.map(({ url, headers }) => `${url} ${headers["x-token"]}`),
+    ["/app?a undefined", "/app?b undefined", `/app?${process.arch} t`, "/app undefined"],
+  );
+});
+
+test("a URL that only the host can work out is refused with the reason", async () => {
+  const server = await serveRoutes({ "/app": BODY });
+  for (const [fact, reason] of [
+    ["env.HOME", /only the host knows "env"/],
+    ["fs.exists('app')", /only the host knows what fs.exists gives/],
+    ["os.hostname", /os\.hostname/],
+  ]) {
+    refused(await apply(relayed(`{'${server.origin}/app?' + ${fact}}`)), 1, reason, /may use vars, item/);
+  }
+  assert.is(server.requests.length, 0);
+});
+
+test("a host gets only the downloads that the plan gives that host", async () => {
+  const server = await serveRoutes({ "/app": BODY, "/private": BODY });
+  const url = (tail) => `${server.origin}/${tail}`;
+  const folder = scratch({
+    "site.json5": scriptText([
+      relayed(`{'${url("app?")}' + vars.version}`, { headers: { "X-Token": "first" } }),
+      relayed(url("app")),
+      relayed(url("private"), { via: "host" }),
+      relayed(url("private"), {}, { when: "{host.groups.includes('db')}" }),
+    ]),
+  });
+  const loaded = await loadPlan(`${folder}/site.json5`, builtIns);
+  const sites = assertionsOf(loaded.plan.scripts[0]);
+  async function ask(version, index, params, groups = []) {
+    const { script, node } = sites[index];
+    const host = { name: "a", groups };
+    const controller = controllerFor(loaded, {
+      command: "apply",
+      plan: loaded.plan,
+      vars: { version },
+      locals: {},
+      host,
+    });
+    const chunks = controller.stream("download", {
+      script,
+      line: node.line,
+      column: node.column,
+      digest,
+      ...params,
+    });
+    return Array.fromAsync(chunks).then((all) => all.join(""), String);
+  }
+
+  for (const [index, params] of [
+    [0, { url: url("private") }],
+    [0, { url: url("app?2") }],
+    [0, { url: url("app") }],
+    [0, { url: url("app?1"), digest: sha256("other") }],
+    [0, { url: url("app?1"), line: 1 }],
+    [0, {}],
+    [2, { url: url("private") }],
+    [3, { url: url("private") }],
+  ]) {
+    assert.match(await ask(1, index, params), "The controller fetches only", JSON.stringify(params));
+  }
+  assert.is(server.requests.length, 0);
+
+  const twice = await Promise.all([1, 1].map((version) => ask(version, 0, { url: url("app?1") })));
+  assert.equal(twice, [BODY, BODY]);
+  assert.is(await ask(1, 1, { url: url("app"), headers: { "X-Token": "mine" } }), BODY);
+  assert.is(await ask(1, 3, { url: url("private") }, ["db"]), BODY);
+  assert.equal(
+    server.requests.map((request) => `${request.url} ${request.headers["x-token"]}`),
+    ["/app?1 first", "/app undefined", "/private undefined"],
+  );
+});
+
+test("retry makes the controller fetch again", async () => {
+  let asked = 0;
+  const server = await serveRoutes({ "/app": (_, response) => response.end(++asked < 2 ? "broken" : BODY) });
+  succeeded(await apply(relayed(`${server.origin}/app`, {}, { retry: { times: 2, delay: 0 } })), "rectified");
+  assert.is(asked, 2);
+});
+
+test.run();

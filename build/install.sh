@@ -131,7 +131,8 @@ pick_source() {
 fetch() {
   case $getter:$from in
   copy:*) cat "$from/$1" >"$work/$1" ;;
-  wget:*) wget -T 60 -t 3 -O "$work/$1" "$from/$1" ;;
+  # No timeout: the option crashes the wget of Debian's BusyBox.
+  wget:*) wget -t 3 -O "$work/$1" "$from/$1" ;;
   *)
     # What is asked for over HTTPS stays on HTTPS.
     curl -fsSL --proto-redir "=https,${from%%:*}" --retry 2 --connect-timeout 60 --speed-time 60 -o "$work/$1" "$from/$1"

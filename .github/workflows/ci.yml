@@ -17,9 +17,9 @@ jobs:
       - name: Run all tests
         run: >-
           docker run --rm --init --privileged --cgroupns=host --env CI=true
-          --volume "$PWD:/checkout:ro" --volume /var/cache/trowel-lab --volume /tmp
+          --volume "$PWD:/checkout:ro" --volume /var/cache/trowel-lab
           node:20-bookworm
-          sh -ec 'chmod 1777 /tmp; cp -R /checkout /trowel; bash /trowel/.ci/run'
+          sh -ec 'cp -R /checkout /trowel; bash /trowel/.ci/run'
 
   release:
     runs-on: ubuntu-24.04

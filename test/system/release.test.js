@@ -37,6 +37,7 @@ async function applyOn(host, trowel, options) {
 }
 
 test("make release writes every file, with its checksum", async () => {
+  needTools("iproute2");
   site = await serveFolder(dist, labNetwork().address);
   await run("make", ["release", `DIST=${dist}`, `RELEASE_URL=${site.url}`], { timeout: 600_000 });
   const executables = PLATFORMS.flatMap((platform) => [`trowel-${platform}`, `trowel-${platform}.gz`]);

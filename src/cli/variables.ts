@@ -24,7 +24,7 @@ function parseVarFile(bytes: Buffer, file: string): Record<string, Json> {
 }
 
 /** An error has its line and column, and not one character of the text. */
-export function parseSecretVarFile(bytes: Buffer, file: string): Record<string, Json> {
+export function withoutShowing<T>(file: string, parse: () => T): T {
   const reworded = ({ message, place }: ScriptError): ScriptError => {
     const plain = message
       .replace(/(unexpected character) \S+?(?=\. |$)/u, "$1")
@@ -32,13 +32,17 @@ export function parseSecretVarFile(bytes: Buffer, file: string): Record<string, 
     return new ScriptError(`${plain} (the secret text is not shown)`, place);
   };
   try {
-    return parseVarFile(bytes, file);
+    return parse();
   } catch (error) {
     if (error instanceof InvalidInput) throw new InvalidInput(error.errors.map(reworded));
     throw error instanceof ScriptError ? reworded(error) : error;
   } finally {
     sourceTexts.delete(file);
   }
+}
+
+export function parseSecretVarFile(bytes: Buffer, file: string): Record<string, Json> {
+  return withoutShowing(file, () => parseVarFile(bytes, file));
 }
 
 function parseVar(text: string): [string, string] {

@@ -174,12 +174,15 @@ export class Processes {
     this.#signal?.addEventListener("abort", abort);
     try {
       const status = await ending(child).catch((error: NodeJS.ErrnoException) => {
-        if (error.code !== "ENOENT") throw explain(error, `run ${command[0]}`);
+        const [program = ""] = command;
+        // A folder on PATH that this user cannot enter, as under become, turns "not found" into "denied".
+        const isAbsent = error.code === "EACCES" && !program.includes("/") && !this.find(program);
+        if (error.code !== "ENOENT" && !isAbsent) throw explain(error, `run ${program}`);
         const missingFolder = directory !== undefined && !fs.existsSync(directory);
         const cause = missingFolder
           ? `the folder ${directory} does not exist`
           : "it is not installed, or not on PATH";
-        throw Object.assign(new Error(`Cannot run ${command[0]}: ${cause}`), { code: error.code });
+        throw Object.assign(new Error(`Cannot run ${command[0]}: ${cause}`), { code: "ENOENT" });
       });
       await drained;
       if (this.#signal?.aborted) signalGroup(child, "SIGKILL");

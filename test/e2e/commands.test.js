@@ -59,7 +59,7 @@ test("each failure says its cause, and a guard that cannot start does not let th
     [{ command: "true", directory: "gone" }, /gone does not exist/],
     [{ command: "true", creates: "never" }, /succeeded, but never still does not exist/],
     [{ command: "true", unless: "command -v no-such-program" }, /"unless" still exits with status/],
-    [{ command: "touch ran", unless: "no-such-program" }, /"unless" gave no answer.*not found/s],
+    [{ command: "touch ran", unless: "no-such-program" }, /"unless" gave no answer.*status 12[67]/],
     [{ command: "touch ran", unless: ["no-such-program"] }, /"unless" gave no answer/],
   ];
   const { steps } = await apply(
@@ -76,6 +76,15 @@ test("each failure says its cause, and a guard that cannot start does not let th
     /start with a program/,
     /contains "="/,
   );
+});
+
+test("a program is reported as missing also when a folder on PATH is closed to the user", async () => {
+  const closed = scratch();
+  fs.chmodSync(closed, 0);
+  const script = command({ command: ["no-such-program"] }, { become: process.getuid() === 0 && "nobody" });
+  const run = await apply(script, { env: { PATH: `${closed}/bin:/usr/bin:/bin` } });
+  fs.chmodSync(closed, 0o755);
+  refused(run, 1, /Cannot run no-such-program: it is not installed/);
 });
 
 test("a preview does not fail on a folder that is not made yet", async () => {

@@ -52,8 +52,13 @@ async function measure({ plan, controller }, cwd) {
   const emit = ({ record }) => record && seen.statuses.add(record.error?.message ?? Object.keys(record)[0]);
   const { signal } = new AbortController();
   const request = { ...work, settings, host: { name: "test", groups: [] } };
-  await driveAgent(agent, request, { emit, controller: counting, stop: signal }, signal);
-  await exited;
+  const timing = { aliveInterval: 15, deadAfter: 60 };
+  try {
+    await driveAgent(agent, request, { emit, controller: counting, stop: signal }, signal, timing);
+  } finally {
+    agent.stdin.end();
+    await exited;
+  }
   return { ...seen, statuses: [...seen.statuses] };
 }
 

@@ -1,5 +1,5 @@
 import type { Readable, Writable } from "node:stream";
-import type { RunEvent } from "../engine/events.ts";
+import { type ErrorReport, ReportedError, type RunEvent, reportError } from "../engine/events.ts";
 import type { Channel, Ending, Request } from "../engine/request.ts";
 import type { Controller } from "../sdk/asserter.ts";
 import { isRecord } from "../sdk/shape.ts";
@@ -117,6 +117,9 @@ export async function driveAgent(
     beat();
     const ending = await peer.call("run", packRequest(request));
     return ending === "done" || ending === "interrupted" ? ending : "failed";
+  } catch (error) {
+    if (!(error instanceof ReportedError)) throw error;
+    throw new ReportedError(clean(reportError(error, undefined, false)) as ErrorReport);
   } finally {
     clearInterval(heart);
     channel.stop.removeEventListener("abort", onStop);

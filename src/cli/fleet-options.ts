@@ -1,13 +1,16 @@
 import fs from "node:fs";
+import { textsIn } from "../engine/secrets.ts";
 import { type Entry, type Host, MOST_HOSTS, nameHosts } from "../fleet/hosts.ts";
 import type { Pace } from "../fleet/scheduler.ts";
-import { InvalidInput } from "../script/document.ts";
+import { InvalidInput, readInput } from "../script/document.ts";
+import { isEncrypted } from "../secrets/format.ts";
 import { type Destination, parseAddress, parseJumps, parsePort, type SshOptions } from "../ssh/target.ts";
 import { expandHome } from "../ssh/tokens.ts";
 import { errorMessage } from "../system/errors.ts";
 import type { Context } from "./context.ts";
 import type { Options } from "./options.ts";
 import { UsageError } from "./usage-error.ts";
+import { withoutShowing } from "./variables.ts";
 
 /** With one of these and no host, a run on this machine is surely not what was meant. */
 const NEED_A_HOST = [
@@ -86,10 +89,19 @@ function readSshOptions({ options, password }: Context): SshOptions {
   };
 }
 
-async function readHosts({ host, hostFile }: Options): Promise<Host[]> {
+async function readHostFile(file: string, context: Context): Promise<Entry[]> {
+  const { parseHostFile } = await import("../fleet/host-file.ts");
+  const bytes = readInput(file);
+  if (!isEncrypted(bytes, file)) return parseHostFile(bytes, file);
+  const plain = await (await import("../secrets/age.ts")).decrypt(bytes, file, await context.identities());
+  const entries = withoutShowing(file, () => parseHostFile(plain, file));
+  return entries.map((entry) => ({ ...entry, secrets: textsIn(entry.vars, true) }));
+}
+
+async function readHosts(context: Context): Promise<Host[]> {
+  const { host, hostFile } = context.options;
   const named = host.map((text): Entry => ({ ...asUsage(() => parseAddress(text)), groups: [], vars: {} }));
-  const listed =
-    hostFile.length > 0 ? hostFile.flatMap((await import("../fleet/host-file.ts")).readHostFile) : [];
+  const listed = (await Promise.all(hostFile.map((file) => readHostFile(file, context)))).flat();
   const count = named.length + listed.length;
   if (count > MOST_HOSTS)
     throw new UsageError(`There are ${count} hosts, and the limit is 10,000. Split the host file`);
@@ -110,7 +122,7 @@ async function select(hosts: Host[], { limit, shard }: Options): Promise<Host[]>
 /** Checks all host options before anything is connected to. Gives undefined if no host is named. */
 export async function readFleet(context: Context): Promise<Fleet | undefined> {
   const { options } = context;
-  const everyHost = await readHosts(options);
+  const everyHost = await readHosts(context);
   if (everyHost.length === 0) {
     const lonely = NEED_A_HOST.find((name) => options[name]?.length);
     if (lonely) throw new UsageError(`--${lonely} needs a host. Name one with --host or --hostFile`);

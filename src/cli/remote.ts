@@ -21,6 +21,10 @@ async function dialerFor({ options, stop }: Context, ssh: SshOptions): Promise<D
     : new (await import("../ssh/ssh2-dialer.ts")).Ssh2Dialer(ssh, stop);
 }
 
+function settingsFor({ secrets = [] }: Host, settings: Settings): Settings {
+  return { ...settings, secrets: [...settings.secrets, ...secrets] };
+}
+
 /** One mission, carried out on one host after another or on many at once. */
 class RemoteRun {
   readonly #context: Context;
@@ -53,7 +57,7 @@ class RemoteRun {
     try {
       const request = requestFor(
         mission,
-        this.#settings,
+        settingsFor(host, this.#settings),
         { name: host.name, groups: host.groups },
         host.vars,
       );
@@ -119,7 +123,6 @@ export async function runOnHosts(
         )
       : undefined;
   const view: View = fleetView ?? new ListView(terminal, { format, spinner, namesHosts: false });
-  const secrets = new Secrets(settings.secrets);
   const verdicts = new Map<Host, Verdict & HostResult>();
 
   async function account(
@@ -127,7 +130,12 @@ export async function runOnHosts(
     work: (report: HostReport) => Promise<Ending>,
     notStarted?: string,
   ): Promise<boolean> {
-    const report = new HostReport(view, host.name, secrets, settings.debug);
+    const report = new HostReport(
+      view,
+      host.name,
+      new Secrets(settingsFor(host, settings).secrets),
+      settings.debug,
+    );
     const ending = await work(report);
     if (mission.summarizes) report.summarize();
     verdicts.set(host, { host, ending, counts: report.counts, failure: report.failure, notStarted });

@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import path from "node:path";
-import { type Document, InvalidInput, readDocument, sourceTexts } from "../script/document.ts";
+import { type Document, InvalidInput, parseDocument, sourceTexts } from "../script/document.ts";
 import { nonFiniteNumbers } from "../script/validate.ts";
 import { arg } from "../sdk/arg.ts";
 import { items, member, plainValue } from "../sdk/node.ts";
@@ -66,9 +66,9 @@ const hostFile = arg.either(
 );
 
 /** An error shows its line, which must not show a password. Columns stay as they are. */
-function readHidingPasswords(file: string): Document {
+function parseHidingPasswords(bytes: Buffer, file: string): Document {
   try {
-    return readDocument(file);
+    return parseDocument(bytes, file);
   } finally {
     const quoted = /(\bpas\w*["']?\s*[:=]?\s*)("(?:\\.|[^"\\\n])*"?|'(?:\\.|[^'\\\n])*'?|[^\s,}]+)/gi;
     const text = sourceTexts.get(file);
@@ -87,9 +87,9 @@ function keyPath(identity: string | undefined, file: string): string | undefined
   return fs.existsSync(beside) ? beside : expandHome(identity);
 }
 
-/** Reads a host file, or standard input for `-`. It is data: nothing in it is evaluated. */
-export function readHostFile(file: string): Entry[] {
-  const { root, errors } = readHidingPasswords(file);
+/** A host file is data: nothing in it is evaluated. */
+export function parseHostFile(bytes: Buffer, file: string): Entry[] {
+  const { root, errors } = parseHidingPasswords(bytes, file);
   if (root.type !== "array" && root.type !== "object")
     throw new ScriptError('A host file must be a list of hosts, or an object with "hosts"', root);
   const problems = [...errors, ...nonFiniteNumbers(root)];

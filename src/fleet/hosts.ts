@@ -21,6 +21,8 @@ export interface Entry extends Address, HostSettings {
   vars: Record<string, Json>;
   /** These count where neither the entry nor a flag says otherwise. */
   defaults?: HostSettings;
+  /** Texts from an encrypted host file. Only this host is told them. */
+  secrets?: string[];
   place?: Place;
 }
 

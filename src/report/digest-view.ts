@@ -1,13 +1,14 @@
 import { hash } from "node:crypto";
 import { type OutputRecord, type RunEvent, statusOf } from "../engine/events.ts";
 import { printable } from "./error-text.ts";
-import { prettyLines } from "./pretty.ts";
+import { oneLine, prettyLines } from "./pretty.ts";
 import { hostCount, likeness, nameList } from "./recap.ts";
 import { colorsFor, type Terminal } from "./terminal.ts";
 import { messageText, type View } from "./views.ts";
 
 /** Up to this many hosts, each one's changes are listed. */
 const FEW_HOSTS = 10;
+const WIDEST_MESSAGE = 200;
 const MOST_REMEMBERED = 20_000;
 const QUIET_KINDS = ["asserted", "skipped", "summary"];
 
@@ -31,8 +32,8 @@ export class DigestView implements View {
     if (event.type === "record") {
       this.#record(event.record, host);
     } else if (event.type === "message") {
-      const text = messageText(event, undefined, this.#errorColors);
-      const isRepeat = this.#isCrowd && this.#isRepeat(text, host, text.includes("\n") ? undefined : text);
+      const headline = this.#errorColors.dim(oneLine(event.text, WIDEST_MESSAGE));
+      const isRepeat = this.#isCrowd && this.#isRepeat(event.text, host, headline);
       if (!isRepeat) this.#terminal.say(messageText(event, host, this.#errorColors));
     }
   }
@@ -72,7 +73,7 @@ export class DigestView implements View {
     earlier?.hosts.add(host);
     if (!earlier && this.#seen.size < MOST_REMEMBERED)
       this.#seen.set(key, {
-        headline: headline && headline.length < 1000 ? headline : undefined,
+        headline,
         hosts: new Set([host]),
       });
     return earlier !== undefined;

@@ -51,12 +51,12 @@ export function likeness(failure: OutputRecord, names: string[]): string {
 /** The shorter of naming the hosts to retry, and naming the others to leave out. */
 function retryLimit(names: string[], everyHost: Host[]): string {
   const again = new Set(names);
-  const others = everyHost.filter(({ name }) => !again.has(name)).map(({ name }) => `!${name}`);
-  return shellQuote(
-    (others.length > 0 ? others : ["*"]).length * 2 < names.length
-      ? others.join(",") || "*"
-      : names.join(","),
-  );
+  const others = everyHost.map(({ name }) => name).filter((name) => !again.has(name));
+  // Leaving out a host that is named like a group would leave out the group.
+  const groups = new Set(everyHost.flatMap((host) => host.groups));
+  if (Math.max(others.length, 1) * 2 >= names.length || others.some((name) => groups.has(name)))
+    return shellQuote(names.join(","));
+  return shellQuote(others.map((name) => `!${name}`).join(",") || "*");
 }
 
 /** The end of a run on several hosts: those that fared alike together, the worst last, and how to retry. */

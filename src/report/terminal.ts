@@ -117,7 +117,8 @@ export class Terminal {
 
   #eraser(): string {
     if (this.#paintedLines === 0) return "";
-    return `\r${this.#paintedLines > 1 ? `\x1b[${this.#paintedLines - 1}A` : ""}\x1b[J`;
+    // Line by line: tmux saves the screen to its history when all of it is cleared at once.
+    return `\r\x1b[K${"\x1b[A\x1b[K".repeat(this.#paintedLines - 1)}`;
   }
 
   #erase(): void {

@@ -10,6 +10,8 @@ export interface AskpassQuestion {
   text: string;
   /** It only tells something, such as to touch a security key. */
   isNotice: boolean;
+  /** The ssh that asks, which may be one that another has started to reach a jump host. */
+  pid: number;
 }
 
 let folder: string | undefined;
@@ -35,12 +37,13 @@ export async function serveAskpass(
     client.on("data", (text: string) => {
       sent += text;
     });
-    client.on("end", () =>
-      answer({ text: sent.slice(1), isNotice: sent.startsWith("!") }).then(
-        (text) => client.end(`${text}\n`),
-        () => client.end(),
-      ),
-    );
+    client.on("end", async () => {
+      try {
+        client.end(`${await answer(JSON.parse(sent) as AskpassQuestion)}\n`);
+      } catch {
+        client.end();
+      }
+    });
   });
   await new Promise<void>((resolve, reject) => server.on("error", reject).listen(socket, resolve));
   const env = {
@@ -55,10 +58,13 @@ export async function serveAskpass(
 }
 
 /** The end that ssh runs. Gives the exit status. */
-export async function runAskpass(socket: string, question: string): Promise<number> {
-  const connection = net
-    .connect(socket)
-    .end(`${process.env.SSH_ASKPASS_PROMPT === "none" ? "!" : "?"}${question}`);
+export async function runAskpass(socket: string, text: string): Promise<number> {
+  const question: AskpassQuestion = {
+    text,
+    isNotice: process.env.SSH_ASKPASS_PROMPT === "none",
+    pid: process.ppid,
+  };
+  const connection = net.connect(socket).end(JSON.stringify(question));
   const answer = Buffer.concat(await connection.toArray().catch(() => []));
   fs.writeSync(1, answer);
   return answer.length > 0 ? 0 : 1;

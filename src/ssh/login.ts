@@ -5,7 +5,7 @@ import { askForServer, askPassword, asksForPassword } from "./password.ts";
 import type { Target } from "./target.ts";
 import type { Dialogue } from "./transport.ts";
 
-/** OpenSSH's server allows six refusals. After this many keys there is still a try left for a password. */
+/** OpenSSH's server allows six refusals. After this many keys, one can still ask what it takes and offer a password. */
 const KEYS_BEFORE_PASSWORD = 4;
 const MOST_QUESTIONS = 10;
 
@@ -37,14 +37,16 @@ export class Login {
     const isFirst = !this.#keys;
     this.#keys ??= await this.#loadKeys();
     this.#allowed = allowed;
-    // Asking costs a round trip, and counts as a refusal unless it comes first. A key that was
-    // signed with and did not log in may have been the first of two steps.
-    if (this.#hasSigned || (isFirst && this.#keys.length > KEYS_BEFORE_PASSWORD)) {
+    const isLastChance = password !== undefined && this.#tried.length >= KEYS_BEFORE_PASSWORD;
+    // Asking what the server takes costs a round trip, and counts as a refusal unless it comes first.
+    const cannotAskLater =
+      isFirst && password === undefined && this.#keys.length === KEYS_BEFORE_PASSWORD + 1;
+    // A key that was signed with and did not log in may have been the first of two steps.
+    if (this.#hasSigned || cannotAskLater || (isLastChance && !allowed)) {
       this.#hasSigned = false;
       return { type: "none", username };
     }
 
-    const isLastChance = password !== undefined && this.#tried.length >= KEYS_BEFORE_PASSWORD;
     const order = isLastChance
       ? methods.toSorted((a, b) => Number(a === "publickey") - Number(b === "publickey"))
       : methods;

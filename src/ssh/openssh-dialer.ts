@@ -85,7 +85,7 @@ export class OpenSshDialer implements Dialer {
       {
         args: [...settings.flatMap((setting) => ["-o", setting]), ...given],
         user: config.get("user") ?? "",
-        names: ["hostname", "hostkeyalias"].flatMap((key) => config.get(key) ?? []),
+        isProxied: config.has("proxyjump") || config.has("proxycommand"),
         password,
         sharedPassword: this.#options.password,
         timing,

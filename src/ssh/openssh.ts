@@ -1,20 +1,20 @@
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { stripEscapes } from "../agent/client.ts";
 import { keepComplaints } from "../agent/greeting.ts";
-import { errorMessage } from "../system/errors.ts";
+import { errorMessage, unless } from "../system/errors.ts";
 import { type AskpassQuestion, serveAskpass } from "./askpass.ts";
 import { askForServer, askPassword, asksForPassword } from "./password.ts";
 import type { Timing } from "./target.ts";
 import { ConnectError, type Dialogue, Dropped, type RemoteCommand, type Transport } from "./transport.ts";
 
 const SSH_FAILED = 255;
+const HANG_UP = /exchange_identification|^Connection (closed|reset) by|Permanently added/;
 
 /** How to run ssh for one host, and what it has made of its config. */
 export interface SshCommand {
   args: string[];
   user: string;
-  /** What ssh calls the host in its questions. */
-  names: string[];
+  isProxied: boolean;
   password: string | undefined;
   /** For a jump host. */
   sharedPassword: string | undefined;
@@ -32,7 +32,9 @@ function explainFailure(said: string, hadStarted: boolean): Error {
       .replace(/^ssh: /, "") || "it gave no reason"
   }`;
   if (hadStarted) return new Error(message);
-  if (/exchange_identification/.test(said) && !/UNKNOWN port 65535/.test(said)) return new Dropped(message);
+  // A jump host that refused a login hangs up too, and then there is more to read.
+  if (/exchange_identification/.test(said) && lines.every((line) => HANG_UP.test(line)))
+    return new Dropped(message);
   const advice =
     /requested strict checking/.test(said) && !/has changed/.test(said)
       ? " Add the key to known_hosts, or trust it on first use with --hostKeyCheck accept-new"
@@ -97,8 +99,8 @@ export class OpenSsh implements Transport {
     return { stdin: child.stdin, stdout: child.stdout, complaints, ended };
   }
 
-  async #answer({ text, isNotice }: AskpassQuestion): Promise<string> {
-    const { user, names, password, sharedPassword } = this.#command;
+  async #answer({ text, isNotice, pid }: AskpassQuestion): Promise<string> {
+    const { isProxied, password, sharedPassword } = this.#command;
     const dialogue = this.#dialogue;
     const question = stripEscapes(text);
     if (isNotice) {
@@ -124,7 +126,7 @@ export class OpenSsh implements Transport {
     const at = asker.lastIndexOf("@");
     const login = { user: asker.slice(0, at), host: asker.slice(at + 1) };
     const refusal = `Cannot log in as ${login.user}`;
-    if (login.user !== user || !names.includes(login.host))
+    if (isProxied && ![...this.#running].some((child) => child.pid === pid))
       return sharedPassword ?? askPassword(dialogue, { ...login, isJump: true }, refusal);
     if (this.#offeredPassword) throw new Error(`${refusal} (tried a password)`);
     this.#offeredPassword = true;
@@ -135,7 +137,9 @@ export class OpenSsh implements Transport {
   abort(reason: Error): void {
     this.failure ??= reason;
     for (const child of this.#running) {
-      child.kill();
+      const { pid } = child;
+      // Its whole group, which holds the ssh of a jump host too.
+      if (pid !== undefined) unless(["ESRCH", "EPERM"], () => process.kill(-pid));
       for (const stream of [child.stdout, child.stderr]) stream.destroy();
     }
   }

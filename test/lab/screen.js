@@ -32,12 +32,13 @@ export async function onScreen(home, args, drive = async () => {}, { env, column
         `the screen shows ${pattern}`,
         () => {
           text = screen.text();
-          if (!pattern.test(text) && /\[status/.test(text))
-            throw new Error(`It ended without ${pattern}:\n${text}`);
+          if (!pattern.test(text) && /\[status/.test(text)) throw new Error(`It ended without ${pattern}`);
           return pattern.test(text);
         },
-        200,
-      );
+        120,
+      ).catch((error) => {
+        throw new Error(`${error.message}:\n${text}`);
+      });
       return text;
     },
     async answer(question, text) {

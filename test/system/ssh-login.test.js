@@ -173,6 +173,9 @@ test("an agent with many keys does not use up the server's tries", async () => {
     );
     refused(await home.run(to, { env }), 1, "Too many authentication failures", "--identity");
   });
+  await withAgent(others.slice(0, 5), async (env) =>
+    refused(await home.run(to, { env }), 1, "no terminal to ask for a password"),
+  );
 });
 
 test("IdentityAgent and IdentitiesOnly choose the agent's key by its public half", async () => {

@@ -6,7 +6,7 @@ import { onScreen } from "../lab/screen.js";
 import { homeFor, keygen, startSshd, TRIVIAL, warm, withAgent } from "../lab/ssh.js";
 import { systemSuite } from "../lab/suite.js";
 import { refused, succeeded } from "../support/expect.js";
-import { scriptText } from "../support/trowel.js";
+import { scriptText, until } from "../support/trowel.js";
 
 const test = systemSuite("ssh routes and transports");
 let booting;
@@ -21,7 +21,7 @@ async function bootChain() {
     startSshd(host, `AllowUsers *@${second.address}`, "MaxStartups 100"),
     startSshd(host),
   ]);
-  return { host, outer, middle, inner, open };
+  return { first, host, outer, middle, inner, open };
 }
 
 /** ssh finds its home through the account and not through HOME, so the config names every file. */
@@ -224,6 +224,39 @@ test("connections that MaxStartups drops are made again, by both transports", as
     succeeded(await home.run(["-f", "hosts", ...flags]), ...Array(5).fill("asserted"));
     if (flags.length === 0) assert.ok((await sshd.count(/MaxStartups/)) > drops);
   }
+});
+
+test("keep-alives find a server that has frozen, also behind jumps and through OpenSSH", async () => {
+  const { home, openssh } = await setUp(
+    () => "Host inner open\n ServerAliveInterval 1\n ServerAliveCountMax 2",
+  );
+  // The command's parent is Trowel, whose parent is this session's sshd.
+  const command = "kill -STOP $(cut -d' ' -f4 /proc/$PPID/stat)";
+  home.write("site.json5", scriptText({ assert: "CommandSucceeded", with: { command } }));
+  const [jumped, direct] = await Promise.all([
+    home.run(["-h", "inner", "--jump", "outer,middle"]),
+    home.run(["-h", "admin@open", ...openssh]),
+  ]);
+  refused(jumped, 1, "no keep-alive for 3 s");
+  refused(direct, 1, "not responding");
+});
+
+test("a jump host that is lost fails the host behind it, and is connected to again for the next", async () => {
+  const { first, host, home, outer } = await setUp();
+  const pause = {
+    assert: "CommandSucceeded",
+    with: { command: "touch paused; until [ -e go ]; do sleep 0.1; done" },
+    when: "{user.name === 'admin'}",
+  };
+  home.write("site.json5", scriptText(pause));
+  const running = home.run(["-h", "admin@open", "-h", "root@open", "--jump", "outer", "--parallel", "1"]);
+  await until(
+    "the first host is at work",
+    async () => (await host.try("test -e ~admin/paused")).status === 0,
+  );
+  await first.sh(`pid=$(cat /run/sshd-${outer.port}.pid); kill -KILL $(cat /proc/$pid/task/$pid/children)`);
+  refused(await running, 1, /✗ admin@open\n.*the jump host \S+ is gone/, "✓ root@open");
+  await host.sh("touch ~admin/go");
 });
 
 test.run();

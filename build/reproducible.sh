@@ -2,13 +2,15 @@
 # Builds the release of the last commit in two clones that differ in path, time zone, locale and umask, and compares.
 set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
+commit=$(git -C "$root" rev-parse HEAD)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 trap 'exit 130' HUP INT TERM
 
 build() (
   umask "$2"
-  git clone --quiet "$root" "$scratch/$1"
+  git clone --quiet --no-checkout "$root" "$scratch/$1"
+  git -C "$scratch/$1" checkout --quiet --detach "$commit"
   TZ=$3 LC_ALL=$4 make -C "$scratch/$1" release DIST=dist
 )
 
@@ -20,4 +22,4 @@ if grep -rlF "$(basename "$scratch")" "$scratch/first/dist"; then
   exit 1
 fi
 cat "$scratch/first/dist/SHA256SUMS"
-echo "Both builds gave the same bytes"
+echo "Both builds of $commit gave the same bytes"

@@ -10,6 +10,10 @@ import { loadPlan } from "../../src/script/load.ts";
 import { controllerFor } from "../../src/sources/controller.ts";
 import { scratch, scriptText, TROWEL, writeFiles } from "../support/trowel.js";
 
+/** In memory where possible: on a busy disk, syncing 2,000 files and their journal takes minutes. */
+const memory = fs.mkdtempSync(path.join(fs.existsSync("/dev/shm") ? "/dev/shm" : scratch(), "trowel-test-"));
+process.on("exit", () => fs.rmSync(memory, { recursive: true, force: true }));
+
 const numbers = (count) => Array.from({ length: count }, (_, index) => index);
 const numbered = (count, name, text) => Object.fromEntries(numbers(count).map((n) => [name(n), text(n)]));
 
@@ -35,7 +39,7 @@ async function measure({ plan, controller }, cwd) {
       }
     },
   };
-  const env = { PATH: process.env.PATH, TROWEL_STATE_DIR: scratch() };
+  const env = { PATH: process.env.PATH, TROWEL_STATE_DIR: path.join(memory, "state") };
   const agent = spawn(TROWEL, ["__agent"], { cwd, env, stdio: ["pipe", "pipe", "inherit"] });
   const exited = new Promise((resolve) => agent.on("exit", resolve));
   const preamble = new Preamble(agent.stdout);
@@ -74,7 +78,7 @@ test("2,000 files take two requests, and later runs send only what differs", asy
     assert: "DirectoryUploaded",
     with: { fromDirectory: "site", toDirectory: "www" },
   });
-  const host = scratch();
+  const host = fs.mkdtempSync(path.join(memory, "host-"));
   assert.equal(await measure(loaded, host), { requests: 2, bytes: 200_000, statuses: ["rectified"] });
   assert.equal(await measure(loaded, host), { requests: 1, bytes: 0, statuses: ["asserted"] });
   writeFiles(host, { "www/7/1007": "x".repeat(100) });

@@ -59,8 +59,8 @@ export interface ExecutorSetup {
   workingDir: string;
   /** The services that the plan names. */
   services?: string[];
-  /** The root script, or what is being done instead of one. */
-  script: string;
+  /** The root script. An undo has none, and keeps no journal. */
+  script: string | undefined;
 }
 
 /** How long a timed-out assertion gets to end its programs and clear up. */

@@ -28,17 +28,18 @@ export class Keeper {
   readonly #secrets: Secrets;
   #journal: Promise<Journal> | undefined;
   #release: (() => void) | undefined;
-  #isRecording = true;
+  #isRecording: boolean;
 
   constructor(setup: ExecutorSetup, secrets: Secrets) {
     this.#setup = setup;
+    this.#isRecording = setup.script !== undefined && !setup.settings.assertOnly;
     this.#secrets = secrets;
     this.temporaries = new Temporaries(setup.facts.user.uid);
   }
 
   /** Waits for any other run, and clears what a killed one left. */
   async begin(onWait: (holder: string) => void, stop?: AbortSignal): Promise<void> {
-    const { settings, facts, script } = this.#setup;
+    const { settings, facts, script = "undo" } = this.#setup;
     // Only Linux has a lock that writes nothing.
     if (settings.assertOnly && process.platform !== "linux") return;
     const holder = `run ${settings.runId} (${script.split("/").at(-1)}, process ${process.pid})`;
@@ -48,7 +49,7 @@ export class Keeper {
 
   /** Started by the first change, so that a run that changes nothing writes none. */
   journal(): Promise<Journal> {
-    const { settings, facts, script } = this.#setup;
+    const { settings, facts, script = "" } = this.#setup;
     this.#journal ??= import("../journal/journal.ts")
       .then(async ({ Journal }) => {
         const journal = new Journal(
@@ -71,7 +72,7 @@ export class Keeper {
   }
 
   recorder(recording: Recording): Recorder | undefined {
-    if (this.#setup.settings.assertOnly || !this.#isRecording) return undefined;
+    if (!this.#isRecording) return undefined;
     let isReplayed = false;
     return {
       beforePath: async (path, before, intent) => {

@@ -22,7 +22,7 @@ export class Session {
 
   constructor(request: Request, channel: Channel, asserters: Registry) {
     const { settings, host } = request;
-    const script = request.command === "apply" ? (request.plan.scripts.at(-1)?.file ?? "") : request.command;
+    const script = request.command === "apply" ? request.plan.scripts.at(-1)?.file : undefined;
     const services = request.command === "apply" ? namedServices(request.plan) : [];
     // Only this end knows the secrets that come up during the run.
     this.channel = { ...channel, emit: (event) => channel.emit(this.executor.secrets.maskEvent(event)) };

@@ -142,7 +142,10 @@ test("undo and --rollback run the fired handlers again, over the old files", asy
   const failed = refused(await apply(script("broken"), ["--rollback"]), 1);
   assert.ok(failed.steps.at(-1).rollback);
   assert.equal([read("conf"), read("loaded")], ["old", "new\nold\nbroken\nold\n"]);
-  assert.is((await run("history")).records[0].status, "undone");
+  assert.equal(
+    (await run("history")).records.map(({ status }) => status),
+    ["undone", "undone"],
+  );
 });
 
 test("the journal is private, keeps 10 runs, and reports what is too large to keep", async () => {

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
-import { build, type Metafile, transform } from "esbuild";
+import { type BuildOptions, build, type Metafile, type OutputFile, type Plugin, transform } from "esbuild";
 import { NODE_VERSION, ROOT } from "./runtimes.js";
 
 export interface Bundle {
@@ -15,36 +15,89 @@ export interface Bundle {
 
 export const LOADER = path.join(ROOT, "build/loader.cjs");
 
+/** What every role needs. All that these import without `import()` goes into one chunk. */
+const CORE = ["src/engine/serve.ts", "asserters/index.ts"];
+
+const OPTIONS = {
+  absWorkingDir: ROOT,
+  outdir: "chunks",
+  bundle: true,
+  platform: "node",
+  target: "node22",
+  external: ["cpu-features", "*.node"],
+  define: { __dirname: '"/"' },
+  legalComments: "none",
+  metafile: true,
+  write: false,
+} satisfies BuildOptions;
+
+/** Leaves out what src/libraries.cjs requires, and collects the names. */
+function librariesApart(names: Set<string>): Plugin {
+  return {
+    name: "libraries apart",
+    setup: ({ onResolve }) =>
+      onResolve({ filter: /^[\w-]+$/ }, ({ importer, path: name }) => {
+        if (importer !== path.join(ROOT, "src/libraries.cjs")) return undefined;
+        names.add(name);
+        return { path: `./${name}.js`, external: true };
+      }),
+  };
+}
+
+/**
+ * esbuild makes a chunk for each set of entry points that share code, and dozens of small chunks are slow to
+ * load. With every other file importing the core, all of the core has the same set.
+ */
+function coreTogether({ inputs }: Metafile): Plugin {
+  const core = new Set(CORE);
+  for (const file of core) {
+    for (const { path: imported, kind } of inputs[file]?.imports ?? [])
+      if (kind !== "dynamic-import") core.add(imported);
+  }
+  const imports = CORE.map((file) => `import ${JSON.stringify(path.join(ROOT, file))};`).join("");
+  return {
+    name: "core together",
+    setup: ({ onLoad }) =>
+      onLoad({ filter: /\.ts$/ }, ({ path: file }) =>
+        core.has(path.relative(ROOT, file))
+          ? undefined
+          : { contents: imports + fs.readFileSync(file, "utf8"), loader: "ts" },
+      ),
+  };
+}
+
+/** esbuild splits only ES modules, and an executable loads only scripts. */
+async function asChunk(file: OutputFile): Promise<[string, string]> {
+  const { code } = await transform(file.text, {
+    format: "cjs",
+    minifyWhitespace: true,
+    minifySyntax: true,
+    supported: { "dynamic-import": false },
+  });
+  return [path.basename(file.path), `(function(module,require){"use strict";${code}\n})`];
+}
+
 /** Bundles the program, with a chunk for each `import()`. */
 export async function bundle(): Promise<Bundle> {
-  const { outputFiles, metafile } = await build({
-    absWorkingDir: ROOT,
-    entryPoints: ["src/main.ts"],
-    outdir: "chunks",
-    bundle: true,
-    splitting: true,
-    format: "esm",
-    platform: "node",
-    target: "node22",
-    external: ["cpu-features", "*.node"],
-    define: { __dirname: '"/"' },
-    legalComments: "none",
-    metafile: true,
-    write: false,
-  });
-
-  const chunks = new Map<string, string>();
-  for (const file of outputFiles.toSorted((a, b) => (a.path < b.path ? -1 : 1))) {
-    // esbuild splits only ES modules, and an executable loads only scripts.
-    const { code } = await transform(file.text, {
-      format: "cjs",
-      minifyWhitespace: true,
-      minifySyntax: true,
-      supported: { "dynamic-import": false },
+  const names = new Set<string>();
+  const split = (...plugins: Plugin[]) =>
+    build({
+      ...OPTIONS,
+      entryPoints: ["src/main.ts"],
+      splitting: true,
+      format: "esm",
+      plugins: [librariesApart(names), ...plugins],
     });
-    chunks.set(path.basename(file.path), `(function(module,require){"use strict";${code}\n})`);
-  }
+  const program = await split(coreTogether((await split()).metafile));
+  const entryPoints = Object.fromEntries([...names].sort().map((name) => [name, name]));
+  const libraries = await build({ ...OPTIONS, entryPoints, format: "cjs" });
 
+  const files = [...program.outputFiles, ...libraries.outputFiles].sort((a, b) => (a.path < b.path ? -1 : 1));
+  const chunks = new Map(await Promise.all(files.map(asChunk)));
+  const metafile = {
+    inputs: { ...program.metafile.inputs, ...libraries.metafile.inputs },
+    outputs: { ...program.metafile.outputs, ...libraries.metafile.outputs },
+  };
   const { version } = JSON.parse(fs.readFileSync(path.join(ROOT, "package.json"), "utf8")) as {
     version: string;
   };

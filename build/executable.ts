@@ -1,9 +1,10 @@
+import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { createRequire } from "node:module";
 import path from "node:path";
 import { formatStamp } from "../src/build-stamp.ts";
 import { type Bundle, LOADER } from "./bundle.ts";
-import { fetchRuntime, NODE_VERSION, WORK } from "./runtimes.js";
+import { fetchRuntime, NATIVE, NODE_VERSION, WORK } from "./runtimes.js";
 import { sign } from "./sign.ts";
 
 interface PkgSea {
@@ -12,6 +13,9 @@ interface PkgSea {
 
 // pkg's command line cannot pass assets to a plain --sea build, so call the function behind it. pkg is pinned.
 const pkg = createRequire(import.meta.url)("@yao-pkg/pkg/lib-es5/sea.js") as PkgSea;
+
+/** V8's hashes are seeded at random, and would make each build's code cache differ. */
+const FIXED_SEED = "--random-seed=42";
 
 /** Compiles the bundle into one executable for a platform such as `linux-x64`. */
 export async function compile(bundle: Bundle, platform: string, output: string): Promise<void> {
@@ -24,6 +28,17 @@ export async function compile(bundle: Bundle, platform: string, output: string):
     for (const [name, contents] of [...bundle.chunks, ["stamp", stamp] as const]) {
       assets[name] = path.join(stage, name);
       fs.writeFileSync(assets[name], contents);
+    }
+
+    // V8's bytecode is specific to a platform, so only the builder's own can have it.
+    if (platform === NATIVE) {
+      const chunks = [...bundle.chunks.keys()];
+      execFileSync(
+        process.execPath,
+        [FIXED_SEED, path.join(import.meta.dirname, "code-cache.ts"), ...chunks],
+        { cwd: stage, env: {} },
+      );
+      for (const name of chunks) assets[`${name}.cache`] = path.join(stage, `${name}.cache`);
     }
 
     const [os, arch] = platform.split("-");

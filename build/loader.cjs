@@ -4,6 +4,15 @@ const { Script } = require("node:vm");
 
 const loaded = new Map();
 
+function codeCache(filename) {
+  try {
+    return new Uint8Array(getRawAsset(`${filename}.cache`));
+  } catch {
+    // An executable that was built on another platform has none.
+    return undefined;
+  }
+}
+
 function load(name) {
   if (!name.startsWith("./")) return require(name);
   let chunk = loaded.get(name);
@@ -12,7 +21,7 @@ function load(name) {
     loaded.set(name, chunk);
     const filename = name.slice(2);
     const source = Buffer.from(getRawAsset(filename)).toString("utf8");
-    new Script(source, { filename }).runInThisContext()(chunk, load);
+    new Script(source, { filename, cachedData: codeCache(filename) }).runInThisContext()(chunk, load);
   }
   return chunk.exports;
 }

@@ -1,5 +1,3 @@
-import { deflateRawSync, inflateRawSync } from "node:zlib";
-
 /** No frame is larger, packed or unpacked. A host cannot make the controller hold more. */
 export const HOST_FRAME_BYTES = 24 << 20;
 /** A plan may be far larger than anything that comes back. */
@@ -9,6 +7,8 @@ const HEADER_BYTES = 5;
 const WORTH_DEFLATING = 1000;
 const [TEXT, DEFLATED_TEXT, BYTES] = [0xf1, 0xf2, 0xf3];
 
+const zlib = (): typeof import("node:zlib") => process.getBuiltinModule("node:zlib");
+
 export type Frame = { text: string } | { bytes: Buffer };
 
 export class ProtocolError extends Error {}
@@ -16,7 +16,8 @@ export class ProtocolError extends Error {}
 /** A frame is a byte for its kind, a 32-bit length, and that many bytes. */
 export function encodeFrame(frame: Frame): Buffer {
   let [kind, body] = "text" in frame ? [TEXT, Buffer.from(frame.text) as Buffer] : [BYTES, frame.bytes];
-  if (kind === TEXT && body.length > WORTH_DEFLATING) [kind, body] = [DEFLATED_TEXT, deflateRawSync(body)];
+  if (kind === TEXT && body.length > WORTH_DEFLATING)
+    [kind, body] = [DEFLATED_TEXT, zlib().deflateRawSync(body)];
   const header = Buffer.allocUnsafe(HEADER_BYTES);
   header.writeUInt8(kind);
   header.writeUInt32BE(body.length, 1);
@@ -60,7 +61,7 @@ export class FrameReader {
 
   #inflate(body: Buffer): Buffer {
     try {
-      return inflateRawSync(body, { maxOutputLength: this.#limit });
+      return zlib().inflateRawSync(body, { maxOutputLength: this.#limit });
     } catch (error) {
       throw new ProtocolError("it sent a message that is damaged or too large", { cause: error });
     }

@@ -1,4 +1,4 @@
-import JSON5 from "json5";
+import { json5Line } from "../report/json5-line.ts";
 import { colorsFor } from "../report/terminal.ts";
 import { describeAsserter, exampleText } from "../sdk/describe.ts";
 import { closest } from "../sdk/suggest.ts";
@@ -23,7 +23,7 @@ export async function describeAsserters(
 
   if (options.output === "json" || options.output === "json5") {
     for (const description of chosen)
-      terminal.print((options.output === "json" ? JSON : JSON5).stringify(description));
+      terminal.print((options.output === "json" ? JSON.stringify : json5Line)(description));
   } else if (wanted === undefined) {
     const width = Math.max(...all.map(({ asserter }) => asserter.length));
     for (const [index, { asserter, summary, family }] of all.entries()) {

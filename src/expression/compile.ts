@@ -1,5 +1,5 @@
-import { type AnyNode, type Identifier, type Program, parse } from "acorn";
-import { fullAncestor } from "acorn-walk";
+import type { AnyNode, Identifier, Program } from "acorn";
+import { acorn, acornWalk } from "../libraries.cjs";
 import { didYouMean } from "../sdk/suggest.ts";
 import { ExpressionError, SCOPE_NAMES } from "./syntax.ts";
 import { expandVarAlias } from "./var-alias.ts";
@@ -30,7 +30,7 @@ function parseProgram(code: string): { program: Program; expanded: string } {
   try {
     const expanded = expandVarAlias(code);
     return {
-      program: parse(expanded, { ecmaVersion: "latest", locations: true, allowHashBang: false }),
+      program: acorn().parse(expanded, { ecmaVersion: "latest", locations: true, allowHashBang: false }),
       expanded,
     };
   } catch (error) {
@@ -65,7 +65,7 @@ function transform(program: Program, source: string, extraNames: string[]): Comp
   const insertions: [at: number, text: string][] = [];
   let bounded = true;
 
-  fullAncestor(program, (node: AnyNode, _state, ancestors, kind) => {
+  acornWalk().fullAncestor(program, (node: AnyNode, _state, ancestors, kind) => {
     const parent = ancestors.at(-2) as AnyNode | undefined;
     if (node.type === "ImportExpression" || ("async" in node && node.async)) {
       throw new ExpressionError("Expressions cannot use import or async", node.loc?.start.line);

@@ -71,9 +71,9 @@ export class Sandbox {
     // With displayErrors, Node.js would read the thrown value's stack outside the time limit.
     const options = { displayErrors: false, timeout: compiled.bounded ? undefined : TIME_LIMIT_MS };
     const script = this.#script(compiled);
-    const started = performance.now();
+    const started = Date.now();
     const stopIfLate = (): void => {
-      if (options.timeout && performance.now() - started >= TIME_LIMIT_MS - 50) {
+      if (options.timeout && Date.now() - started >= TIME_LIMIT_MS - 50) {
         throw new ExpressionError(`The expression was stopped after ${TIME_LIMIT_MS / 1000} s`);
       }
     };

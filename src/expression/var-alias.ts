@@ -1,6 +1,8 @@
-import { type Token, tokenizer, tokTypes } from "acorn";
+import type { Token } from "acorn";
+import { acorn } from "../libraries.cjs";
 
 function isDeclaration(tokens: Token[], index: number): boolean {
+  const { tokTypes } = acorn();
   const next = tokens[index + 1]?.type;
   if (next === tokTypes.name || next === tokTypes.braceL) return true;
   if (next !== tokTypes.bracketL) return false;
@@ -17,6 +19,7 @@ function isDeclaration(tokens: Token[], index: number): boolean {
 }
 
 function isPropertyName(tokens: Token[], index: number): boolean {
+  const { tokTypes } = acorn();
   const [previous, next] = [tokens[index - 1]?.type, tokens[index + 1]?.type];
   if (previous === tokTypes.dot || previous === tokTypes.questionDot) return true;
   return next === tokTypes.colon && (previous === tokTypes.braceL || previous === tokTypes.comma);
@@ -25,6 +28,7 @@ function isPropertyName(tokens: Token[], index: number): boolean {
 /** Spells `var` as `vars` wherever it stands for the variables. Strings, comments and declarations stay. */
 export function expandVarAlias(code: string): string {
   if (!/\bvar\b/.test(code)) return code;
+  const { tokenizer, tokTypes } = acorn();
   const tokens = [...tokenizer(code, { ecmaVersion: "latest" })];
   let expanded = "";
   let copied = 0;

@@ -1,8 +1,9 @@
 import fs from "node:fs";
-import net from "node:net";
+import type { Socket, SocketConstructorOpts } from "node:net";
 import path from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { errorCode, unless } from "../system/errors.ts";
+import { getSystemErrorName } from "node:util";
+import { unless } from "../system/errors.ts";
 import { makeStateFolder, stateFolderName } from "./state-folder.ts";
 
 export interface LockRequest {
@@ -23,26 +24,43 @@ function shortHash(text: string): string {
     .toString(16);
 }
 
-function listen(name: string, holder: string): Promise<(() => void) | undefined> {
-  return new Promise((resolve, reject) => {
-    const waiters = new Set<net.Socket>();
-    const server = net.createServer((waiter) => {
-      waiters.add(
-        waiter
-          .on("error", () => {})
-          .on("close", () => waiters.delete(waiter))
-          .unref(),
-      );
-      waiter.resume().write(holder);
-    });
-    server.on("error", (error) => (errorCode(error) === "EADDRINUSE" ? resolve(undefined) : reject(error)));
-    server.unref().listen(`\0${name}`, () =>
-      resolve(() => {
-        server.close();
-        for (const waiter of waiters) waiter.destroy();
-      }),
-    );
-  });
+interface Pipe {
+  bind(name: string): number;
+  listen(backlog: number): number;
+  unref(): void;
+  close(): void;
+  onconnection(status: number, waiter: Pipe | undefined): void;
+}
+
+/** `net.createServer` would load streams, cluster and child_process: a fifth of a short run. The runtime is pinned. */
+function newPipe(): Pipe {
+  const binding = (process as unknown as { binding(name: string): unknown }).binding("pipe_wrap");
+  const { Pipe, constants } = binding as { Pipe: new (type: number) => Pipe; constants: { SERVER: number } };
+  return new Pipe(constants.SERVER);
+}
+
+/** Gives undefined if the name is taken. A waiter is told who holds it, and is hung up on at the release. */
+function listen(name: string, holder: string): (() => void) | undefined {
+  const pipe = newPipe();
+  const status = pipe.bind(`\0${name}`) || pipe.listen(1024);
+  if (status !== 0) {
+    pipe.close();
+    if (getSystemErrorName(status) === "EADDRINUSE") return undefined;
+    throw new Error(`Cannot take the lock against other runs: ${getSystemErrorName(status)}`);
+  }
+  const waiters = new Set<Socket>();
+  pipe.onconnection = (_status, handle) => {
+    if (!handle) return;
+    const waiter = new (process.getBuiltinModule("node:net").Socket)({ handle } as SocketConstructorOpts);
+    waiters.add(waiter);
+    waiter.on("error", () => {}).on("close", () => waiters.delete(waiter));
+    waiter.unref().resume().write(holder);
+  };
+  pipe.unref();
+  return () => {
+    pipe.close();
+    for (const waiter of waiters) waiter.destroy();
+  };
 }
 
 /** Any user can take a name in this space, and must not be able to hold up another's runs with it. */
@@ -76,7 +94,7 @@ function waitForRelease(
   stop: AbortSignal | undefined,
 ): Promise<void> {
   return new Promise((resolve) => {
-    const socket = net.connect({ path: `\0${name}`, signal: stop });
+    const socket = process.getBuiltinModule("node:net").connect({ path: `\0${name}`, signal: stop });
     socket.once("data", (holder) => onHolder(holder.toString().slice(0, 300)));
     socket
       .on("error", () => {})
@@ -90,7 +108,7 @@ async function lockBySocket(key: string, { holder, onWait, stop }: LockRequest):
   for (let variant = 0; ; ) {
     stop?.throwIfAborted();
     const name = `trowel/${key}/${variant}`;
-    const release = await listen(name, holder);
+    const release = listen(name, holder);
     if (release) return release;
     if (isHeldByStranger(name)) variant++;
     else await waitForRelease(name, onWait, stop);

@@ -1,8 +1,20 @@
 import fs from "node:fs";
-import picocolors from "picocolors";
+import { picocolors } from "../libraries.cjs";
 import { errorCode } from "../system/errors.ts";
 
-export type Colors = ReturnType<typeof picocolors.createColors>;
+export type Colors = Record<
+  "bold" | "dim" | "red" | "green" | "yellow" | "cyan",
+  (text: string | undefined) => string
+>;
+
+const NO_COLORS: Colors = {
+  bold: String,
+  dim: String,
+  red: String,
+  green: String,
+  yellow: String,
+  cyan: String,
+};
 
 const SPINNER_FRAMES = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 const FRAME_MS = 100;
@@ -19,7 +31,9 @@ export function isTerminal(fd: number): boolean {
 export function colorsFor(fd: number): Colors {
   const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
   const forced = FORCE_COLOR !== undefined && FORCE_COLOR !== "0";
-  return picocolors.createColors(!NO_COLOR && (forced || (TERM !== "dumb" && isTerminal(fd))));
+  return !NO_COLOR && (forced || (TERM !== "dumb" && isTerminal(fd)))
+    ? picocolors().createColors(true)
+    : NO_COLORS;
 }
 
 /** Writes everything before it returns. When the reader has gone, as after `| head`, the run goes on unheard. */

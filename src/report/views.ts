@@ -1,6 +1,6 @@
-import JSON5 from "json5";
 import { type OutputRecord, type RunEvent, statusOf } from "../engine/events.ts";
 import { printable } from "./error-text.ts";
+import { json5Line } from "./json5-line.ts";
 import { oneLine, prettyLines } from "./pretty.ts";
 import { type Colors, colorsFor, type Terminal } from "./terminal.ts";
 
@@ -47,7 +47,6 @@ export class ListView implements View {
   readonly #namesHosts: boolean;
   readonly #colors = colorsFor(1);
   readonly #errorColors = colorsFor(2);
-  readonly #started = performance.now();
 
   constructor(
     terminal: Terminal,
@@ -74,11 +73,11 @@ export class ListView implements View {
 
   #recordText(record: OutputRecord, host: string | undefined): string {
     if (this.#format !== "pretty")
-      return (this.#format === "json" ? JSON : JSON5).stringify({ ...record, host });
+      return (this.#format === "json" ? JSON.stringify : json5Line)({ ...record, host });
     const lines = prettyLines(record, this.#colors);
     if (this.#namesHosts) return lines.map((line) => `${this.#colors.bold(`${host}:`)} ${line}`).join("\n");
     if (statusOf(record) !== "summary") return lines.join("\n");
-    const seconds = ((performance.now() - this.#started) / 1000).toFixed(2);
+    const seconds = process.uptime().toFixed(2);
     return `\n${host === undefined ? "" : `${host}: `}${lines.join("\n")} ${this.#colors.dim(`in ${seconds} s`)}`;
   }
 

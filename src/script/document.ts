@@ -1,11 +1,10 @@
 import fs from "node:fs";
-import JSON5 from "json5";
 import type { Place, ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { errorReason, unless } from "../system/errors.ts";
 import { withDescriptor } from "../system/files/descriptors.ts";
 import { decodeText, EncodingError } from "../system/text/decode.ts";
-import { PositionScanner } from "./positions.ts";
+import { askJson5, Reader } from "./reader.ts";
 
 const LARGEST_BYTES = 16 << 20;
 
@@ -95,21 +94,23 @@ function syntaxError(error: SyntaxError, text: string, filename: string): Script
   return new ScriptError(`Not valid JSON5: unexpected ${shown}${hint ? `. ${hint}` : ""}`, place);
 }
 
-/** `json5` decides what is valid and what the values are. */
 export function parseDocument(bytes: Buffer, filename: string): Document {
   const text = decodeInput(bytes, filename).replace(/\r\n?/g, "\n");
   sourceTexts.set(filename, text);
-  const { warn } = console;
-  // json5 warns about U+2028 in a string, which JSON5 allows.
-  console.warn = () => {};
   try {
-    const value: unknown = JSON5.parse(text);
-    const scanner = new PositionScanner(text, filename);
-    return { root: scanner.scan(value), errors: scanner.duplicates };
+    const reader = new Reader(text, filename);
+    return { root: reader.read(), errors: reader.duplicates };
   } catch (error) {
-    throw error instanceof SyntaxError ? syntaxError(error, text, filename) : error;
-  } finally {
-    console.warn = warn;
+    throw error instanceof SyntaxError ? syntaxError(json5Complaint(text) ?? error, text, filename) : error;
+  }
+}
+
+function json5Complaint(text: string): SyntaxError | undefined {
+  try {
+    askJson5(text);
+    return undefined;
+  } catch (error) {
+    return error as SyntaxError;
   }
 }
 

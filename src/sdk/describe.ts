@@ -1,4 +1,4 @@
-import JSON5 from "json5";
+import { json5 } from "../libraries.cjs";
 import type { Json } from "../system/ledger.ts";
 import type { AsserterClass } from "./asserter.ts";
 
@@ -28,7 +28,7 @@ export function describeAsserter(asserter: string, { declaration }: AsserterClas
 }
 
 export function exampleText({ asserter, example }: Description): string {
-  const spread = JSON5.stringify({ assert: asserter, with: example }, { space: 2, quote: '"' });
+  const spread = json5().stringify({ assert: asserter, with: example }, { space: 2, quote: '"' });
   const flat = spread
     .replace(/\[\n\s*/g, "[")
     .replace(/,\n\s*\]/g, "]")

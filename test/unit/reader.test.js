@@ -2,6 +2,7 @@ import fc from "fast-check";
 import JSON5 from "json5";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { json5Line } from "../../src/report/json5-line.ts";
 import { parseDocument } from "../../src/script/document.ts";
 import { packPlan, unpackPlan } from "../../src/script/plan.ts";
 import { plainValue } from "../../src/sdk/node.ts";
@@ -72,7 +73,7 @@ function places(node) {
   return [`${node.line}:${node.column}`, ...children.flatMap(places)];
 }
 
-test("the scanner gives json5's values, at the places where they were written", () => {
+test("the reader gives json5's values, at the places where they were written", () => {
   holds(
     fc.property(marked, (withMarks) => {
       const pieces = withMarks.replace(/^\ufeff/, "").split(MARK);
@@ -97,14 +98,33 @@ test("damaged text is accepted exactly when json5 accepts it, and otherwise gets
     fc.property(
       marked,
       fc.nat(),
-      fc.constantFrom("", '"', "'", "/", "*", "{", "]", ",", "\n", "x"),
+      fc.constantFrom(
+        "",
+        '"',
+        "'",
+        "/",
+        "*",
+        "{",
+        "]",
+        ",",
+        "\n",
+        "x",
+        "\\",
+        ":",
+        "0",
+        "-",
+        " ",
+        "\x01",
+        "\u0085",
+      ),
       (withMarks, at, put) => {
         const whole = [...withMarks.replaceAll(MARK, "")];
         const text = whole.toSpliced(at % whole.length, 1, put).join("");
         const { warn } = console;
         console.warn = () => {};
+        let expected;
         try {
-          JSON5.parse(text);
+          expected = JSON5.stringify(JSON5.parse(text));
         } catch {
           return assert.throws(
             () => parse(text),
@@ -113,10 +133,10 @@ test("damaged text is accepted exactly when json5 accepts it, and otherwise gets
         } finally {
           console.warn = warn;
         }
-        assert.ok(parse(text).root.type);
+        assert.is(JSON5.stringify(plainValue(parse(text).root)), expected);
       },
     ),
-    1000,
+    5000,
   );
 });
 
@@ -138,6 +158,23 @@ test("a duplicate key is found however it is spelt", () => {
   assert.equal(
     errors.map(({ message, place }) => [message, place.line, place.column]),
     [['Duplicate key "a": it is also on line 1', 2, 2]],
+  );
+});
+
+test("a record's line reads back as the record", () => {
+  const text = fc
+    .array(fc.constantFrom("a", "{", ",", ":", " ", "1", "é", "'", '"', "\n", "\u2028"), { maxLength: 3 })
+    .map((parts) => parts.join(""));
+  const record = fc.dictionary(
+    text,
+    fc.oneof(text, fc.integer(), fc.array(text, { maxLength: 2 }), fc.dictionary(text, text, { maxKeys: 1 })),
+    { maxKeys: 2 },
+  );
+  holds(
+    fc.property(record, (value) =>
+      assert.is(JSON.stringify(JSON5.parse(json5Line(value))), JSON.stringify(value)),
+    ),
+    3000,
   );
 });
 

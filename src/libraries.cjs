@@ -1,0 +1,5 @@
+// Libraries that synchronous code needs now and then. Each is a chunk of its own, compiled at the first call.
+exports.acorn = () => require("acorn");
+exports.acornWalk = () => require("acorn-walk");
+exports.json5 = () => require("json5");
+exports.picocolors = () => require("picocolors");

@@ -1,0 +1,164 @@
+import { json5 } from "../libraries.cjs";
+import type { Place, ScriptNode } from "../sdk/node.ts";
+import { ScriptError } from "../sdk/script-error.ts";
+
+const DEEPEST_NESTING = 200;
+
+const WORD = /[^\s,:{}[\]/"']+/y;
+const BLANK = /\s+|\/\/[^\n\r\u2028\u2029]*|\/\*[\s\S]*?\*\//y;
+const SIMPLE_STRING = /"[^"\\\n\r]*"|'[^'\\\n\r]*'/y;
+const SIMPLE_NAME = /^[A-Za-z_$][\w$]*$/;
+const SAME_AS_JSON = /^(true|false|null|-?(0|[1-9]\d*)(\.\d+)?)$/;
+const SIMPLE_ESCAPES: Record<string, string> = { n: "\n", t: "\t", "\n": "", "\\": "\\", '"': '"', "'": "'" };
+
+/** Like `JSON5.parse`, without its warning about U+2028 in a string, which JSON5 allows. */
+export function askJson5<T>(text: string): T {
+  const { warn } = console;
+  console.warn = () => {};
+  try {
+    return json5().parse(text);
+  } finally {
+    console.warn = warn;
+  }
+}
+
+/**
+ * Reads JSON5 into nodes that know their place, which the json5 library cannot give. It reads the structure and
+ * the everyday tokens, and asks the library about all others. Its `SyntaxError` has no details: ask the library.
+ */
+export class Reader {
+  readonly duplicates: ScriptError[] = [];
+  readonly #text: string;
+  readonly #filename: string;
+  #at = 0;
+  #line = 1;
+  #lineStart = 0;
+  #nextBreak: number;
+
+  constructor(text: string, filename: string) {
+    this.#text = text;
+    this.#filename = filename;
+    this.#nextBreak = text.indexOf("\n");
+  }
+
+  read(): ScriptNode {
+    const root = this.#node(1, undefined);
+    if (this.#peek() !== undefined) throw new SyntaxError();
+    return root;
+  }
+
+  #node(depth: number, key: Place | undefined): ScriptNode {
+    const first = this.#peek();
+    const { filename, line, column } = this.#place();
+    let type: string;
+    let value: unknown;
+    if (first === "{" || first === "[") {
+      if (depth > DEEPEST_NESTING) {
+        throw new ScriptError(
+          `This is nested too deeply: the limit is ${DEEPEST_NESTING} levels`,
+          this.#place(),
+        );
+      }
+      this.#at++;
+      type = first === "{" ? "object" : "array";
+      value = first === "{" ? this.#members(depth) : this.#items(depth);
+    } else {
+      value = first === '"' || first === "'" ? this.#string() : this.#scalar();
+      type = value === null ? "null" : typeof value;
+    }
+    return { type, value, filename, line, column, key } as ScriptNode;
+  }
+
+  #members(depth: number): Record<string, ScriptNode> {
+    const found: Record<string, ScriptNode> = {};
+    for (let first = this.#peek(); first !== "}"; first = this.#next("}")) {
+      const key = this.#place();
+      const name = first === '"' || first === "'" ? this.#string() : this.#name();
+      if (this.#peek() !== ":") throw new SyntaxError();
+      this.#at++;
+      const value = this.#node(depth + 1, key);
+      if (Object.hasOwn(found, name)) {
+        this.duplicates.push(
+          new ScriptError(`Duplicate key "${name}": it is also on line ${found[name]?.key?.line}`, key),
+        );
+      }
+      if (name !== "__proto__") found[name] = value;
+      else
+        Object.defineProperty(found, name, { value, enumerable: true, writable: true, configurable: true });
+    }
+    this.#at++;
+    return found;
+  }
+
+  #items(depth: number): ScriptNode[] {
+    const found: ScriptNode[] = [];
+    for (let first = this.#peek(); first !== "]"; first = this.#next("]"))
+      found.push(this.#node(depth + 1, undefined));
+    this.#at++;
+    return found;
+  }
+
+  /** Steps over the comma after a member or an item, and gives what follows. */
+  #next(closer: string): string | undefined {
+    const character = this.#peek();
+    if (character === closer) return character;
+    if (character !== ",") throw new SyntaxError();
+    this.#at++;
+    return this.#peek();
+  }
+
+  /** Skips space and comments. */
+  #peek(): string | undefined {
+    for (;;) {
+      const character = this.#text[this.#at];
+      if (character === undefined || (character > " " && character <= "~" && character !== "/"))
+        return character;
+      BLANK.lastIndex = this.#at;
+      if (!BLANK.test(this.#text)) return character;
+      this.#at = BLANK.lastIndex;
+    }
+  }
+
+  #take(pattern: RegExp): string | undefined {
+    const start = this.#at;
+    pattern.lastIndex = start;
+    if (!pattern.test(this.#text)) return undefined;
+    this.#at = pattern.lastIndex;
+    return this.#text.slice(start, this.#at);
+  }
+
+  #name(): string {
+    const word = this.#take(WORD) ?? "";
+    return SIMPLE_NAME.test(word) ? word : (Object.keys(askJson5(`{${word}:0}`))[0] ?? "");
+  }
+
+  #scalar(): unknown {
+    const word = this.#take(WORD) ?? "";
+    return SAME_AS_JSON.test(word) ? JSON.parse(word) : askJson5(word);
+  }
+
+  #string(): string {
+    const simple = this.#take(SIMPLE_STRING);
+    if (simple !== undefined) return simple.slice(1, -1);
+    const text = this.#text;
+    const start = this.#at;
+    let isEveryday = true;
+    for (this.#at++; text[this.#at] !== text[start]; this.#at++) {
+      const character = text[this.#at];
+      if (character === undefined || character === "\n" || character === "\r") throw new SyntaxError();
+      if (character === "\\" && SIMPLE_ESCAPES[text[++this.#at] ?? ""] === undefined) isEveryday = false;
+    }
+    const token = text.slice(start, ++this.#at);
+    if (!isEveryday) return askJson5(token);
+    return token.slice(1, -1).replace(/\\([\s\S])/g, (_, escaped: string) => SIMPLE_ESCAPES[escaped] ?? "");
+  }
+
+  #place(): Place {
+    while (this.#nextBreak >= 0 && this.#nextBreak < this.#at) {
+      this.#line++;
+      this.#lineStart = this.#nextBreak + 1;
+      this.#nextBreak = this.#text.indexOf("\n", this.#lineStart);
+    }
+    return { filename: this.#filename, line: this.#line, column: this.#at - this.#lineStart + 1 };
+  }
+}

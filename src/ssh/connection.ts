@@ -1,4 +1,4 @@
-import type { Duplex } from "node:stream";
+import { type Duplex, PassThrough } from "node:stream";
 import ssh2, { type AnyAuthMethod, type ClientChannel, type NextAuthHandler } from "ssh2";
 import { stripEscapes } from "../agent/client.ts";
 import { keepComplaints } from "../agent/greeting.ts";
@@ -22,7 +22,7 @@ function reasonOf(error: Error): string {
   return /no matching/.test(reason) ? `${reason}. If ssh can connect, use --transport openssh` : reason;
 }
 
-export function cannotConnect({ host, port }: Target, reason: string): string {
+function cannotConnect({ host, port }: Target, reason: string): string {
   return `Cannot connect to ${host} port ${port}: ${reason}`;
 }
 
@@ -158,7 +158,6 @@ export class Connection implements Transport {
 
   /** Has this host connect to another. The socket is given at once, and fails if that does. */
   forward({ host, port }: Target): Duplex {
-    const { PassThrough } = process.getBuiltinModule("node:stream");
     const [incoming, outgoing] = [new PassThrough(), new PassThrough()];
     let channel: ClientChannel | undefined;
     const release = (): void => channel?.unpipe().resume().close();

@@ -7,6 +7,7 @@ import type { Dialogue } from "./transport.ts";
 
 /** OpenSSH's server allows six refusals. After this many keys, one can still ask what it takes and offer a password. */
 const KEYS_BEFORE_PASSWORD = 4;
+const PASSWORD_FIRST = ["password", "keyboard-interactive", "publickey"];
 const MOST_QUESTIONS = 10;
 
 /** Chooses the next way to log in, each time the server has refused the last. */
@@ -47,9 +48,7 @@ export class Login {
       return { type: "none", username };
     }
 
-    const order = isLastChance
-      ? methods.toSorted((a, b) => Number(a === "publickey") - Number(b === "publickey"))
-      : methods;
+    const order = isLastChance ? PASSWORD_FIRST.filter((method) => methods.includes(method)) : methods;
     for (const method of order.filter((each) => allowed?.includes(each) ?? each === "publickey")) {
       const attempt = await this.#attempt(method);
       if (attempt) return attempt;

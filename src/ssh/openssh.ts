@@ -25,12 +25,8 @@ function explainFailure(said: string, hadStarted: boolean): Error {
   const lines = stripEscapes(said)
     .split(/\r?\n/)
     .filter((line) => /\w/.test(line));
-  const message = `ssh: ${
-    lines
-      .slice(-12)
-      .join("\n")
-      .replace(/^ssh: /, "") || "it gave no reason"
-  }`;
+  const lastLines = lines.slice(-12).join("\n");
+  const message = `ssh: ${lastLines.replace(/^ssh: /, "") || "it gave no reason"}`;
   if (hadStarted) return new Error(message);
   // A jump host that refused a login hangs up too, and then there is more to read.
   if (/exchange_identification/.test(said) && lines.every((line) => HANG_UP.test(line)))

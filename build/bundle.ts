@@ -15,8 +15,8 @@ export interface Bundle {
 
 export const LOADER = path.join(ROOT, "build/loader.cjs");
 
-/** What every role needs. All that these import without `import()` goes into one chunk. */
-const CORE = ["src/engine/serve.ts", "asserters/index.ts"];
+/** What nearly every run needs. All that these import without `import()` goes into one chunk. */
+const CORE = ["src/cli/run.ts", "asserters/files/index.ts"];
 
 const OPTIONS = {
   absWorkingDir: ROOT,
@@ -30,6 +30,15 @@ const OPTIONS = {
   metafile: true,
   write: false,
 } satisfies BuildOptions;
+
+/** Trowel uses none of these, and they would bring in http and tls. */
+const withoutUnusedSsh2: Plugin = {
+  name: "without unused ssh2",
+  setup: ({ onLoad }) =>
+    onLoad({ filter: /\/ssh2\/lib\/(server|http-agents|keygen)\.js$/ }, () => ({
+      contents: "module.exports = {};",
+    })),
+};
 
 /** Leaves out what src/libraries.cjs requires, and collects the names. */
 function librariesApart(names: Set<string>): Plugin {
@@ -74,7 +83,17 @@ async function asChunk(file: OutputFile): Promise<[string, string]> {
     minifySyntax: true,
     supported: { "dynamic-import": false },
   });
-  return [path.basename(file.path), `(function(module,require){"use strict";${code}\n})`];
+  // esbuild would copy all of a built-in module's members for each file that imports it.
+  const direct = code.replace(
+    /__toESM\((require\("(?:node:)?[\w/]+"\))(?:,1)?\)/g,
+    "{__proto__:$1,default:$1}",
+  );
+  // Regular expressions keep their characters. Without them a chunk is ASCII, which loads faster and takes half the memory.
+  const ascii = direct.replace(
+    /[^\0-\x7f]/g,
+    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+  return [path.basename(file.path), `(function(module,require){"use strict";${ascii}\n})`];
 }
 
 /** Bundles the program, with a chunk for each `import()`. */
@@ -86,7 +105,7 @@ export async function bundle(): Promise<Bundle> {
       entryPoints: ["src/main.ts"],
       splitting: true,
       format: "esm",
-      plugins: [librariesApart(names), ...plugins],
+      plugins: [librariesApart(names), withoutUnusedSsh2, ...plugins],
     });
   const program = await split(coreTogether((await split()).metafile));
   const entryPoints = Object.fromEntries([...names].sort().map((name) => [name, name]));

@@ -20,7 +20,7 @@ function load(name) {
     chunk = { exports: {} };
     loaded.set(name, chunk);
     const filename = name.slice(2);
-    const source = Buffer.from(getRawAsset(filename)).toString("utf8");
+    const source = Buffer.from(getRawAsset(filename)).toString("latin1");
     new Script(source, { filename, cachedData: codeCache(filename) }).runInThisContext()(chunk, load);
   }
   return chunk.exports;

@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import path from "node:path";
-import { families } from "../asserters/index.ts";
+import { catalogue } from "../asserters/index.ts";
 import type { AsserterClass } from "../src/sdk/asserter.ts";
 import { describeAsserter, exampleText } from "../src/sdk/describe.ts";
 import { ROOT } from "./runtimes.js";
@@ -20,21 +20,19 @@ function section([name, asserter]: [string, AsserterClass]): string {
 }
 
 /** The reference's pages, by path. */
-export function referencePages(): Map<string, string> {
+export async function referencePages(): Promise<Map<string, string>> {
   const preface = "<!-- Generated from the asserters' declarations by `make docs`. -->";
   const rules = "The [rules for all asserters](../asserters.md) apply.";
   return new Map(
-    Object.entries(families)
-      .filter(([, asserters]) => Object.keys(asserters).length > 0)
-      .map(([family, asserters]) => [
-        path.join(FOLDER, `${family.toLowerCase().replace(/\W+/g, "-")}.md`),
-        `${[preface, `# ${family}`, rules, ...Object.entries(asserters).map(section)].join("\n\n")}\n`,
-      ]),
+    (await catalogue.families()).map(([family, asserters]) => [
+      path.join(FOLDER, `${family.toLowerCase().replace(/\W+/g, "-")}.md`),
+      `${[preface, `# ${family}`, rules, ...Object.entries(asserters).map(section)].join("\n\n")}\n`,
+    ]),
   );
 }
 
 if (import.meta.main) {
   fs.rmSync(FOLDER, { recursive: true, force: true });
   fs.mkdirSync(FOLDER, { recursive: true });
-  for (const [file, text] of referencePages()) fs.writeFileSync(file, text);
+  for (const [file, text] of await referencePages()) fs.writeFileSync(file, text);
 }

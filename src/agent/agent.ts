@@ -1,7 +1,8 @@
+import { loadAsserters, needsOf } from "../engine/asserter-needs.ts";
 import type { RunEvent } from "../engine/events.ts";
 import type { Channel, Ending } from "../engine/request.ts";
-import { serve, withCustomAsserters } from "../engine/serve.ts";
-import type { Registry } from "../script/validate.ts";
+import { serve } from "../engine/serve.ts";
+import type { Catalogue } from "../sdk/catalogue.ts";
 import { endAllPrograms } from "../system/processes.ts";
 import { notOffered } from "./peer.ts";
 import { controllerBehind, speakOnStdio } from "./stdio.ts";
@@ -9,7 +10,7 @@ import { Watchdog } from "./watchdog.ts";
 import { unpackRequest, type WireRequest } from "./wire.ts";
 
 /** The far end of an SSH connection: serves one request, and returns when the controller has gone. */
-export async function runAgent(builtIns: Registry): Promise<void> {
+export async function runAgent(catalogue: Catalogue): Promise<void> {
   const stop = new AbortController();
   let work: Promise<unknown> = Promise.resolve();
   let activity: RunEvent | undefined;
@@ -51,8 +52,7 @@ export async function runAgent(builtIns: Registry): Promise<void> {
 
   async function run(wire: WireRequest): Promise<Ending> {
     const request = unpackRequest(wire);
-    const modules = request.command === "apply" ? request.plan.modules : undefined;
-    return serve(request, channel, await withCustomAsserters(builtIns, modules));
+    return serve(request, channel, await loadAsserters(catalogue, needsOf(request)));
   }
 
   const peer = speakOnStdio(

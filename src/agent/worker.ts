@@ -1,11 +1,10 @@
 import fs from "node:fs";
 import path from "node:path";
+import { type AsserterNeeds, loadAsserters } from "../engine/asserter-needs.ts";
 import { Executor, type ExecutorSetup, type Task } from "../engine/executor.ts";
 import type { JournalOrder } from "../engine/journal-orders.ts";
-import { withCustomAsserters } from "../engine/serve.ts";
 import { keepStateOutOfHome } from "../journal/state-folder.ts";
-import type { ModuleBundle } from "../script/modules.ts";
-import type { Registry } from "../script/validate.ts";
+import type { Catalogue } from "../sdk/catalogue.ts";
 import type { ScriptNode } from "../sdk/node.ts";
 import type { User } from "../system/accounts/lookup.ts";
 import type { Json, Updates } from "../system/ledger.ts";
@@ -15,7 +14,7 @@ import { controllerBehind, speakOnStdio } from "./stdio.ts";
 
 export interface WorkerStart {
   setup: ExecutorSetup;
-  modules: ModuleBundle | undefined;
+  needs: AsserterNeeds;
   /** Set when the worker was started as root and must become this user by itself. */
   dropTo: User | undefined;
 }
@@ -49,7 +48,7 @@ function dropPrivileges({ name, uid, gid, homeDir, shell }: User): void {
 }
 
 /** Runs assertions as one user, for the agent or command that started it. */
-export async function runWorker(builtIns: Registry, isCopy: boolean): Promise<void> {
+export async function runWorker(catalogue: Catalogue, isCopy: boolean): Promise<void> {
   if (isCopy) {
     fs.unlinkSync(process.execPath);
     fs.rmdirSync(path.dirname(process.execPath));
@@ -58,11 +57,11 @@ export async function runWorker(builtIns: Registry, isCopy: boolean): Promise<vo
   let executor: Executor | undefined;
   let work: Promise<unknown> = Promise.resolve();
 
-  async function start({ setup, modules, dropTo }: WorkerStart): Promise<void> {
+  async function start({ setup, needs, dropTo }: WorkerStart): Promise<void> {
     if (dropTo) dropPrivileges(dropTo);
     executor = new Executor(
       setup,
-      await withCustomAsserters(builtIns, modules),
+      await loadAsserters(catalogue, needs),
       controllerBehind(() => peer),
     );
     executor.keeper.onJournal = async () => void (await peer.call("journalStarted", null));

@@ -1,7 +1,7 @@
+import type { AsserterNeeds } from "../engine/asserter-needs.ts";
 import type { Executor, Outcome, Runner, Task } from "../engine/executor.ts";
 import type { JournalAnswers, JournalOrder } from "../engine/journal-orders.ts";
 import type { Channel } from "../engine/request.ts";
-import type { ModuleBundle } from "../script/modules.ts";
 import type { ScriptNode } from "../sdk/node.ts";
 import { Unknowable } from "../system/errors.ts";
 import type { Json } from "../system/ledger.ts";
@@ -125,14 +125,14 @@ class Worker implements Runner {
 export class Workers {
   readonly #executor: Executor;
   readonly #channel: Channel;
-  readonly #modules: ModuleBundle | undefined;
+  readonly #needs: AsserterNeeds;
   readonly #started = new Map<string, Promise<Worker>>();
   #password: Promise<string> | undefined;
 
-  constructor(executor: Executor, channel: Channel, modules: ModuleBundle | undefined) {
+  constructor(executor: Executor, channel: Channel, needs: AsserterNeeds) {
     this.#executor = executor;
     this.#channel = channel;
-    this.#modules = modules;
+    this.#needs = needs;
   }
 
   async for(name: string): Promise<Runner> {
@@ -158,7 +158,7 @@ export class Workers {
     const starting = startWorker(user.name, isRoot ? undefined : password).then((started) =>
       new Worker(user.name, started, this.#executor, this.#channel).start({
         setup,
-        modules: this.#modules,
+        needs: this.#needs,
         dropTo: isRoot ? user : undefined,
       }),
     );

@@ -11,13 +11,16 @@ export async function describeAsserters(
   [wanted]: string[],
 ): Promise<number> {
   const { bold, dim, cyan } = colorsFor(1);
-  const all = Object.entries(catalogue.families).flatMap(([family, asserters]) =>
+  const all = (await catalogue.families()).flatMap(([family, asserters]) =>
     Object.entries(asserters).map(([name, asserter]) => ({ ...describeAsserter(name, asserter), family })),
   );
   const chosen = all.filter(({ asserter }) => wanted === undefined || asserter === wanted);
   const [first] = chosen;
   if (!first) {
-    const guess = closest(wanted ?? "", catalogue.builtIns.keys());
+    const guess = closest(
+      wanted ?? "",
+      all.map(({ asserter }) => asserter),
+    );
     throw new UsageError(`Unknown asserter "${wanted}"${guess ? `. Did you mean "${guess}"?` : ""}`);
   }
 

@@ -1,16 +1,10 @@
 import { Prompts } from "../report/prompts.ts";
 import { isTerminal, Terminal } from "../report/terminal.ts";
 import type { Format } from "../report/views.ts";
-import type { Registry } from "../script/validate.ts";
-import type { AsserterClass } from "../sdk/asserter.ts";
+import type { Catalogue } from "../sdk/catalogue.ts";
 import { endAllPrograms } from "../system/processes.ts";
 import type { Options } from "./options.ts";
 import { EXIT } from "./usage-error.ts";
-
-export interface Catalogue {
-  builtIns: Registry;
-  families: Record<string, Record<string, AsserterClass>>;
-}
 
 /** Takes a variable out of the environment, so that no program or expression sees it. */
 function takeSecret(name: string): string | undefined {

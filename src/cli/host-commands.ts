@@ -1,12 +1,13 @@
+import { loadAsserters, needsOf } from "../engine/asserter-needs.ts";
 import type { Work } from "../engine/request.ts";
 import { controllerFor } from "../sources/controller.ts";
 import type { Context } from "./context.ts";
 import { dispatch } from "./dispatch.ts";
 
-function dispatchWork(context: Context, work: Work): Promise<number> {
+async function dispatchWork(context: Context, work: Work): Promise<number> {
   const changes = work.command === "undo";
   return dispatch(context, {
-    asserters: context.catalogue.builtIns,
+    asserters: await loadAsserters(context.catalogue, needsOf(work)),
     secrets: [],
     summarizes: changes,
     mayBecome: changes,

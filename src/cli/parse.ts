@@ -40,6 +40,7 @@ function checkedValue(
 
 /** cac would turn `--user 007` into the number 7, so options are read here and cac is given the rest. */
 function readOptions(argv: string[]): { given: Map<string, (string | true)[]>; positionals: string[] } {
+  if (!argv.some((word) => word.startsWith("-"))) return { given: new Map(), positionals: argv };
   const names = new Map(
     Object.keys(SPECS).flatMap((name) => [name, kebabCase(name)].map((spelling) => [spelling, name])),
   );
@@ -74,18 +75,20 @@ function readOptions(argv: string[]): { given: Map<string, (string | true)[]>; p
 
 function describeCommands(): CAC {
   const cli = cac("trowel");
-  for (const { usage, description, options } of COMMANDS) {
-    const command = cli.command(usage, description);
-    for (const [name, spec] of Object.entries<OptionSpec>({ ...options, ...GENERAL_OPTIONS })) {
-      command.option(
-        `${spec.short ? `-${spec.short}, ` : ""}--${name}${spec.value ? ` <${spec.value}>` : ""}`,
-        spec.description,
-      );
-    }
-  }
+  for (const { usage, description } of COMMANDS) cli.command(usage, description);
   cli.globalCommand.helpCallback = (sections) =>
     sections.filter(({ title }) => title && !title.startsWith("For more"));
   return cli;
+}
+
+function outputHelp(described: CAC["commands"][number], { options }: Command): void {
+  for (const [name, spec] of Object.entries<OptionSpec>({ ...options, ...GENERAL_OPTIONS })) {
+    described.option(
+      `${spec.short ? `-${spec.short}, ` : ""}--${name}${spec.value ? ` <${spec.value}>` : ""}`,
+      spec.description,
+    );
+  }
+  described.outputHelp();
 }
 
 export function parseCommandLine(argv: string[]): CommandLine {
@@ -126,6 +129,6 @@ export function parseCommandLine(argv: string[]): CommandLine {
     command,
     args,
     options: Object.fromEntries(options) as Options,
-    showHelp: () => matched.outputHelp(),
+    showHelp: () => outputHelp(matched, command),
   };
 }

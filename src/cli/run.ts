@@ -3,8 +3,9 @@ import { reportError } from "../engine/events.ts";
 import { errorLines } from "../report/error-text.ts";
 import { colorsFor, writeAll } from "../report/terminal.ts";
 import { InvalidInput } from "../script/document.ts";
+import type { Catalogue } from "../sdk/catalogue.ts";
 import { ScriptError } from "../sdk/script-error.ts";
-import { type Catalogue, Context } from "./context.ts";
+import { Context } from "./context.ts";
 import { parseCommandLine } from "./parse.ts";
 import { EXIT, UsageError } from "./usage-error.ts";
 

@@ -39,7 +39,7 @@ async function prepare(context: Context, script: string): Promise<Prepared> {
   const variables = await readVariables(context);
   const secrets = new Secrets(variables.secrets);
   maskErrorsWith((text) => secrets.maskText(text));
-  const loaded = await loadPlan(script, catalogue.builtIns);
+  const loaded = await loadPlan(script, catalogue);
   for (const { message, place } of loaded.warnings) {
     terminal.say(
       errorLines(reportError(`Warning: ${message}`, place, false), colorsFor(2), false).join("\n"),

@@ -1,6 +1,5 @@
 import { type Facts, type Position, Scope } from "../expression/scope.ts";
 import { asserterName, type PlannedAssertion } from "../script/plan.ts";
-import type { Registry } from "../script/validate.ts";
 import {
   type AsserterClass,
   type AsserterInstance,
@@ -8,6 +7,7 @@ import {
   type Controller,
   DeclaredAsserter,
 } from "../sdk/asserter.ts";
+import type { Registry } from "../sdk/catalogue.ts";
 import { member, type ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { errorMessage, Unknowable } from "../system/errors.ts";
@@ -136,7 +136,16 @@ export class Executor implements Runner {
     learnResult?.(outcome.result);
     if (outcome.status !== "asserted") this.forget();
     if (timeout?.signal.aborted) this.keeper.isTidy = false;
-    return { ...outcome, diff: system.differ?.text, touched: system.changes.count > 0, warnings };
+    const { status, result, reason, error } = outcome;
+    return {
+      status,
+      result,
+      reason,
+      error,
+      diff: system.differ?.text,
+      touched: system.changes.count > 0,
+      warnings,
+    };
   }
 
   altersUsers({ node }: Task): boolean {

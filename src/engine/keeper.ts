@@ -112,7 +112,7 @@ export class Keeper {
   async #recordReplay(change: Change, { task, asserter, args }: Recording): Promise<void> {
     const { node, step, handler } = task;
     const isAction = asserter?.declaration?.kind === "action";
-    const isCustom = !asserter?.previewable;
+    const isCustom = !asserter?.isBuiltIn;
     if (handler === undefined && !(isAction && change.undo)) return;
     const journal = await this.journal();
     const hindrance = isCustom

@@ -1,20 +1,9 @@
-import type { ModuleBundle } from "../script/modules.ts";
-import type { Registry } from "../script/validate.ts";
+import type { Registry } from "../sdk/catalogue.ts";
 import { errorMessage } from "../system/errors.ts";
 import { osInfo } from "../system/os-info.ts";
 import { apply } from "./apply.ts";
 import type { Apply, Channel, Ending, Request } from "./request.ts";
 import { factsHere, Session } from "./session.ts";
-
-/** The built-in asserters, and the custom ones that travelled with a plan. */
-export async function withCustomAsserters(
-  builtIns: Registry,
-  modules: ModuleBundle | undefined,
-): Promise<Registry> {
-  if (!modules?.entries.length) return builtIns;
-  const { ModuleLoader } = await import("../script/modules.ts");
-  return new Map([...builtIns, ...(await new ModuleLoader(modules).loadAll())]);
-}
 
 async function applyAndRecord(work: Apply, session: Session): Promise<Ending> {
   const ending = await apply(work, session);

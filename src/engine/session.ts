@@ -1,8 +1,8 @@
 import type { Workers } from "../agent/workers.ts";
 import type { Facts, HostInfo } from "../expression/scope.ts";
-import type { ModuleBundle } from "../script/modules.ts";
-import type { Registry } from "../script/validate.ts";
+import type { Registry } from "../sdk/catalogue.ts";
 import { currentUser } from "../system/os-info.ts";
+import { needsOf } from "./asserter-needs.ts";
 import { Executor, type Runner } from "./executor.ts";
 import { namedServices } from "./named-services.ts";
 import type { Channel, Ending, Request } from "./request.ts";
@@ -17,7 +17,7 @@ export class Session {
   rectified = 0;
   readonly channel: Channel;
   readonly executor: Executor;
-  readonly #modules: ModuleBundle | undefined;
+  readonly #request: Request;
   #workers: Workers | undefined;
 
   constructor(request: Request, channel: Channel, asserters: Registry) {
@@ -31,7 +31,7 @@ export class Session {
       asserters,
       channel.controller,
     );
-    this.#modules = request.command === "apply" ? request.plan.modules : undefined;
+    this.#request = request;
   }
 
   async runnerFor(user: string): Promise<Runner> {
@@ -40,7 +40,7 @@ export class Session {
     this.#workers ??= new (await import("../agent/workers.ts")).Workers(
       this.executor,
       this.channel,
-      this.#modules,
+      needsOf(this.#request),
     );
     return this.#workers.for(user);
   }

@@ -36,25 +36,26 @@ export class Steps {
 
   /** Gives false when the run must stop. */
   async run(assertion: PlannedAssertion, handler?: string): Promise<boolean> {
-    const { node } = assertion;
-    const base: Task = { ...assertion, handler, step: this.#count };
+    const { script, node } = assertion;
+    const taskFor = (item?: Json): Task => ({ script, node, item, handler, step: this.#count });
     const forEach = member(node, "forEach");
     let list: (Json | undefined)[] = [undefined];
     const outcomes: StepOutcome[] = [];
     try {
-      if (forEach) list = await this.#items(base, forEach);
+      if (forEach) list = await this.#items(taskFor(), forEach);
     } catch (error) {
       list = [];
-      outcomes.push(this.#report(base, await this.#withoutItems(base, error)));
+      outcomes.push(this.#report(taskFor(), await this.#withoutItems(taskFor(), error)));
     }
-    if (list.length + outcomes.length === 0) outcomes.push(this.#report(base, { status: "skipped" }));
+    if (list.length + outcomes.length === 0) outcomes.push(this.#report(taskFor(), { status: "skipped" }));
 
     const stopsRun = (): boolean =>
       outcomes.at(-1)?.status === "failed" && member(node, "ignoreErrors")?.value !== true;
     for (const item of list) {
-      await this.#breathe();
+      if (Date.now() - this.#lastBreath > BREATH_MS) await this.#breathe();
       if (this.#session.channel.stop.aborted || stopsRun()) return false;
-      const task = { ...base, item, step: ++this.#count };
+      this.#count++;
+      const task = taskFor(item);
       const outcome = await this.#runOne(task).catch((error: unknown) => this.#failure(task, error));
       outcomes.push(this.#report(task, outcome));
     }
@@ -64,7 +65,6 @@ export class Steps {
 
   /** Quick assertions never wait, so output and signals would not get through. */
   async #breathe(): Promise<void> {
-    if (Date.now() - this.#lastBreath < BREATH_MS) return;
     await new Promise(setImmediate);
     this.#lastBreath = Date.now();
   }
@@ -112,8 +112,8 @@ export class Steps {
   }
 
   async #runOne(task: Task): Promise<StepOutcome> {
-    if (!(await this.#applies(task))) return { status: "skipped" };
     const { node } = task;
+    if (member(node, "when") && !(await this.#applies(task))) return { status: "skipped" };
     const { channel } = this.#session;
     const label = String(member(node, "description")?.value ?? asserterName(node));
     channel.emit({ type: "activity", label });
@@ -122,10 +122,8 @@ export class Steps {
     const notified = namesIn(member(node, "notify"));
     const fresh = notified.filter((name) => !this.#handlers.has(name));
     const retry = member(node, "retry");
-    const [times, delay] = [
-      Number(member(retry, "times")?.value ?? 0),
-      Number(member(retry, "delay")?.value ?? 1),
-    ];
+    const times = Number(member(retry, "times")?.value ?? 0);
+    const delay = Number(member(retry, "delay")?.value ?? 1);
     const attempt = (): Promise<Outcome> =>
       runner.attempt(task, async () => {
         this.#handlers.add(notified);

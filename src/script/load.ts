@@ -1,5 +1,6 @@
 import path from "node:path";
 import type { AsserterClass } from "../sdk/asserter.ts";
+import type { Catalogue, Registry } from "../sdk/catalogue.ts";
 import { items, member, type Place, type ScriptNode, type StringNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import type { Sources } from "../sources/sources.ts";
@@ -7,9 +8,9 @@ import { errorMessage } from "../system/errors.ts";
 import { InvalidInput, readDocument, readInput } from "./document.ts";
 import type { ModuleLoader } from "./modules.ts";
 import { findSources } from "./named-sources.ts";
-import type { Plan, PlannedScript } from "./plan.ts";
+import { asserterNames, type Plan, type PlannedScript } from "./plan.ts";
 import { concealedSyntaxError, concealSecretAssertions } from "./secret-assertions.ts";
-import { type Registry, Validator } from "./validate.ts";
+import { Validator } from "./validate.ts";
 
 const MOST_INCLUDES = 1000;
 
@@ -36,14 +37,10 @@ function namedFiles(root: ScriptNode, key: string): [filename: string, node: Str
 class Loader {
   readonly scripts: PlannedScript[] = [];
   readonly errors: ScriptError[] = [];
-  readonly asserters: Map<string, AsserterClass>;
+  readonly custom = new Map<string, AsserterClass>();
   modules: ModuleLoader | undefined;
   isComplete = true;
   readonly #indexes = new Map<string, number | undefined>();
-
-  constructor(builtIns: Registry) {
-    this.asserters = new Map(builtIns);
-  }
 
   /** Links are not resolved: a link to a script counts as another script. */
   readScript(filename: string, namedAt: Place | undefined, chain: string[]): number | undefined {
@@ -85,12 +82,10 @@ class Loader {
       const classes = await this.modules.load(path.resolve(filename));
       if (classes.length === 0) throw new Error("it exports no class with an assert() method");
       for (const [name, asserter] of classes) {
-        if ((this.asserters.get(name) ?? asserter) !== asserter && this.#custom.has(name)) {
+        if ((this.custom.get(name) ?? asserter) !== asserter) {
           throw new Error(`another module exports ${name} too`);
         }
-        // A custom asserter wins over a built-in one, so that a new built-in cannot break a script.
-        this.asserters.set(name, asserter);
-        this.#custom.add(name);
+        this.custom.set(name, asserter);
       }
     } catch (error) {
       const line = error instanceof Error ? /^.*:(\d+)\n/.exec(error.stack ?? "")?.[1] : undefined;
@@ -100,7 +95,6 @@ class Loader {
       );
     }
   }
-  readonly #custom = new Set<string>();
 
   #unreadable(error: ScriptError): void {
     this.errors.push(error);
@@ -124,13 +118,14 @@ function byPlace(errors: ScriptError[]): ScriptError[] {
 }
 
 /** Reads and validates a script and all that it includes. Throws `InvalidInput` with every error found. */
-export async function loadPlan(filename: string, builtIns: Registry): Promise<Loaded> {
-  const loader = new Loader(builtIns);
+export async function loadPlan(filename: string, catalogue: Catalogue): Promise<Loaded> {
+  const loader = new Loader();
   loader.readScript(filename, undefined, []);
-  const { scripts, asserters } = loader;
+  const { scripts } = loader;
   for (const [name, node] of scripts.flatMap(({ root }) => namedFiles(root, "asserters")))
     await loader.loadModule(name, node);
 
+  const asserters = await catalogue.registry(asserterNames(scripts), loader.custom);
   const { errors, warnings } = new Validator(asserters, loader.isComplete).check(scripts);
   const { sources, errors: sourceErrors } = await findSources(scripts, asserters);
   const conceal = concealSecretAssertions(scripts.map(({ root }) => root));

@@ -1,4 +1,5 @@
 import { isExpression, literalText } from "../expression/syntax.ts";
+import type { Registry } from "../sdk/catalogue.ts";
 import { member } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import type { Sources } from "../sources/sources.ts";
@@ -6,7 +7,6 @@ import { errorMessage } from "../system/errors.ts";
 import { sourceTexts } from "./document.ts";
 import { asserterName, assertionsOf, handlersOf, type PlannedScript } from "./plan.ts";
 import { hiddenError, isMarkedSecret } from "./secret-assertions.ts";
-import type { Registry } from "./validate.ts";
 
 /** Finds the files beside the scripts that their assertions name, and checks those that are named literally. */
 export async function findSources(
@@ -17,16 +17,16 @@ export async function findSources(
   const errors = new Map<string, ScriptError>();
   for (const { script, node } of [...scripts.flatMap(assertionsOf), ...handlersOf(scripts)]) {
     const shapes = asserters.get(asserterName(node))?.declaration?.args ?? {};
-    for (const [key, { parts }] of Object.entries(shapes)) {
-      if (!parts.source) continue;
+    for (const key in shapes) {
+      const kind = shapes[key]?.parts.source;
+      if (!kind) continue;
       const args = member(node, "with");
       const name = args?.type === "string" ? args : member(args, key);
       if (name?.type !== "string" || name.value === "" || name.value.includes("\0")) continue;
       sources ??= new (await import("../sources/sources.ts")).Sources(scripts);
       try {
         if (isExpression(name.value)) sources.allowComputed(script);
-        else if (name !== args)
-          sources.allowLiteral({ script, kind: parts.source, name: literalText(name.value) });
+        else if (name !== args) sources.allowLiteral({ script, kind, name: literalText(name.value) });
       } catch (cause) {
         const inTemplate = cause instanceof ScriptError ? cause.place : undefined;
         let error = new ScriptError(errorMessage(cause), inTemplate ?? name, { cause });

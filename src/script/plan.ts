@@ -1,4 +1,4 @@
-import { items, member, members, type ObjectNode, type Place, type ScriptNode } from "../sdk/node.ts";
+import { items, mapValues, member, members, type ObjectNode, type ScriptNode } from "../sdk/node.ts";
 import type { Json } from "../system/ledger.ts";
 import type { ModuleBundle } from "./modules.ts";
 
@@ -36,7 +36,7 @@ export function handlersOf(scripts: PlannedScript[]): (PlannedAssertion & { name
   );
 }
 
-export function everyAssertion({ scripts }: Plan): PlannedAssertion[] {
+export function everyAssertion({ scripts }: Pick<Plan, "scripts">): PlannedAssertion[] {
   return [...scripts.flatMap(assertionsOf), ...handlersOf(scripts)];
 }
 
@@ -56,6 +56,10 @@ export function asserterName(node: ScriptNode): string {
   return String(member(node, "assert")?.value);
 }
 
+export function asserterNames(scripts: PlannedScript[]): string[] {
+  return [...new Set(everyAssertion({ scripts }).map(({ node }) => asserterName(node)))];
+}
+
 /** Lines count from the parent's, so that like assertions pack alike and compress to almost nothing. */
 type PackedNode = [lines: number, column: number, value: Json];
 
@@ -64,28 +68,27 @@ function packNode(node: ScriptNode, parentLine: number): PackedNode {
   if (node.type === "array") {
     value = node.value.map((item, index) => packNode(item, node.value[index - 1]?.line ?? node.line));
   } else if (node.type === "object") {
-    value = Object.fromEntries(members(node).map(([key, child]) => [key, packNode(child, node.line)]));
+    value = mapValues(node.value, (child) => packNode(child, node.line));
   } else {
     value = node.value;
   }
   return [node.line - parentLine, node.column, value];
 }
 
-function unpackNode(
-  [lines, column, packed]: PackedNode,
-  { filename, line: parentLine }: Omit<Place, "column">,
-): ScriptNode {
-  const place = { filename, line: parentLine + lines, column };
+function unpackNode(node: PackedNode, filename: string, parentLine: number): ScriptNode {
+  const line = parentLine + node[0];
+  const packed = node[2];
+  let type: string = packed === null ? "null" : typeof packed;
+  let value: unknown = packed;
   if (Array.isArray(packed)) {
-    const value: ScriptNode[] = [];
-    for (const item of packed) value.push(unpackNode(item as PackedNode, value.at(-1) ?? place));
-    return { type: "array", value, ...place };
+    const list: ScriptNode[] = [];
+    for (const item of packed) list.push(unpackNode(item as PackedNode, filename, list.at(-1)?.line ?? line));
+    type = "array";
+    value = list;
+  } else if (typeof packed === "object" && packed !== null) {
+    value = mapValues(packed, (child) => unpackNode(child as PackedNode, filename, line));
   }
-  if (typeof packed !== "object" || packed === null) {
-    return { type: packed === null ? "null" : typeof packed, value: packed, ...place } as ScriptNode;
-  }
-  const value = Object.entries(packed).map(([key, child]) => [key, unpackNode(child as PackedNode, place)]);
-  return { type: "object", value: Object.fromEntries(value), ...place };
+  return { type, value, filename, line, column: node[1] } as ScriptNode;
 }
 
 export interface PackedPlan extends Omit<Plan, "scripts"> {
@@ -109,7 +112,7 @@ export function unpackPlan(plan: PackedPlan): Plan {
     ...plan,
     scripts: plan.scripts.map(({ filename, root, ...rest }) => ({
       ...rest,
-      root: unpackNode(root, { filename, line: 0 }),
+      root: unpackNode(root, filename, 0),
     })),
   };
 }

@@ -1,5 +1,5 @@
 import { json5 } from "../libraries.cjs";
-import type { Place, ScriptNode } from "../sdk/node.ts";
+import { type Place, type ScriptNode, setOwn } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 
 const DEEPEST_NESTING = 200;
@@ -82,9 +82,7 @@ export class Reader {
           new ScriptError(`Duplicate key "${name}": it is also on line ${found[name]?.key?.line}`, key),
         );
       }
-      if (name !== "__proto__") found[name] = value;
-      else
-        Object.defineProperty(found, name, { value, enumerable: true, writable: true, configurable: true });
+      setOwn(found, name, value);
     }
     this.#at++;
     return found;

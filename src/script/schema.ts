@@ -1,8 +1,8 @@
 import type { AsserterClass } from "../sdk/asserter.ts";
+import type { Registry } from "../sdk/catalogue.ts";
 import { isRecord, type Schema, type Shape } from "../sdk/shape.ts";
 import type { Json } from "../system/ledger.ts";
 import { assertionShape, EVALUATED_KEYS, handlerShape, scriptShape } from "./grammar.ts";
-import type { Registry } from "./validate.ts";
 
 const ref = (name: string): Schema => ({ $ref: `#/definitions/${name}` });
 

@@ -19,8 +19,8 @@ const withDescendants = (node: ScriptNode): ScriptNode[] => [
 
 /** A misspelt or mistyped mark counts, since the error about it would show the assertion. */
 export function isMarkedSecret(node: ScriptNode): boolean {
-  return members(node).some(
-    ([key, { value }]) => value !== false && /^s/i.test(key) && closest(key, ["secret"]) !== undefined,
+  return Object.keys(node.type === "object" ? node.value : {}).some(
+    (key) => /^s/i.test(key) && member(node, key)?.value !== false && closest(key, ["secret"]) !== undefined,
   );
 }
 

@@ -1,23 +1,23 @@
 import { compileExpression } from "../expression/compile.ts";
 import { ExpressionError, isExpression, literalText, plainPath } from "../expression/syntax.ts";
-import type { AsserterClass } from "../sdk/asserter.ts";
-import { items, mapStrings, member, members, plainValue, type ScriptNode } from "../sdk/node.ts";
+import type { Registry } from "../sdk/catalogue.ts";
+import { items, mapStrings, mapValues, member, members, plainValue, type ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { isRecord, Misfits, PENDING, type Shape } from "../sdk/shape.ts";
 import { closest, didYouMean } from "../sdk/suggest.ts";
 import { assertionShape, EVALUATED_KEYS, handlerShape, MOST_ASSERTIONS, scriptShape } from "./grammar.ts";
 import { handlersOf, type PlannedScript } from "./plan.ts";
 
-export type Registry = ReadonlyMap<string, AsserterClass>;
-
 /** JSON has no way to carry these to a host. */
-export function nonFiniteNumbers(node: ScriptNode): ScriptError[] {
-  if (node.type === "number" && !Number.isFinite(node.value)) {
-    return [
+export function nonFiniteNumbers(node: ScriptNode, found: ScriptError[] = []): ScriptError[] {
+  if (node.type === "object" || node.type === "array") {
+    for (const child of Object.values(node.value)) nonFiniteNumbers(child, found);
+  } else if (node.type === "number" && !Number.isFinite(node.value)) {
+    found.push(
       new ScriptError(`${node.value} is not a usable number. Put it in quotes if it is meant as text`, node),
-    ];
+    );
   }
-  return (node.type === "object" ? Object.values(node.value) : items(node)).flatMap(nonFiniteNumbers);
+  return found;
 }
 
 /** Finds everything that is wrong with a tree of scripts and can be known without a host. */
@@ -44,13 +44,13 @@ export class Validator {
   }
 
   #script(root: ScriptNode): void {
-    for (const error of nonFiniteNumbers(root)) this.errors.push(error);
-    const settings = member(root, "settings");
+    nonFiniteNumbers(root, this.errors);
+
     const hollow = (node: ScriptNode): unknown =>
       node.type === "array" ? [] : node.type === "object" ? {} : node.value;
-    const outline = this.#object(root, (key, node) => {
+    const outline = this.#object(root, (node, key) => {
       if (key === "settings")
-        return this.#object(node, (name, part) => (name === "when" ? this.#value(part) : plainValue(part)));
+        return this.#object(node, (part, name) => (name === "when" ? this.#value(part) : plainValue(part)));
       if (key === "vars") return this.#value(node) === PENDING ? node.value : hollow(node);
       return key === "assertions" || key === "handlers" ? hollow(node) : plainValue(node);
     });
@@ -59,7 +59,6 @@ export class Validator {
     if (local && local.type !== "object") {
       this.#fail('"vars.local" must be an object: its values are evaluated where trowel was started', local);
     }
-    this.#noItem([member(settings, "when"), member(root, "vars")]);
 
     for (const node of items(member(root, "assertions"))) this.#assertion(node, undefined);
     for (const [name, node] of members(member(root, "handlers"))) this.#assertion(node, name);
@@ -75,8 +74,10 @@ export class Validator {
       return;
     }
 
-    const value = this.#object(node, (key, part) =>
-      EVALUATED_KEYS.includes(key) ? this.#value(part) : plainValue(part),
+    const value = this.#object(node, (part, key) =>
+      EVALUATED_KEYS.includes(key)
+        ? this.#value(part, forEach !== undefined && key !== "forEach")
+        : plainValue(part),
     );
     this.#fit(
       handler === undefined ? assertionShape : handlerShape,
@@ -86,7 +87,6 @@ export class Validator {
     );
     if (!isRecord(value)) return;
     this.#arguments(node, value);
-    this.#noItem(forEach ? [forEach] : ["with", "when", "become"].map((key) => member(node, key)));
 
     const id = member(node, "id");
     if (id?.type === "string") this.#declare(this.#ids, "id", id.value, id);
@@ -134,24 +134,12 @@ export class Validator {
     else names.set(name, place);
   }
 
-  #noItem(nodes: (ScriptNode | undefined)[]): void {
-    for (const node of nodes) {
-      if (!node) continue;
-      mapStrings(node, (text) => {
-        if (plainPath(text.value)?.[0] === "item")
-          this.#fail("item is not defined. Only an assertion with forEach has one", text);
-      });
-    }
-  }
-
-  #object(node: ScriptNode, convert: (key: string, node: ScriptNode) => unknown): unknown {
-    return node.type === "object"
-      ? Object.fromEntries(members(node).map(([key, part]) => [key, convert(key, part)]))
-      : plainValue(node);
+  #object(node: ScriptNode, convert: (node: ScriptNode, key: string) => unknown): unknown {
+    return node.type === "object" ? mapValues(node.value, convert) : plainValue(node);
   }
 
   /** A node's value, with each expression checked and left pending. */
-  #value(node: ScriptNode): unknown {
+  #value(node: ScriptNode, hasItem = false): unknown {
     return mapStrings(node, (text) => {
       if (!isExpression(text.value)) {
         if (/^[^\n]*(?<![$\\{])\{(vars?|item)\b[\w.]*\}/.test(text.value)) {
@@ -162,7 +150,10 @@ export class Validator {
         return literalText(text.value);
       }
       try {
-        if (!plainPath(text.value)) compileExpression(text.value);
+        const path = plainPath(text.value);
+        if (!path) compileExpression(text.value);
+        else if (path[0] === "item" && !hasItem)
+          this.#fail("item is not defined. Only an assertion with forEach has one", text);
       } catch (error) {
         if (!(error instanceof ExpressionError)) throw error;
         this.#fail(error.message, text);

@@ -1,7 +1,17 @@
 import type { Owner } from "../system/accounts/accounts.ts";
 import { errorMessage } from "../system/errors.ts";
 import type { Json } from "../system/ledger.ts";
-import { isRecord, Misfits, mismatch, object, parseParts, Shape } from "./shape.ts";
+import { mapValues } from "./node.ts";
+import {
+  isRecord,
+  type Misfit,
+  Misfits,
+  mismatch,
+  object,
+  parsePart,
+  Shape,
+  unlessMisfits,
+} from "./shape.ts";
 import { didYouMean } from "./suggest.ts";
 
 const LARGEST_ID = 2 ** 32 - 2;
@@ -76,7 +86,11 @@ function list<T>(item: Shape<T>): Shape<T[]> {
   const { type, description, schema } = item.parts;
   const parse = (value: unknown): T[] => {
     if (!Array.isArray(value)) throw mismatch("a list", value);
-    return parseParts([...value.entries()], () => item);
+    const misfits: Misfit[] = [];
+    return unlessMisfits(
+      misfits,
+      value.map((part, index) => parsePart(item, index, part, misfits)),
+    );
   };
   return new Shape({ type: `list of ${type}`, description, schema: { type: "array", items: schema }, parse });
 }
@@ -86,8 +100,11 @@ function record<T>(item: Shape<T>): Shape<Record<string, T>> {
   const { type, description, schema } = item.parts;
   const parse = (value: unknown): Record<string, T> => {
     if (!isRecord(value)) throw mismatch("an object", value);
-    const parsed = parseParts(Object.entries(value), () => item);
-    return Object.fromEntries(Object.keys(value).map((key, index) => [key, parsed[index] as T]));
+    const misfits: Misfit[] = [];
+    return unlessMisfits(
+      misfits,
+      mapValues(value, (part, key) => parsePart(item, key, part, misfits)),
+    );
   };
   return new Shape({
     type: `object of ${type}`,
@@ -205,6 +222,15 @@ function mode(
     .optional();
 }
 
+/** Many asserters take these, and each is built from dozens of parts. */
+function shared<T>(make: (description?: string) => Shape<T>): (description?: string) => Shape<T> {
+  let usual: Shape<T> | undefined;
+  return (description) => {
+    usual ??= make();
+    return description === undefined ? usual : usual.with({ description });
+  };
+}
+
 /** The kinds of argument. `owner`, `mode` and `validate` are optional already. */
 export const arg = {
   account,
@@ -215,13 +241,13 @@ export const arg = {
   integer,
   line,
   list,
-  mode,
+  mode: shared(mode),
   name,
   number,
   object,
   oneOf,
   oneOrMany,
-  owner,
+  owner: shared(owner),
   path,
   record,
   regex,

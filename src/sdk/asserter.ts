@@ -45,6 +45,7 @@ export interface AsserterClass {
   verify?: boolean;
   /** `rectify()` changes the host only through `system`, so a preview may call it. */
   previewable?: boolean;
+  isBuiltIn?: boolean;
   declaration?: Declaration<Shapes>;
   shape?: Shape<unknown>;
 }
@@ -96,9 +97,11 @@ export abstract class DeclaredAsserter<Args> implements AsserterInstance {
   /** By default, the required arguments. */
   result(_rectified: boolean): unknown {
     const shapes = this.#class.declaration?.args ?? {};
-    const identifying = ([name]: [string, unknown]): boolean =>
-      Boolean(shapes[name]?.parts.required && !shapes[name].parts.unlisted);
-    return Object.fromEntries(Object.entries(this.args as object).filter(identifying));
+    const result: Record<string, unknown> = {};
+    for (const name in this.args) {
+      if (shapes[name]?.parts.required && !shapes[name].parts.unlisted) result[name] = this.args[name];
+    }
+    return result;
   }
 
   /** An error that points at one argument. */

@@ -40,12 +40,27 @@ export function items(node: ScriptNode | undefined): ScriptNode[] {
   return node?.type === "array" ? node.value : [];
 }
 
+/** Sets a key, also one named `__proto__`. */
+export function setOwn<T>(object: Record<string, T>, key: string, value: T): void {
+  if (key !== "__proto__") object[key] = value;
+  else Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
+}
+
+export function mapValues<T, U>(
+  object: Record<string, T>,
+  convert: (value: T, key: string) => U,
+): Record<string, U> {
+  const mapped: Record<string, U> = {};
+  for (const key in object) setOwn(mapped, key, convert(object[key] as T, key));
+  return mapped;
+}
+
 /** A node's plain value, with each string passed through `convert`. */
 export function mapStrings<T>(node: ScriptNode, convert: (node: StringNode) => T): Json | T {
   if (node.type === "string") return convert(node);
   if (node.type === "array") return node.value.map((item) => mapStrings(item, convert)) as Json;
   if (node.type !== "object") return node.value;
-  return Object.fromEntries(members(node).map(([key, child]) => [key, mapStrings(child, convert)])) as Json;
+  return mapValues(node.value, (child) => mapStrings(child, convert)) as Json;
 }
 
 /** A node's value as written, with no expression evaluated. */

@@ -57,7 +57,9 @@ export class Shape<T> {
   readonly parts: ShapeParts<T>;
 
   constructor(parts: ShapeParts<T>) {
-    this.parts = { required: true, ...parts };
+    // Spelt out, so that all shapes have one layout: a short run is over before V8 would have adapted to many.
+    const { type, description, schema, parse, required = true, fallback, alias, unlisted, source } = parts;
+    this.parts = { type, description, schema, parse, required, fallback, alias, unlisted, source };
   }
 
   parse(value: unknown): T {
@@ -126,61 +128,55 @@ export function mismatch(expected: string, value: unknown): Misfits {
   return new Misfits(`must be ${expected}, not ${String(actual)}`);
 }
 
-/** Parses each part, and throws the misfits of all of them together with those given. */
-export function parseParts<K extends string | number, T>(
-  parts: [K, unknown][],
-  shapeOf: (key: K) => Shape<T>,
-  misfits: Misfit[] = [],
-): T[] {
-  const parsed = parts.map(([key, value]) => {
-    try {
-      return shapeOf(key).parse(value);
-    } catch (error) {
-      if (!(error instanceof Misfits)) throw error;
-      for (const misfit of error.all) misfits.push({ ...misfit, keys: [key, ...misfit.keys] });
-      return value as T;
-    }
-  });
+/** Parses one part of a list or an object, and adds what is wrong with it to `misfits`. */
+export function parsePart<T>(shape: Shape<T>, key: string | number, value: unknown, misfits: Misfit[]): T {
+  try {
+    return shape.parse(value);
+  } catch (error) {
+    if (!(error instanceof Misfits)) throw error;
+    for (const misfit of error.all) misfits.push({ ...misfit, keys: [key, ...misfit.keys] });
+    return value as T;
+  }
+}
+
+export function unlessMisfits<T>(misfits: Misfit[], value: T): T {
   if (misfits.length > 0) throw new Misfits(misfits);
-  return parsed;
+  return value;
 }
 
 /** An object with exactly these keys. `noun` is what errors call a key. */
 export function object<S extends Shapes>(description: string, shapes: S, noun = "key"): Shape<Parsed<S>> {
   const entries = Object.entries(shapes);
+  const fields = entries.map(([name, shape]) => ({ name, shape, alias: shape.parts.alias ?? name }));
   const byKey = new Map(entries);
-  for (const [, shape] of entries) if (shape.parts.alias) byKey.set(shape.parts.alias, shape);
+  for (const { alias, shape } of fields) byKey.set(alias, shape);
 
   function parse(value: unknown): Parsed<S> {
     if (!isRecord(value)) throw mismatch("an object", value);
     const misfits: Misfit[] = [];
-    const meant = new Set<string | undefined>();
-    for (const key of Object.keys(value)) {
+    const meant: (string | undefined)[] = [];
+    for (const key in value) {
       if (byKey.has(key)) continue;
       const known = [...byKey.keys()];
-      meant.add(closest(key, known));
+      meant.push(closest(key, known));
       misfits.push({ keys: [key], atKey: true, message: `has no ${noun} "${key}"${didYouMean(key, known)}` });
     }
 
-    const names: string[] = [];
-    const given: [string, unknown][] = [];
-    for (const [name, { parts }] of entries) {
-      const { alias = name, fallback, required } = parts;
+    const parsed: Record<string, unknown> = {};
+    fields.forEach(({ name, shape, alias }) => {
       const key = value[name] === undefined ? alias : name;
       if (key !== alias && value[alias] !== undefined) {
         misfits.push({ keys: [alias], atKey: true, message: `takes "${name}" or "${alias}", not both` });
       }
       // A null lets an expression leave an optional value out.
-      const part = required ? value[key] : (value[key] ?? fallback);
+      const part = shape.parts.required ? value[key] : (value[key] ?? shape.parts.fallback);
       if (part !== undefined) {
-        names.push(name);
-        given.push([key, part]);
-      } else if (required && !meant.has(name) && !meant.has(alias)) {
+        parsed[name] = parsePart(shape, key, part, misfits);
+      } else if (shape.parts.required && !meant.includes(name) && !meant.includes(alias)) {
         misfits.push({ keys: [], message: `needs the ${noun} "${name}"` });
       }
-    }
-    const parsed = parseParts(given, (key) => byKey.get(key) as Shape<unknown>, misfits);
-    return Object.fromEntries(names.map((name, index) => [name, parsed[index]])) as Parsed<S>;
+    });
+    return unlessMisfits(misfits, parsed as Parsed<S>);
   }
 
   const required = entries.filter(([, { parts }]) => parts.required);

@@ -1,6 +1,6 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { builtIns } from "../../asserters/index.ts";
+import { catalogue } from "../../asserters/index.ts";
 import { loadPlan } from "../../src/script/load.ts";
 import { assertionsOf } from "../../src/script/plan.ts";
 import { controllerFor } from "../../src/sources/controller.ts";
@@ -58,7 +58,7 @@ test("a host gets only the downloads that the plan gives that host", async () =>
       relayed(url("private"), {}, { when: "{host.groups.includes('db')}" }),
     ]),
   });
-  const loaded = await loadPlan(`${folder}/site.json5`, builtIns);
+  const loaded = await loadPlan(`${folder}/site.json5`, catalogue);
   const sites = assertionsOf(loaded.plan.scripts[0]);
   async function ask(version, index, params, groups = []) {
     const { script, node } = sites[index];

@@ -4,9 +4,10 @@ import Ajv from "ajv";
 import JSON5 from "json5";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { builtIns } from "../../asserters/index.ts";
+import { catalogue } from "../../asserters/index.ts";
 import { ROOT, trowel } from "../support/trowel.js";
 
+const builtIns = await catalogue.registry();
 let validate;
 const accepts = (script, name) => assert.ok(validate(script), `${name}: ${JSON.stringify(validate.errors)}`);
 const one = (assertion) => ({ assertions: [assertion] });

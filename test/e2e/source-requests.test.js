@@ -3,7 +3,7 @@ import fs from "node:fs";
 import path from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { builtIns } from "../../asserters/index.ts";
+import { catalogue } from "../../asserters/index.ts";
 import { driveAgent } from "../../src/agent/client.ts";
 import { Preamble } from "../../src/agent/greeting.ts";
 import { loadPlan } from "../../src/script/load.ts";
@@ -19,7 +19,7 @@ const numbered = (count, name, text) => Object.fromEntries(numbers(count).map((n
 
 async function load(folder, script) {
   writeFiles(folder, { "site.json5": scriptText(script) });
-  const loaded = await loadPlan(path.join(folder, "site.json5"), builtIns);
+  const loaded = await loadPlan(path.join(folder, "site.json5"), catalogue);
   return { plan: loaded.plan, controller: controllerFor(loaded) };
 }
 

@@ -19,6 +19,6 @@ export async function printCompletion(
   const write = SHELLS.get(shell);
   if (!write)
     throw new UsageError(`There is no completion for "${shell}"${didYouMean(shell, [...SHELLS.keys()])}`);
-  terminal.print(write(vocabulary(catalogue)));
+  terminal.print(write(vocabulary([...(await catalogue.registry()).keys()])));
   return EXIT.done;
 }

@@ -1,5 +1,4 @@
 import { COMMANDS, type Command } from "../commands.ts";
-import type { Catalogue } from "../context.ts";
 import type { OptionSpec } from "../option-spec.ts";
 import { GENERAL_OPTIONS } from "../options.ts";
 import { kebabCase } from "../parse.ts";
@@ -44,19 +43,19 @@ function flagOf([name, { short, description, repeats, value, choices }]: [string
   };
 }
 
-function verbOf({ usage, description, options }: Command, catalogue: Catalogue): Verb {
+function verbOf({ usage, description, options }: Command, asserters: string[]): Verb {
   const name = /^\w*/.exec(usage)?.[0] ?? "";
   const placeholders = Array.from(usage.matchAll(/[<[](.+?)[>\]]/g), ([, placeholder = ""]) => placeholder);
   return {
     name,
     description,
     flags: Object.entries<OptionSpec>({ ...options, ...GENERAL_OPTIONS }).map(flagOf),
-    args: name === "asserters" ? [[...catalogue.builtIns.keys()]] : placeholders.map(offerFor),
+    args: name === "asserters" ? [asserters] : placeholders.map(offerFor),
   };
 }
 
-export const vocabulary = (catalogue: Catalogue): Verb[] =>
-  COMMANDS.map((command) => verbOf(command, catalogue));
+export const vocabulary = (asserters: string[]): Verb[] =>
+  COMMANDS.map((command) => verbOf(command, asserters));
 
 /** The options that take a value, each once. */
 export function valueFlags(verbs: Verb[]): (Flag & { value: Offer })[] {

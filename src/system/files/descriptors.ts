@@ -19,6 +19,13 @@ export function withDescriptor<T>(fd: number, use: (fd: number) => T): T {
   }
 }
 
+/** Where an open file really is, on systems that tell. */
+export function pathOf(fd: number): string | undefined {
+  const handle = `/proc/self/fd/${fd}`;
+  const path = unless(["ENOENT", "EACCES"], () => fs.readlinkSync(handle));
+  return path?.includes("\ufffd") ? decodeLossless(fs.readlinkSync(handle, "buffer")) : path;
+}
+
 /**
  * A folder held open. On Linux its entries are reached through the descriptor, so that another user cannot
  * swap one of its parents for a link between Trowel's check and its change.
@@ -31,12 +38,9 @@ export class Folder {
     // A folder may be writable and not readable.
     this.#fd = unless(["EACCES"], () => fs.openSync(nativePath(path), O_RDONLY | O_DIRECTORY));
     const handle = `/proc/self/fd/${this.#fd}`;
-    const actual =
-      this.#fd === undefined
-        ? undefined
-        : unless(["ENOENT", "EACCES"], () => fs.readlinkSync(handle, "buffer"));
+    const actual = this.#fd === undefined ? undefined : pathOf(this.#fd);
     // Case-insensitive file systems may spell it another way.
-    if (actual && decodeLossless(actual).toLowerCase() !== path.toLowerCase()) {
+    if (actual && actual.toLowerCase() !== path.toLowerCase()) {
       this.close();
       throw new Error(`${path} was replaced while Trowel was working in it`);
     }

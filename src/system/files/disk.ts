@@ -51,6 +51,8 @@ export interface Staged {
 /** The primitive operations, on the real disk or on a preview of it. No path has a link among its parents. */
 export interface Disk {
   entry(path: string): Entry | undefined;
+  /** A quick way to tell that a folder exists and no link leads to it. False may also mean "cannot tell". */
+  isDirect(folder: string): boolean;
   list(path: string): string[];
   read(path: string): Buffer;
   chunks(path: string, from?: number): Chunks;

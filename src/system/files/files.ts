@@ -121,11 +121,14 @@ export class Files {
     );
   }
 
-  /** Whether a file exists with exactly these bytes. */
-  holds(path: string, bytes: Buffer): boolean {
-    const size = this.find(path, "file")?.size;
+  /** Whether a file exists with exactly these bytes, and these attributes. */
+  holds(path: string, bytes: Buffer, attributes: Attributes = {}): boolean {
+    const { path: real, entry } = this.resolve(path);
+    if (entry && entry.type !== "file") throw wrongType(path, entry, "file");
     // Files under /proc give their size as 0.
-    return (size === bytes.length || size === 0) && this.read(path).equals(bytes);
+    if (!entry || !hasAttributes(entry, attributes) || (entry.size !== bytes.length && entry.size !== 0))
+      return false;
+    return this.#attempt(`read ${path}`, () => this.#disk.read(real)).equals(bytes);
   }
 
   async haveSameContent(first: string, second: string): Promise<boolean> {

@@ -1,7 +1,6 @@
 import type { Owner } from "../accounts/accounts.ts";
 import type { System } from "../system.ts";
 import { decodeTextFile, type TextFile } from "../text/text-file.ts";
-import { hasAttributes } from "./disk.ts";
 
 export interface ManagedFile {
   file: string;
@@ -17,9 +16,7 @@ export function editedBytes(system: System, file: string, edit: (old: TextFile) 
 }
 
 export async function fileHolds(system: System, wanted: ManagedFile, bytes: Buffer): Promise<boolean> {
-  const attributes = await system.accounts.attributes(wanted);
-  const entry = system.files.find(wanted.file, "file");
-  return entry !== undefined && hasAttributes(entry, attributes) && system.files.holds(wanted.file, bytes);
+  return system.files.holds(wanted.file, bytes, await system.accounts.attributes(wanted));
 }
 
 /** Writes only if the content differs. */

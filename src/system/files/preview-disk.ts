@@ -81,6 +81,10 @@ export class PreviewDisk implements Disk {
     return this.#find(path)?.entry;
   }
 
+  isDirect(folder: string): boolean {
+    return !this.#preview.hasChanges && this.#real.isDirect(folder);
+  }
+
   list(path: string): string[] {
     const names = new Set(this.#find(path)?.isNew ? [] : this.#real.list(path));
     for (const key of this.#preview.ledger.keys()) {

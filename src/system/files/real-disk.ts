@@ -2,7 +2,14 @@ import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { unless } from "../errors.ts";
 import { decodeLossless, nativePath } from "../text/lossless.ts";
-import { applyAttributes, inFolderOf, READ_FLAGS, readChunks, withDescriptor } from "./descriptors.ts";
+import {
+  applyAttributes,
+  inFolderOf,
+  pathOf,
+  READ_FLAGS,
+  readChunks,
+  withDescriptor,
+} from "./descriptors.ts";
 import {
   type Attributes,
   type Content,
@@ -46,6 +53,14 @@ export class RealDisk implements Disk {
     return entry;
   }
 
+  isDirect(folder: string): boolean {
+    try {
+      return fs.realpathSync.native(folder) === folder;
+    } catch {
+      return false;
+    }
+  }
+
   list(path: string): string[] {
     return fs.readdirSync(nativePath(path), "buffer").map(decodeLossless).sort();
   }
@@ -64,8 +79,10 @@ export class RealDisk implements Disk {
   }
 
   #open(path: string): number {
-    // These are full of links that the kernel makes up, which no user can swap.
-    if (/^\/(proc|sys)\//.test(path)) return fs.openSync(nativePath(path), READ_FLAGS);
+    const fd = fs.openSync(nativePath(path), READ_FLAGS);
+    // /proc and /sys are full of links that the kernel makes up, which no user can swap.
+    if (/^\/(proc|sys)\//.test(path) || (pathOf(fd) ?? path) === path) return fd;
+    fs.closeSync(fd);
     return inFolderOf(path, (folder, name) => fs.openSync(folder.at(name), READ_FLAGS));
   }
 

@@ -18,8 +18,18 @@ function ownerAt(disk: Disk, { path, entry }: Resolved): number | undefined {
     : ownerAt(disk, { path: dirname(path), entry: disk.entry(dirname(path)) });
 }
 
-/** Follows links one at a time, as the kernel would, so that each can be checked and a preview's are seen. */
 export function resolvePath(disk: Disk, absolute: string, followLast: boolean): Resolved {
+  const cut = absolute.lastIndexOf("/");
+  const name = absolute.slice(cut + 1);
+  if (cut > 0 && name !== "" && name !== "." && name !== ".." && disk.isDirect(absolute.slice(0, cut))) {
+    const entry = disk.entry(absolute);
+    if (!followLast || entry?.type !== "link") return { path: absolute, entry };
+  }
+  return followLinks(disk, absolute, followLast);
+}
+
+/** Follows links one at a time, as the kernel would, so that each can be checked and a preview's are seen. */
+function followLinks(disk: Disk, absolute: string, followLast: boolean): Resolved {
   let linksLeft = MOST_LINKS;
 
   function walk(from: string, names: string[], follow: boolean): Resolved {

@@ -3,7 +3,7 @@ NODE := .build/node
 SOURCES := $(shell find src asserters build -type f) package.json
 DIST := dist
 
-.PHONY: all release reproducible demo test lint format docs clean
+.PHONY: all release reproducible demo test crash-test bench lint format docs clean
 .DELETE_ON_ERROR:
 
 all: dist/trowel
@@ -49,6 +49,9 @@ docs: node_modules/.package-lock.json $(NODE)
 clean:
 	rm -rf .build dist
 
-.PHONY: crash-test
 crash-test: dist/trowel
 	KILLS=200 $(NODE) test/e2e/crash.test.js
+
+# `make bench ONLY="warm local"` measures some of the parts in test/bench/speed.js.
+bench: dist/trowel
+	@$(NODE) test/bench/speed.js $(ONLY)

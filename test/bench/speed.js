@@ -1,0 +1,221 @@
+// `make bench`: Trowel beside its peers, on equal lab hosts. Words on the command line pick some of the parts.
+import fs from "node:fs";
+import os from "node:os";
+import { stopAllHosts } from "../lab/host.js";
+import { labObstacle } from "../lab/tools.js";
+import { delayedLink, median, Rig, ROUNDS } from "./rig.js";
+import { expressionWork, filesFor, fileWork, mixedWork, RESET, TEMPLATES } from "./work.js";
+
+const obstacle = labObstacle();
+if (obstacle) throw new Error(`Cannot run the benchmark: ${obstacle}`);
+
+const shown = (seconds) => (seconds < 1 ? `${Math.round(seconds * 1000)} ms` : `${seconds.toFixed(1)} s`);
+const rounded = (ratio) => (ratio < 20 ? ratio.toFixed(ratio < 3 ? 2 : 1) : Math.floor(ratio));
+const row = (work, trowel, beside, measured, goal, holds) =>
+  console.log(`| ${[work, trowel, beside, measured, goal, holds ? "yes" : "**no**"].join(" | ")} |`);
+const faster = (work, own, peer, theirs, goal) =>
+  row(
+    work,
+    shown(own),
+    `${peer} ${shown(theirs)}`,
+    `${rounded(theirs / own)} times faster`,
+    `at least ${goal}`,
+    theirs / own >= goal,
+  );
+const within = (work, own, floor, theirs, goal) =>
+  row(
+    work,
+    shown(own),
+    `${floor} ${shown(theirs)}`,
+    `${rounded(own / theirs)} times as long`,
+    `at most ${goal}`,
+    own / theirs <= goal,
+  );
+const memory = (work, kib, goal) =>
+  row(work, `${Math.ceil((kib * 1024) / 1e6)} MB`, "", "", `under ${goal} MB`, kib * 1024 < goal * 1e6);
+
+function tools(name, hosts, user = "root") {
+  const ansible = `ansible-playbook -u ${user} -i ${hosts.map(({ address }) => address)}, ${name}.yml`;
+  return {
+    trowel: `trowel ${hosts.map(({ address }) => `-h ${user}@${address}`).join(" ")} ${name}.json5`,
+    ansible,
+    mitogen: `ANSIBLE_STRATEGY=mitogen_linear ${ansible}`,
+  };
+}
+
+const PARTS = {
+  async warm(rig, host) {
+    const yardsticks = { ssh: `ssh ${host.address} true` };
+    const times = await rig.race(tools("files100", [host]), { hosts: [host], reset: RESET, yardsticks });
+    within(
+      "one warm host, 100 file assertions, nothing to change",
+      times.trowel,
+      "`ssh host true`",
+      times.ssh,
+      1.3,
+    );
+    faster("", times.trowel, "Ansible", times.ansible, 100);
+    faster("", times.trowel, "Mitogen", times.mitogen, 45);
+  },
+
+  async changing(rig, host) {
+    const { trowel, ansible } = tools("files100", [host]);
+    const times = await rig.race({ trowel, ansible }, { hosts: [host], reset: RESET, changing: true });
+    faster(
+      "the same, with everything to change, journal and syncs on",
+      times.trowel,
+      "Ansible",
+      times.ansible,
+      40,
+    );
+  },
+
+  async mixed(rig, host) {
+    const { trowel, ansible } = tools("mixed", [host], "deploy");
+    const reset = `${RESET}; for user in $(getent passwd | grep -o '^bench[0-9]'); do userdel -r $user; done`;
+    const times = await rig.race({ trowel, ansible }, { hosts: [host], reset });
+    faster(
+      "a mixed script of 60, nothing to change, through sudo",
+      times.trowel,
+      "Ansible",
+      times.ansible,
+      40,
+    );
+  },
+
+  async first(rig, host) {
+    const { trowel, ansible } = tools("files100", [host]);
+    const commands = {
+      trowel,
+      ansible: `ANSIBLE_SSH_CONTROL_PATH_DIR=$(mktemp -d) ${ansible}`,
+      trowelUnpacked: `XDG_CACHE_HOME=$(mktemp -d) ${trowel}`,
+    };
+    const reset = `${RESET}; rm -rf ~/.cache ~/.ansible /var/lib/trowel`;
+    const times = await rig.race(commands, { hosts: [host], reset, changing: true });
+    faster(
+      "first contact with a host, upload included, 100 assertions",
+      times.trowel,
+      "Ansible",
+      times.ansible,
+      10,
+    );
+    faster(
+      "the same, when the executable has to be compressed first",
+      times.trowelUnpacked,
+      "Ansible",
+      times.ansible,
+      10,
+    );
+  },
+
+  async delay(rig, host) {
+    const link = await delayedLink(host);
+    await rig.trust(
+      fs.readFileSync(host.knownHosts, "utf8").replace(/^\S+/, `[${link.address}]:${link.port}`),
+    );
+    await host.sh(RESET);
+    const trips = {};
+    for (const count of [1000, 10]) {
+      const command = `trowel -h ${link.address}:${link.port} files${count}.json5`;
+      await rig.time(command);
+      const extra = [];
+      for (let n = 0; n < ROUNDS * 5; n++) {
+        link.delay = 0;
+        const plain = await rig.time(command);
+        link.delay = 50;
+        extra.push((await rig.time(command)) - plain);
+      }
+      trips[count] = Math.round(median(extra) / 0.05);
+    }
+    row(
+      "a link with 50 ms of delay, 1,000 assertions",
+      `${trips[1000]} round trips`,
+      `10 assertions: ${trips[10]}`,
+      "",
+      "no more",
+      trips[1000] <= trips[10],
+    );
+  },
+
+  async local(rig) {
+    const commands = { trowel: "trowel files100.json5", puppet: "puppet apply --color=false files100.pp" };
+    const times = await rig.race(commands, {
+      hosts: [rig.controller],
+      reset: RESET,
+      yardsticks: { node: "node empty.cjs" },
+    });
+    within("local, 100 assertions, nothing to change", times.trowel, "the empty runtime", times.node, 2);
+    faster("", times.trowel, "`puppet apply`", times.puppet, 25);
+  },
+
+  async scale(rig) {
+    await rig.controller.sh(`${RESET}; trowel ~/files100.json5`);
+    const times = { 1000: [], 10000: [] };
+    for (let n = 0; n < ROUNDS * 2; n++)
+      for (const count of [1000, 10000])
+        times[count].push(await rig.time(`trowel expressions${count}.json5`));
+    within(
+      "local, 10,000 assertions with expressions",
+      median(times[10000]),
+      "1,000 of them",
+      median(times[1000]),
+      10,
+    );
+    memory(
+      "their peak memory",
+      Number(await rig.controller.sh("time -f %M trowel expressions10000.json5 2>&1 >/dev/null")),
+      200,
+    );
+  },
+
+  async memory(rig, host) {
+    const peak = {
+      assert: "ConditionHolds",
+      with: { condition: false, message: "{fs.readFile('/proc/self/status')}" },
+      ignoreErrors: true,
+    };
+    await rig.put(filesFor("memory", [...fileWork(100), { trowel: peak }]));
+    const assertions = [...fileWork(100).map(({ trowel }) => trowel), peak].map((assertion) => ({
+      ...assertion,
+      become: true,
+    }));
+    await rig.put({ "worker.json5": JSON.stringify({ assertions: [...assertions, peak] }) });
+    const peaks = [];
+    for (const { trowel } of [tools("memory", [host]), tools("worker", [host], "deploy")]) {
+      await host.sh(RESET);
+      for (const [, kib] of (await rig.controller.sh(trowel)).matchAll(/VmHWM:\D+(\d+)/g))
+        peaks.push(Number(kib));
+    }
+    if (peaks.length !== 3) throw new Error("A process did not report its memory");
+    memory("the largest process on the host, changing 100 files", Math.max(...peaks), 80);
+  },
+
+  async fleet(rig, host) {
+    const hosts = [host];
+    while (hosts.length < 20) hosts.push(await rig.addHost());
+    const { trowel, mitogen } = tools("files20", hosts);
+    await host.sh("for user in $(getent passwd | grep -o '^bench[0-9]'); do userdel -r $user; done");
+    const times = await rig.race({ trowel, mitogen }, { hosts, reset: RESET });
+    faster("20 warm hosts, 20 assertions each", times.trowel, "Mitogen", times.mitogen, 20);
+  },
+};
+
+try {
+  const rig = await Rig.boot();
+  const host = await rig.addHost();
+  await rig.put({ ...TEMPLATES, "empty.cjs": "", ...filesFor("mixed", mixedWork, { become: true }) });
+  for (const count of [10, 20, 100, 1000]) await rig.put(filesFor(`files${count}`, fileWork(count)));
+  for (const count of [1000, 10000]) await rig.put(filesFor(`expressions${count}`, expressionWork(count)));
+  await rig.time(tools("files10", [host]).trowel);
+
+  const versions = await rig.controller.sh(
+    "dpkg-query -Wf '${Package} ${Version}, ' ansible-core ansible-mitogen puppet-agent openssh-client",
+  );
+  console.log(`${versions} on ${os.availableParallelism()} cores of ${os.cpus()[0].model}\n`);
+  console.log("| work | Trowel | beside | ratio | goal | reached |\n| --- | --- | --- | --- | --- | --- |");
+  const wanted = process.argv.slice(2);
+  for (const [name, measure] of Object.entries(PARTS))
+    if (wanted.length === 0 || wanted.includes(name)) await measure(rig, host);
+} finally {
+  await stopAllHosts();
+}

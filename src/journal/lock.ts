@@ -17,6 +17,8 @@ export interface LockRequest {
 
 const O_EXLOCK = 0x20;
 const POLL_MS = 100;
+const RECHECK_MS = 5000;
+const OUT_OF_SIGHT = ["ENOENT", "EACCES", "ESRCH", "EPERM"];
 
 function shortHash(text: string): string {
   return [...Buffer.from(text)]
@@ -63,55 +65,74 @@ function listen(name: string, holder: string): (() => void) | undefined {
   };
 }
 
-/** Any user can take a name in this space, and must not be able to hold up another's runs with it. */
-function isHeldByStranger(name: string): boolean {
-  const listener = (): string | undefined =>
-    fs
-      .readFileSync("/proc/net/unix", "latin1")
-      .split("\n")
-      .map((line) => line.split(/ +/))
-      .find((fields) => fields[3] === "00010000" && fields[7]?.replace(/@+$/, "") === `@${name}`)?.[6];
-  const gone = ["ENOENT", "EACCES", "ESRCH", "EPERM"];
-  const inode = unless(gone, listener);
-  const holds = (pid: string): boolean =>
-    fs.readFileSync(`/proc/${pid}/status`, "latin1").includes(`\nUid:\t${process.getuid?.()}\t`) &&
-    fs
-      .readdirSync(`/proc/${pid}/fd`)
-      .some((fd) => unless(gone, () => fs.readlinkSync(`/proc/${pid}/fd/${fd}`)) === `socket:[${inode}]`);
-  if (
-    inode === undefined ||
-    fs.readdirSync("/proc").some((pid) => /^\d+$/.test(pid) && unless(gone, () => holds(pid)))
-  )
-    return false;
-  // A holder that is exiting shows no files for a moment.
-  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, POLL_MS);
-  return listener() === inode;
+/** The sockets that have a name, as /proc shows open files. One need not listen to keep others from the name. */
+function socketsNamed(name: string): string[] {
+  return (unless(OUT_OF_SIGHT, () => fs.readFileSync("/proc/net/unix", "latin1")) ?? "")
+    .split("\n")
+    .map((line) => line.split(/ +/))
+    .filter((fields) => fields[7]?.replace(/@+$/, "") === `@${name}`)
+    .map((fields) => `socket:[${fields[6]}]`);
 }
 
+function isOwnHolder(pid: string, sockets: string[]): boolean {
+  const read = (name: string): string => fs.readFileSync(`/proc/${pid}/${name}`, "latin1");
+  if (pid === String(process.pid) || !read("status").includes(`\nUid:\t${process.getuid?.()}\t`))
+    return false;
+  const files = unless(["EACCES"], () => fs.readdirSync(`/proc/${pid}/fd`));
+  // A worker that gave up root hides its files, even from its own user.
+  if (!files) return read("cmdline").includes("\0__worker\0");
+  return files.some((fd) =>
+    sockets.includes(unless(OUT_OF_SIGHT, () => fs.readlinkSync(`/proc/${pid}/fd/${fd}`)) ?? ""),
+  );
+}
+
+/** Any user can take a name in this space, and must not be able to hold up another's runs with it. */
+async function isHeldByStranger(name: string): Promise<boolean> {
+  const sockets = socketsNamed(name);
+  const isOwn = (pid: string) => /^\d+$/.test(pid) && unless(OUT_OF_SIGHT, () => isOwnHolder(pid, sockets));
+  if (sockets.length === 0 || fs.readdirSync("/proc").some(isOwn)) return false;
+  // A holder that is exiting shows no files for a moment.
+  await sleep(POLL_MS);
+  return socketsNamed(name).some((socket) => sockets.includes(socket));
+}
+
+/** It also ends after a while, as the name may have passed to a stranger before the connection was made. */
 function waitForRelease(
   name: string,
   onHolder: (holder: string) => void,
   stop: AbortSignal | undefined,
 ): Promise<void> {
   return new Promise((resolve) => {
-    const socket = process.getBuiltinModule("node:net").connect({ path: `\0${name}`, signal: stop });
+    const socket = process.getBuiltinModule("node:net").connect({ path: `\0${name}` });
+    const hangUp = (): void => void socket.destroy();
+    const patience = setTimeout(hangUp, RECHECK_MS);
+    stop?.addEventListener("abort", hangUp);
     socket.once("data", (holder) => onHolder(holder.toString().slice(0, 300)));
     socket
       .on("error", () => {})
-      .on("close", () => resolve())
+      .on("close", (hasFailed) => {
+        clearTimeout(patience);
+        stop?.removeEventListener("abort", hangUp);
+        resolve(hasFailed ? sleep(POLL_MS) : undefined);
+      })
       .resume();
   });
 }
 
 /** A name in Linux's abstract socket space: it needs no file, and it ends with the process however that ends. */
 async function lockBySocket(key: string, { holder, onWait, stop }: LockRequest): Promise<() => void> {
+  let named: string | undefined;
+  const onHolder = (other: string): void => {
+    if (other !== named) onWait(other);
+    named = other;
+  };
   for (let variant = 0; ; ) {
     stop?.throwIfAborted();
     const name = `trowel/${key}/${variant}`;
     const release = listen(name, holder);
     if (release) return release;
-    if (isHeldByStranger(name)) variant++;
-    else await waitForRelease(name, onWait, stop);
+    if (await isHeldByStranger(name)) variant++;
+    else await waitForRelease(name, onHolder, stop);
   }
 }
 

@@ -12,6 +12,12 @@ import { Peer, PeerClosed } from "./peer.ts";
 import { type StartedWorker, startWorker } from "./sudo.ts";
 import type { WorkerAnswer, WorkerOrder, WorkerStart } from "./worker.ts";
 
+/** A task has its item. With the whole list as well, a `forEach` would take the square of its length to send. */
+function withoutList(task: Task): Task {
+  const { forEach: _, ...value } = task.node.value;
+  return { ...task, node: { ...task.node, value } };
+}
+
 /** The near end of a worker. It keeps the worker's copy of the run's state current. */
 class Worker implements Runner {
   readonly #user: string;
@@ -54,12 +60,12 @@ class Worker implements Runner {
   }
 
   async evaluate(task: Task, node: ScriptNode): Promise<Json> {
-    return (await this.#order({ do: "evaluate", task, node })) as Json;
+    return (await this.#order({ do: "evaluate", task: withoutList(task), node })) as Json;
   }
 
   async attempt(task: Task, beforeChange: () => Promise<void>): Promise<Outcome> {
     this.#beforeChange = beforeChange;
-    const outcome = (await this.#order({ do: "attempt", task })) as Outcome;
+    const outcome = (await this.#order({ do: "attempt", task: withoutList(task) })) as Outcome;
     if (outcome.status !== "asserted") this.#executor.forget();
     return outcome;
   }

@@ -37,6 +37,9 @@ const PATH = "path:";
 export class PreviewDisk implements Disk {
   readonly #real = new RealDisk();
   readonly #preview: Preview;
+  /** The predictions by folder, as far as the ledger has been read. */
+  readonly #children = new Map<string, Set<string>>();
+  #indexed = 0;
   #kept = 0;
 
   constructor(preview: Preview) {
@@ -87,12 +90,22 @@ export class PreviewDisk implements Disk {
 
   list(path: string): string[] {
     const names = new Set(this.#find(path)?.isNew ? [] : this.#real.list(path));
-    for (const key of this.#preview.ledger.keys()) {
-      if (!key.startsWith(PATH + path) || dirname(key.slice(PATH.length)) !== path) continue;
+    for (const key of this.#keysBelow(path)) {
       if (this.#preview.predicted(key) === null) names.delete(basename(key));
       else names.add(basename(key));
     }
     return [...names].sort();
+  }
+
+  #keysBelow(folder: string): Iterable<string> {
+    const { ledger } = this.#preview;
+    for (const [key] of ledger.since(this.#indexed)) {
+      if (!key.startsWith(PATH)) continue;
+      const parent = dirname(key.slice(PATH.length));
+      this.#children.set(parent, (this.#children.get(parent) ?? new Set<string>()).add(key));
+    }
+    this.#indexed = ledger.position;
+    return this.#children.get(folder) ?? [];
   }
 
   read(path: string): Buffer {

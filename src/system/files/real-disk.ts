@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import { dirname, join } from "node:path";
-import { unless } from "../errors.ts";
+import { errorCode, unless } from "../errors.ts";
 import { decodeLossless, nativePath } from "../text/lossless.ts";
 import {
   applyAttributes,
@@ -109,11 +109,19 @@ export class RealDisk implements Disk {
 
   makeDirectory(path: string, attributes: Attributes): void {
     inFolderOf(path, (folder, name) => {
-      fs.mkdirSync(folder.at(name), attributes.mode === undefined ? NEW_DIRECTORY_MODE : 0o700);
+      let isNew = true;
+      try {
+        fs.mkdirSync(folder.at(name), attributes.mode === undefined ? NEW_DIRECTORY_MODE : 0o700);
+      } catch (error) {
+        // Recording this very change makes the state folder and its parents, such as ~/.local.
+        const there = errorCode(error) === "EEXIST" ? fs.lstatSync(folder.at(name)) : undefined;
+        if (!there?.isDirectory() || there.uid !== process.geteuid?.()) throw error;
+        isNew = false;
+      }
       try {
         withDescriptor(fs.openSync(folder.at(name), READ_FLAGS), (fd) => applyAttributes(fd, attributes));
       } catch (error) {
-        fs.rmdirSync(folder.at(name));
+        if (isNew) fs.rmdirSync(folder.at(name));
         throw error;
       }
       folder.sync();

@@ -13,6 +13,11 @@ type Owned = Listed & { runner: Runner };
 
 const MOST_CONFLICTS_SHOWN = 20;
 
+/** Whether two paths are the same, or one lies below the other. */
+function overlap(a: string, b: string): boolean {
+  return `${a}/`.startsWith(`${b}/`) || b.startsWith(`${a}/`);
+}
+
 export function showHistory({ emit }: Channel): void {
   const runs = pastRuns(currentUser().uid);
   if (runs.length === 0)
@@ -67,8 +72,16 @@ class Undoing {
     const waiting = changes.filter(({ isUndone }) => !isUndone);
 
     let isWhole = true;
-    for (const { runner, index } of waiting.filter(({ kind }) => kind !== "replay").reverse()) {
+    const stuck: string[] = [];
+    for (const { runner, index, path } of waiting.filter(({ kind }) => kind !== "replay").reverse()) {
       if (stop?.aborted) return "interrupted";
+      // Out of order, the next undo would put the state from the middle of the run over the old one.
+      const obstacle = path && stuck.find((other) => overlap(path, other));
+      if (obstacle) {
+        const reason = `It is left for the next undo, as ${obstacle.toWellFormed()} must come first`;
+        this.#report({ skipped: "Undo", result: { path: path.toWellFormed() }, reason });
+        continue;
+      }
       try {
         const { status, conflict, result, reason, diff } = await runner.journal({
           do: "reverse",
@@ -80,6 +93,7 @@ class Undoing {
       } catch (error) {
         // The other changes are still worth reversing, and the next undo tries this one again.
         isWhole = false;
+        if (path) stuck.push(path);
         this.conflicts.push(errorMessage(error));
         this.#report({ failed: "Undo", error: reportError(error, undefined, debug) });
       }

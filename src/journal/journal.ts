@@ -1,8 +1,8 @@
 import fs from "node:fs";
 import path from "node:path";
 import type { PathIntent } from "../system/changes.ts";
-import { explain, unless } from "../system/errors.ts";
-import { digestOf, type Entry } from "../system/files/disk.ts";
+import { errorCode, explain, unless } from "../system/errors.ts";
+import { digestOf, type Entry, SET_ID_BITS } from "../system/files/disk.ts";
 import { RealDisk } from "../system/files/real-disk.ts";
 import { nativePath } from "../system/text/lossless.ts";
 import { Backups } from "./backups.ts";
@@ -77,6 +77,9 @@ export class Journal {
       saved = await this.#backups.save(file, before, intent.detaches === true, this.#log.length);
     } else if (before?.type === "special" && intent.rewrites) {
       saved = { backup: { lost: "it is a device, pipe or socket" } };
+    } else if (before?.type === "file" && before.mode & SET_ID_BITS) {
+      // Undo gives such bits back only to this content.
+      saved = { sha256: await this.#digestIfReadable(file) };
     }
     const { backup, sha256 } = saved;
     this.#log.append(
@@ -99,6 +102,15 @@ export class Journal {
       this.#log.append({ kind: "made", after: snapshotOf(after, digest) }, false);
     };
     return { made, lost: backup && "lost" in backup ? backup.lost : undefined };
+  }
+
+  async #digestIfReadable(file: string): Promise<string | undefined> {
+    try {
+      return await digestOf(this.#disk.chunks(file));
+    } catch (error) {
+      if (errorCode(error) === "EACCES") return undefined;
+      throw error;
+    }
   }
 
   /** Notes that another user's journal has a part of this run or, after all, has none. */

@@ -1,5 +1,5 @@
 import path from "node:path";
-import { hasAttributes } from "../system/files/disk.ts";
+import { hasAttributes, SET_ID_BITS } from "../system/files/disk.ts";
 import type { Files } from "../system/files/files.ts";
 import type { System } from "../system/system.ts";
 import type { PathChange, Seal, Snapshot } from "./format.ts";
@@ -55,9 +55,15 @@ export async function laterChange(
   if (!checked.content && !(await isRestored(files, change))) {
     const left = Object.hasOwn(seal.states, file) ? seal.states[file] : change.after;
     const aspects = { content: intent.rewrites, attributes: !checked.attributes };
-    const isUntouched =
+    let isUntouched =
       left === undefined ? await isUnfinished(files, change) : await isAt(files, file, left, aspects);
+    // The run may have gone on to change the file under another of its names, and that is undone by now.
+    if (!isUntouched && entry?.inode && change.after)
+      isUntouched = await isAt(files, file, change.after, aspects);
     if (!isUntouched) return `${file} was ${!entry ? "removed" : left === null ? "made again" : "changed"}`;
+    const isSetIdAtStake = !intent.rewrites && before?.sha256 && !Object.hasOwn(seal.states, file);
+    if (isSetIdAtStake && !(await isAt(files, file, before, { attributes: false })))
+      return `${file} was changed`;
   }
   if (entry?.type !== "directory" || before?.type === "directory") return undefined;
   const gained = files
@@ -105,6 +111,12 @@ export async function restorePath(
   const canOwn = user.uid === 0 || before.uid === user.uid;
   const attributes = { mode: before.mode, ...(canOwn && { uid: before.uid, gid: before.gid }) };
   if (!intent.rewrites) {
+    if (before.type === "file" && before.mode & SET_ID_BITS) {
+      // Whoever could write it since must lose that right before its content is compared.
+      await files.setAttributes(file, { ...attributes, mode: before.mode & ~SET_ID_BITS }, false);
+      if (!(await isAt(files, file, before, { attributes: false })))
+        return { did: "skip", reason: "Its content has changed, so it is restored without its set-id bits" };
+    }
     await files.setAttributes(file, attributes, false);
     return { did: "restore" };
   }

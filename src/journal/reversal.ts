@@ -14,6 +14,7 @@ export type Listed = {
   step: number;
   kind: Change["kind"];
   isUndone: boolean;
+  path?: string;
   service?: string;
   wasRunning?: boolean;
 };
@@ -61,6 +62,7 @@ export class Reversal {
       step: change.step,
       kind: change.kind,
       isUndone: this.log.undone.has(index),
+      path: change.kind === "path" ? change.path : undefined,
       service: serviceOf(change),
       wasRunning: change.kind === "service" && change.state === "running" ? change.was : undefined,
     }));

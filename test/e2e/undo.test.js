@@ -126,6 +126,15 @@ test("what the run's own commands did is listed, and is not taken for a later ch
   assert.equal([undo.steps[0].reason, read("f"), read("d/e/built")], ["Not reversible", "old", ""]);
 });
 
+test("a file that the run changed under two of its names is undone", async () => {
+  const { apply, run, cwd, tree } = site({ first: "old" });
+  fs.linkSync(path.join(cwd, "first"), path.join(cwd, "second"));
+  const before = tree();
+  succeeded(await apply([write("first", "one"), write("second", "two")]), "rectified", "rectified");
+  succeeded(await run("undo"), "rectified", "rectified");
+  assert.equal(tree(), before);
+});
+
 test("undo and --rollback run the fired handlers again, over the old files", async () => {
   const { apply, run, read } = site({ conf: "old" });
   const handlers = {

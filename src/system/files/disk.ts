@@ -77,6 +77,8 @@ export interface Disk {
 export const NEW_FILE_MODE = 0o664;
 export const NEW_DIRECTORY_MODE = 0o775;
 
+export const SET_ID_BITS = 0o6000;
+
 export function hasAttributes(entry: Entry, { mode, uid, gid }: Attributes): boolean {
   const modeHolds = entry.type === "link" || (mode ?? entry.mode) === entry.mode;
   return modeHolds && (uid ?? entry.uid) === entry.uid && (gid ?? entry.gid) === entry.gid;
@@ -88,7 +90,7 @@ export function mergeAttributes(entry: Entry, wanted: Attributes): Required<Attr
   // Set-id bits that another user chose must not come to grant a new owner's rights.
   const untrusted = entry.uid !== 0 && entry.uid !== process.geteuid?.();
   const changesHands = entry.type === "file" && untrusted && (uid !== entry.uid || gid !== entry.gid);
-  return { uid, gid, mode: wanted.mode ?? (changesHands ? entry.mode & ~0o6000 : entry.mode) };
+  return { uid, gid, mode: wanted.mode ?? (changesHands ? entry.mode & ~SET_ID_BITS : entry.mode) };
 }
 
 export async function digestOf(chunks: Chunks, signal?: AbortSignal): Promise<string> {

@@ -1,5 +1,6 @@
 import { blockComment, markerPart, withoutMarker } from "../../src/sdk/block-arguments.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
+import { asFile } from "../../src/sdk/paths.ts";
 import { withBlock } from "../../src/system/text/blocks.ts";
 import { LineEdit } from "./line-edit.ts";
 
@@ -10,7 +11,7 @@ export class FileBlockExists extends Asserter({
     "the end, and an old one is changed where it stands. A missing file is made. If a marker is missing, " +
     "doubled or inside another block, the assertion fails and the file stays as it is.",
   args: {
-    file: arg.path("The file."),
+    file: asFile(arg.path("The file.")),
     name: markerPart("Tells this block from others in the file."),
     contents: withoutMarker(arg.text("The lines between the markers."))
       .check((text) => !text.includes("\0"), "must not contain a NUL character")

@@ -1,4 +1,5 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
+import { asFile } from "../../src/sdk/paths.ts";
 import { withLine } from "../../src/system/text/lines.ts";
 import { LineEdit } from "./line-edit.ts";
 
@@ -9,7 +10,7 @@ export class FileLineExists extends Asserter({
     "commented out with `#`, `;` or `//` is replaced only when there is no other. With no match, `line` is " +
     "added at the end. A missing file is made. `$1` and `$&` in `line` are plain text.",
   args: {
-    file: arg.path("The file."),
+    file: asFile(arg.path("The file.")),
     line: arg
       .line("The whole line, without its line end.")
       .check((line) => line !== "", "must not be empty")

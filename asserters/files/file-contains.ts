@@ -1,4 +1,5 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
+import { asFile } from "../../src/sdk/paths.ts";
 import { editedBytes, fileHolds, makeFileHold } from "../../src/system/files/managed-file.ts";
 import { place } from "../../src/system/text/placement.ts";
 
@@ -13,7 +14,7 @@ export class FileContains extends Asserter({
     "`$1` and `$&` in `contents` are plain text.",
   ].join("\n"),
   args: {
-    file: arg.path("The file.").alias("path"),
+    file: asFile(arg.path("The file.")).alias("path"),
     contents: arg.text("The text.").unlisted(),
     position: arg.oneOf("Where the text goes.", ["all", "before", "after", "over"]).default("all"),
     regex: arg.regex("Finds the place, in multi-line mode: `^` and `$` match at each line.").optional(),

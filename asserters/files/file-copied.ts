@@ -1,4 +1,5 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
+import { asFile } from "../../src/sdk/paths.ts";
 import { hasAttributes } from "../../src/system/files/disk.ts";
 
 export class FileCopied extends Asserter({
@@ -7,7 +8,7 @@ export class FileCopied extends Asserter({
     "Without `mode`, a new copy takes the source's permissions, less any set-id bits and write access for others.",
   args: {
     fromFile: arg.path("The file to copy."),
-    toFile: arg.path("The copy."),
+    toFile: asFile(arg.path("The copy.")),
     owner: arg.owner(),
     mode: arg.mode(),
   },

@@ -1,10 +1,11 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
+import { asFile } from "../../src/sdk/paths.ts";
 import { hasAttributes } from "../../src/system/files/disk.ts";
 
 export class FileExists extends Asserter({
   summary: "A file exists.",
   notes: "A missing file is made empty. An existing one keeps its content.",
-  args: { file: arg.path("The file.").alias("path"), owner: arg.owner(), mode: arg.mode() },
+  args: { file: asFile(arg.path("The file.")).alias("path"), owner: arg.owner(), mode: arg.mode() },
   example: { file: "/var/log/app.log", owner: "app:adm", mode: "0640" },
 }) {
   async assert(): Promise<boolean> {

@@ -1,4 +1,5 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
+import { asFile } from "../../src/sdk/paths.ts";
 import { render, sourceArg } from "../../src/sdk/sources.ts";
 import { fileHolds, makeFileHold } from "../../src/system/files/managed-file.ts";
 import { SOURCE_NOTE, sourceOf } from "./source-of.ts";
@@ -14,7 +15,7 @@ export class FileRendered extends Asserter({
     "also `${HOME}` and `{{x}}`. A line with only statements leaves no blank line, and a missing value is an error.",
   args: {
     template: sourceArg("template", "The template, relative to the script."),
-    file: arg.path("The file on the host. Its folder must exist."),
+    file: asFile(arg.path("The file on the host. Its folder must exist.")),
     owner: arg.owner(),
     mode: arg.mode(),
     validate: arg.validate(),

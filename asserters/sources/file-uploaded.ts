@@ -1,4 +1,5 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
+import { asFile } from "../../src/sdk/paths.ts";
 import { sourceArg } from "../../src/sdk/sources.ts";
 import { hasAttributes } from "../../src/system/files/disk.ts";
 import { SOURCE_NOTE, sourceOf } from "./source-of.ts";
@@ -11,7 +12,7 @@ export class FileUploaded extends Asserter({
     "permissions, less the umask, any set-id bits and write access for others.",
   args: {
     fromFile: sourceArg("file", "The file to upload, relative to the script."),
-    toFile: arg.path("The file on the host. Its folder must exist."),
+    toFile: asFile(arg.path("The file on the host. Its folder must exist.")),
     owner: arg.owner(),
     mode: arg.mode(),
   },

@@ -114,6 +114,8 @@ export function parseCommandLine(argv: string[]): CommandLine {
         index === 0
           ? closest(args[0] ?? "", cli.commands.map(({ name }) => name).filter(Boolean))
           : undefined;
+      if (index === 0 && (args[0] === "run" || args[0] === "apply"))
+        throw new UsageError(`There is no command "${args[0]}". To apply a script: trowel ${args[1]}`);
       throw new UsageError(
         guess
           ? `Unknown command "${args[0]}". Did you mean "${guess}"?`

@@ -58,11 +58,22 @@ function testedPart(node: AnyNode, parent: AnyNode | undefined): AnyNode | undef
   return node.type === "ChainExpression" && !isCallee ? node : undefined;
 }
 
+/** The name that a condition or a result assigns to, as in `os.id = "debian"`, where `===` was meant. */
+function assignedByMistake(node: AnyNode, ancestors: AnyNode[]): string | undefined {
+  if (node.type !== "AssignmentExpression" || node.operator !== "=") return undefined;
+  const [program, parent] = [ancestors[0] as Program, ancestors.at(-2) as AnyNode];
+  const isUsed = parent === program.body.at(-1) || ("test" in parent && parent.test === node);
+  let root: AnyNode = node.left;
+  while (root.type === "MemberExpression") root = root.object;
+  return isUsed && root.type === "Identifier" ? root.name : undefined;
+}
+
 function transform(program: Program, source: string, extraNames: string[]): Compiled {
   const declared = new Set<string>();
   const assigned = new Set<string>();
   const read: Identifier[] = [];
   const insertions: [at: number, text: string][] = [];
+  const changed: [name: string, line?: number][] = [];
   let bounded = true;
 
   acornWalk().fullAncestor(program, (node: AnyNode, _state, ancestors, kind) => {
@@ -79,10 +90,17 @@ function transform(program: Program, source: string, extraNames: string[]): Comp
     ) {
       read.push(node);
     }
+    const target = assignedByMistake(node, ancestors as AnyNode[]);
+    if (target) changed.push([target, node.loc?.start.line]);
     const tested = testedPart(node, parent);
     if (tested && tested.type !== "Identifier")
       insertions.push([tested.start, " $maybe(()=>("], [tested.end, "))"]);
   });
+
+  for (const [name, line] of changed) {
+    if (!declared.has(name) && SCOPE_NAMES.some((known) => known === name))
+      throw new ExpressionError(`An expression cannot change ${name}. To compare, write ===`, line);
+  }
 
   const known = [...SCOPE_NAMES, ...extraNames, ...KEPT_GLOBALS];
   const unknown = read.find(
@@ -128,8 +146,9 @@ export function compileExpression(expression: string): Compiled {
   }
   const first = parsed.program.body[0]?.type;
   if (first === undefined || first === "LabeledStatement" || first === "BlockStatement") {
+    const single = first === "BlockStatement" ? 'An expression has single braces: "{vars.name}". ' : "";
     throw new ExpressionError(
-      `A string in braces is JavaScript, and this one gives no value. ${LITERAL_HINT}`,
+      `A string in braces is JavaScript, and this one gives no value. ${single}${LITERAL_HINT}`,
     );
   }
   result = transform(parsed.program, parsed.expanded, []);

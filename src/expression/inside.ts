@@ -50,6 +50,10 @@ export function furnish(bridge: Bridge, keptGlobals: string): (value: unknown, i
       wrappers.get(value) ??
       new Proxy(value, {
         get(target, key) {
+          if (key === Symbol.toPrimitive && !Array.isArray(target))
+            throw new TypeError(
+              `${name} is an object, not text. Pick one of its keys, or use JSON.stringify()`,
+            );
           if (typeof key === "symbol") return Reflect.get(target, key);
           if (key in target) return strict(Reflect.get(target, key), `${name}.${key}`);
           if (!isProbe(key))

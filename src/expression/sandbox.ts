@@ -27,9 +27,11 @@ const FILENAME = "trowel-expression";
 function missingHint({ owner, key, known }: NonNullable<Report["missing"]>): string {
   if (!owner) return key === "item" ? ". Only an assertion with forEach has one" : "";
   const guess = closest(key, known);
-  return guess
-    ? `. Did you mean ${owner}.${guess}?`
-    : `. If it may be missing, write ${owner}.${key} ?? fallback`;
+  if (guess) return `. Did you mean ${owner}.${guess}?`;
+  // The keys of other values may come from a secret.
+  const isFixed = /^(os|user|sys|host|fs|path|steps(\.[^.]+)?)$/.test(owner) && known.length > 0;
+  const choices = isFixed && known.length <= 16 ? `. ${owner} has: ${known.join(", ")}` : "";
+  return `${choices}. If it may be missing, write ${owner}.${key} ?? fallback`;
 }
 
 /** A JavaScript realm with no way to `process` or `require`. Only plain data goes in and comes out. */

@@ -27,6 +27,20 @@ export function isExpression(text: string): boolean {
   return text.startsWith("{") && text.endsWith("}");
 }
 
+/**
+ * Whether plain text seems meant to have values put into it. `${item}`, `${var.x}` and `{env.X}` in a later
+ * line are left alone: they belong to the shell, Terraform or Caddy in a file's contents.
+ */
+export function seemsInterpolated(text: string): boolean {
+  if (!text.includes("{") || text.startsWith("\\")) return false;
+  return [
+    /(?<!\\)\{ ?vars\.\w/,
+    /\{`[^`\n]{0,200}\$\{(var|item)\b/,
+    /^[^\n]*(?<![$\\])\{ ?((vars?|item)\b|(os|env|user|sys|steps)\.)[\w.]* ?\}/,
+    /^ *\{(path|fs)\.\w+\(/,
+  ].some((pattern) => pattern.test(text));
+}
+
 /** Text in braces is written with a backslash first, which is not part of it. */
 export function literalText(text: string): string {
   return /^\\+\{/.test(text) && text.trimEnd().endsWith("}") ? text.slice(1) : text;

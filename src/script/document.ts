@@ -1,10 +1,11 @@
 import fs from "node:fs";
 import type { Place, ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
-import { errorReason, unless } from "../system/errors.ts";
+import { errorCode, errorReason, unless } from "../system/errors.ts";
 import { withDescriptor } from "../system/files/descriptors.ts";
 import { decodeText, EncodingError } from "../system/text/decode.ts";
 import { askJson5, Reader } from "./reader.ts";
+import { syntaxError } from "./syntax-error.ts";
 
 const LARGEST_BYTES = 16 << 20;
 
@@ -23,8 +24,9 @@ export const sourceTexts = new Map<string, string>();
 
 export interface Document {
   root: ScriptNode;
-  /** Duplicate keys, which do not prevent further checks. */
+  /** Such as duplicate keys, which do not prevent further checks. */
   errors: ScriptError[];
+  warnings: ScriptError[];
 }
 
 /** Reads up to the limit, because a pipe has no size to ask for. */
@@ -44,7 +46,8 @@ export function readInput(filename: string, namedAt?: Place): Buffer {
   try {
     bytes = filename === "-" ? readUpToLimit(0) : withDescriptor(fs.openSync(filename, "r"), readUpToLimit);
   } catch (error) {
-    throw new ScriptError(`Cannot read ${filename}: ${errorReason(error)}`, namedAt, { cause: error });
+    const reason = errorCode(error) === "EISDIR" ? "it is a directory, not a file" : errorReason(error);
+    throw new ScriptError(`Cannot read ${filename}: ${reason}`, namedAt, { cause: error });
   }
   if (bytes.length > LARGEST_BYTES)
     throw new ScriptError(`${filename} is too large: the limit is 16 MiB`, namedAt);
@@ -61,45 +64,12 @@ export function decodeInput(bytes: Buffer, filename: string): string {
   }
 }
 
-function syntaxError(error: SyntaxError, text: string, filename: string): ScriptError {
-  const { lineNumber = 1, columnNumber = 1 } = error as { lineNumber?: number; columnNumber?: number };
-  const character = /invalid character '(.+)' at/.exec(error.message)?.[1];
-  const place = { filename, line: lineNumber, column: Math.max(columnNumber, 1) };
-  if (character === "\\n") {
-    const ended = {
-      filename,
-      line: lineNumber - 1,
-      column: (text.split("\n")[lineNumber - 2]?.length ?? 0) + 1,
-    };
-    return new ScriptError(
-      "The line ends inside a string. Close the quote, or write \\n for a line break",
-      ended,
-    );
-  }
-  if (error.message.includes("end of input")) {
-    const cause =
-      text.trim() === ""
-        ? "The file is empty"
-        : "The file ends too early. A bracket, quote or comment is still open";
-    return new ScriptError(cause, place);
-  }
-  const hints: [RegExp, string][] = [
-    [/[‘’“”„«»]/, "Use straight quotes"],
-    [/#/, "A comment starts with //"],
-    [/^\d/, 'A number cannot start with 0; write a mode in quotes, such as "0644"'],
-    [/^(\\?["']|[{[]|\p{L})/u, "Is a comma or a quote missing before it?"],
-  ];
-  const hint = hints.find(([pattern]) => pattern.test(character ?? ""))?.[1];
-  const shown = character === undefined ? "character" : `character ${character.replace(/^\\(["'\\])/, "$1")}`;
-  return new ScriptError(`Not valid JSON5: unexpected ${shown}${hint ? `. ${hint}` : ""}`, place);
-}
-
 export function parseDocument(bytes: Buffer, filename: string): Document {
   const text = decodeInput(bytes, filename).replace(/\r\n?/g, "\n");
   sourceTexts.set(filename, text);
   try {
     const reader = new Reader(text, filename);
-    return { root: reader.read(), errors: reader.duplicates };
+    return { root: reader.read(), errors: reader.errors, warnings: reader.warnings };
   } catch (error) {
     throw error instanceof SyntaxError ? syntaxError(json5Complaint(text) ?? error, text, filename) : error;
   }

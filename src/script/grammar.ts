@@ -1,4 +1,5 @@
 import { arg } from "../sdk/arg.ts";
+import { Misfits, type Shape } from "../sdk/shape.ts";
 
 export const MOST_ASSERTIONS = 100_000;
 /** Longer waits overflow a timer. */
@@ -7,6 +8,16 @@ const LONGEST_SECONDS = 2_000_000;
 const isText = (value: unknown): boolean => typeof value === "string";
 const label = (description: string) =>
   arg.line(description).check((value) => value !== "", "must not be empty");
+
+function condition(description: string): Shape<boolean | undefined> {
+  const flag = arg.boolean(description);
+  const parse = (value: unknown): boolean => {
+    if (isText(value))
+      throw new Misfits('must be true, false or an expression in braces, such as "{vars.x === 1}"');
+    return flag.parse(value);
+  };
+  return flag.with({ parse }).optional();
+}
 
 export const becomeShape = arg.either(
   isText,
@@ -18,7 +29,7 @@ const commonKeys = {
   assert: arg.name("The asserter's name."),
   with: arg.record(arg.any("The asserter's arguments.")).optional(),
   description: arg.text("Shown with the result.").optional(),
-  when: arg.boolean("Skips the assertion when false.").optional(),
+  when: condition("Skips the assertion when false."),
   become: becomeShape.optional(),
   id: arg.name("Makes `steps.<id>` readable later.").optional(),
   forEach: arg.list(arg.any("Runs the assertion once for each `item`.")).optional(),
@@ -36,6 +47,8 @@ const commonKeys = {
 
 /** The keys of an assertion in which a string in braces is an expression. */
 export const EVALUATED_KEYS = ["with", "when", "become", "forEach"];
+
+export const ASSERTION_KEYS = new Set([...Object.keys(commonKeys), "tags"]);
 
 export const handlerShape = arg.object("An assertion that runs at the end if it was notified.", commonKeys);
 
@@ -56,7 +69,7 @@ export const scriptKeys = {
   settings: arg
     .object("About this script.", {
       description: arg.text("Printed when the script starts.").optional(),
-      when: arg.boolean("Skips this script and its includes when false.").optional(),
+      when: condition("Skips this script and its includes when false."),
     })
     .optional(),
   includes: arg.list(arg.path("Scripts to run first, relative to this one.")).optional(),

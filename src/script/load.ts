@@ -37,6 +37,7 @@ function namedFiles(root: ScriptNode, key: string): [filename: string, node: Str
 class Loader {
   readonly scripts: PlannedScript[] = [];
   readonly errors: ScriptError[] = [];
+  readonly warnings: ScriptError[] = [];
   readonly custom = new Map<string, AsserterClass>();
   modules: ModuleLoader | undefined;
   isComplete = true;
@@ -62,8 +63,9 @@ class Loader {
     this.#indexes.set(file, undefined);
 
     try {
-      const { root, errors } = readDocument(filename, namedAt);
+      const { root, errors, warnings } = readDocument(filename, namedAt);
       for (const error of errors) this.errors.push(error);
+      for (const warning of warnings) this.warnings.push(warning);
       const includes = namedFiles(root, "includes").flatMap(
         ([name, node]) => this.readScript(name, node, [...chain, filename]) ?? [],
       );
@@ -132,5 +134,5 @@ export async function loadPlan(filename: string, catalogue: Catalogue): Promise<
   const all = [...loader.errors, ...errors, ...sourceErrors];
   if (all.length > 0) throw new InvalidInput(byPlace(all.map(conceal)));
   const modules = loader.modules?.bundle ?? { entries: [], sources: {}, resolutions: {} };
-  return { plan: { scripts, modules }, asserters, warnings, sources };
+  return { plan: { scripts, modules }, asserters, warnings: [...loader.warnings, ...warnings], sources };
 }

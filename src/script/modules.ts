@@ -1,7 +1,9 @@
 import Module, { createRequire, isBuiltin } from "node:module";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { acorn } from "../libraries.cjs";
 import type { AsserterClass } from "../sdk/asserter.ts";
 import * as sdk from "../sdk/index.ts";
+import { ScriptError } from "../sdk/script-error.ts";
 import { errorCode } from "../system/errors.ts";
 import { decodeInput, readInput, sourceTexts } from "./document.ts";
 
@@ -43,6 +45,7 @@ export class ModuleLoader {
     this.bundle = recorded ?? { entries: [], sources: {}, resolutions: {} };
     this.#isReplaying = recorded !== undefined;
     Object.assign(globalThis, { [SDK_GLOBAL]: sdk });
+    this.#refuseExit();
     Module.registerHooks({
       resolve: (specifier, context, next) => {
         if (isBuiltin(specifier)) return next(specifier, context);
@@ -61,6 +64,19 @@ export class ModuleLoader {
         };
       },
     });
+  }
+
+  /** An asserter that ended the process would cut the run short, with a status that says all is well. */
+  #refuseExit(): void {
+    const exit = process.exit.bind(process);
+    process.exit = (status) => {
+      const caller = new Error().stack?.split("\n")[2] ?? "";
+      const isCaller = (url: string): boolean =>
+        caller.includes(`${url}:`) || caller.includes(`${fileURLToPath(url)}:`);
+      if (Object.keys(this.bundle.sources).some(isCaller))
+        throw new Error("An asserter cannot call process.exit(). To fail, throw an error");
+      return exit(status);
+    };
   }
 
   #resolve(specifier: string, parent: string | undefined, onDisk: () => string): string {
@@ -102,6 +118,7 @@ export class ModuleLoader {
     try {
       exported = this.#require(file);
     } catch (error) {
+      if (error instanceof SyntaxError) throw this.#syntaxError(error) ?? error;
       if (errorCode(error) !== "ERR_REQUIRE_ASYNC_MODULE") throw error;
       exported = await this.#require(fileURLToPath(IMPORTER_URL))(url);
     }
@@ -112,6 +129,20 @@ export class ModuleLoader {
         ? [[name === "default" ? value.name : name, value] as [string, AsserterClass]]
         : [],
     );
+  }
+
+  /** Node.js gives no place for a syntax error in an ES module. */
+  #syntaxError({ message }: SyntaxError): ScriptError | undefined {
+    for (const [url, { format, source }] of Object.entries(this.bundle.sources)) {
+      try {
+        if (format === "module") acorn().parse(source, { ecmaVersion: "latest", sourceType: "module" });
+      } catch (error) {
+        const { line, column } = (error as { loc: { line: number; column: number } }).loc;
+        const place = { filename: fileURLToPath(url), line, column: column + 1 };
+        return new ScriptError(`Syntax error: ${message}`, place);
+      }
+    }
+    return undefined;
   }
 
   async loadAll(): Promise<[string, AsserterClass][]> {

@@ -4,12 +4,19 @@ import { ScriptError } from "../sdk/script-error.ts";
 
 const DEEPEST_NESTING = 200;
 
+const LOST_BACKSLASH = 'JSON5 drops this backslash. To keep it, write it twice, as in "\\\\s"';
+
 const WORD = /[^\s,:{}[\]/"']+/y;
 const BLANK = /\s+|\/\/[^\n\r\u2028\u2029]*|\/\*[\s\S]*?\*\//y;
 const SIMPLE_STRING = /"[^"\\\n\r]*"|'[^'\\\n\r]*'/y;
 const SIMPLE_NAME = /^[A-Za-z_$][\w$]*$/;
 const SAME_AS_JSON = /^(true|false|null|-?(0|[1-9]\d*)(\.\d+)?)$/;
+const ESCAPE = /\\(u[\da-fA-F]{4}|x[\da-fA-F]{2}|0\d|[\s\S])/g;
 const SIMPLE_ESCAPES: Record<string, string> = { n: "\n", t: "\t", "\n": "", "\\": "\\", '"': '"', "'": "'" };
+
+/** After a backslash, these give something other than themselves, or are escaped by habit. */
+const REAL_ESCAPE = /[bfnrtv0xu\\"'/\n\u2028\u2029]/;
+const REGEX_ESCAPE = /[bBdDsSwW]/;
 
 /** Like `JSON5.parse`, without its warning about U+2028 in a string, which JSON5 allows. */
 export function askJson5<T>(text: string): T {
@@ -27,9 +34,12 @@ export function askJson5<T>(text: string): T {
  * the everyday tokens, and asks the library about all others. Its `SyntaxError` has no details: ask the library.
  */
 export class Reader {
-  readonly duplicates: ScriptError[] = [];
+  /** They do not prevent further checks. */
+  readonly errors: ScriptError[] = [];
+  readonly warnings: ScriptError[] = [];
   readonly #text: string;
   readonly #filename: string;
+  readonly #escapes = { ...SIMPLE_ESCAPES };
   #at = 0;
   #line = 1;
   #lineStart = 0;
@@ -47,7 +57,7 @@ export class Reader {
     return root;
   }
 
-  #node(depth: number, key: Place | undefined): ScriptNode {
+  #node(depth: number, key: Place | undefined, name?: string): ScriptNode {
     const first = this.#peek();
     const { filename, line, column } = this.#place();
     let type: string;
@@ -63,7 +73,7 @@ export class Reader {
       type = first === "{" ? "object" : "array";
       value = first === "{" ? this.#members(depth) : this.#items(depth);
     } else {
-      value = first === '"' || first === "'" ? this.#string() : this.#scalar();
+      value = first === '"' || first === "'" ? this.#string(name === "regex") : this.#scalar();
       type = value === null ? "null" : typeof value;
     }
     return { type, value, filename, line, column, key } as ScriptNode;
@@ -76,9 +86,9 @@ export class Reader {
       const name = first === '"' || first === "'" ? this.#string() : this.#name();
       if (this.#peek() !== ":") throw new SyntaxError();
       this.#at++;
-      const value = this.#node(depth + 1, key);
+      const value = this.#node(depth + 1, key, name);
       if (Object.hasOwn(found, name)) {
-        this.duplicates.push(
+        this.errors.push(
           new ScriptError(`Duplicate key "${name}": it is also on line ${found[name]?.key?.line}`, key),
         );
       }
@@ -135,20 +145,33 @@ export class Reader {
     return SAME_AS_JSON.test(word) ? JSON.parse(word) : askJson5(word);
   }
 
-  #string(): string {
+  #string(isRegex = false): string {
     const simple = this.#take(SIMPLE_STRING);
     if (simple !== undefined) return simple.slice(1, -1);
     const text = this.#text;
     const start = this.#at;
-    let isEveryday = true;
     for (this.#at++; text[this.#at] !== text[start]; this.#at++) {
       const character = text[this.#at];
       if (character === undefined || character === "\n" || character === "\r") throw new SyntaxError();
-      if (character === "\\" && SIMPLE_ESCAPES[text[++this.#at] ?? ""] === undefined) isEveryday = false;
+      if (character !== "\\") continue;
+      const escaped = text[this.#at + 1] ?? "";
+      if (SIMPLE_ESCAPES[escaped] === undefined) {
+        if (isRegex && REGEX_ESCAPE.test(escaped)) this.#lostBackslash(this.errors);
+        else if (!REAL_ESCAPE.test(escaped)) this.#lostBackslash(this.warnings);
+      }
+      this.#at++;
     }
-    const token = text.slice(start, ++this.#at);
-    if (!isEveryday) return askJson5(token);
-    return token.slice(1, -1).replace(/\\([\s\S])/g, (_, escaped: string) => SIMPLE_ESCAPES[escaped] ?? "");
+    // The library is asked about one escape at a time, as it needs seconds for a string of megabytes.
+    return text.slice(start + 1, this.#at++).replace(ESCAPE, (whole, escaped: string) => {
+      this.#escapes[escaped] ??= askJson5(`"${whole}"`);
+      return this.#escapes[escaped] ?? "";
+    });
+  }
+
+  /** JSON5 reads "\s" as "s", so a pattern would quietly match something else. */
+  #lostBackslash(list: ScriptError[]): void {
+    const place = this.#place();
+    if (list.at(-1)?.place?.line !== place.line) list.push(new ScriptError(LOST_BACKSLASH, place));
   }
 
   #place(): Place {

@@ -1,11 +1,24 @@
 import { compileExpression } from "../expression/compile.ts";
-import { ExpressionError, isExpression, literalText, plainPath } from "../expression/syntax.ts";
+import {
+  ExpressionError,
+  isExpression,
+  literalText,
+  plainPath,
+  seemsInterpolated,
+} from "../expression/syntax.ts";
 import type { Registry } from "../sdk/catalogue.ts";
 import { items, mapStrings, mapValues, member, members, plainValue, type ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { isRecord, Misfits, PENDING, type Shape } from "../sdk/shape.ts";
 import { closest, didYouMean } from "../sdk/suggest.ts";
-import { assertionShape, EVALUATED_KEYS, handlerShape, MOST_ASSERTIONS, scriptShape } from "./grammar.ts";
+import {
+  ASSERTION_KEYS,
+  assertionShape,
+  EVALUATED_KEYS,
+  handlerShape,
+  MOST_ASSERTIONS,
+  scriptShape,
+} from "./grammar.ts";
 import { handlersOf, type PlannedScript } from "./plan.ts";
 
 /** JSON has no way to carry these to a host. */
@@ -79,14 +92,17 @@ export class Validator {
         ? this.#value(part, forEach !== undefined && key !== "forEach")
         : plainValue(part),
     );
-    this.#fit(
-      handler === undefined ? assertionShape : handlerShape,
-      value,
-      handler === undefined ? "An assertion" : "A handler",
-      node,
-    );
+    const shape = handler === undefined ? assertionShape : handlerShape;
+    const hasStrays = isRecord(value) && this.#dropStrayArguments(node, value);
+    this.#fit(shape, value, handler === undefined ? "An assertion" : "A handler", node);
     if (!isRecord(value)) return;
-    this.#arguments(node, value);
+    if (!hasStrays) this.#arguments(node, value);
+
+    const description = member(node, "description");
+    if (description?.type === "string" && seemsInterpolated(description.value))
+      this.warnings.push(
+        new ScriptError("A description is shown as it is written, never evaluated", description),
+      );
 
     const id = member(node, "id");
     if (id?.type === "string") this.#declare(this.#ids, "id", id.value, id);
@@ -94,6 +110,21 @@ export class Validator {
     for (const target of notify?.type === "string" ? [notify] : items(notify)) {
       if (target.type === "string") this.#notification(target.value, target, handler);
     }
+  }
+
+  /** Reports the arguments that stand beside `with`, and takes them out of `value`. */
+  #dropStrayArguments(node: ScriptNode, value: Record<string, unknown>): boolean {
+    let found = false;
+    for (const key in value) {
+      if (ASSERTION_KEYS.has(key)) continue;
+      const args = this.#asserters.get(String(value.assert))?.declaration?.args ?? {};
+      if (!Object.entries(args).some(([name, { parts }]) => key === name || key === parts.alias)) continue;
+      const message = `"${key}" is an argument of ${value.assert}, so it goes inside with: { ${key}: … }`;
+      this.errors.push(new ScriptError(message, member(node, key)?.key));
+      delete value[key];
+      found = true;
+    }
+    return found;
   }
 
   #arguments(node: ScriptNode, value: Record<string, unknown>): void {
@@ -142,7 +173,7 @@ export class Validator {
   #value(node: ScriptNode, hasItem = false): unknown {
     return mapStrings(node, (text) => {
       if (!isExpression(text.value)) {
-        if (/^[^\n]*(?<![$\\{])\{(vars?|item)\b[\w.]*\}/.test(text.value)) {
+        if (seemsInterpolated(text.value)) {
           const advice =
             "only a string that starts with { and ends with } is evaluated, as in {`${vars.dir}/name`}";
           this.warnings.push(new ScriptError(`This is used as plain text: ${advice}`, text));

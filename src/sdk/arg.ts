@@ -1,7 +1,8 @@
 import type { Owner } from "../system/accounts/accounts.ts";
-import { errorMessage } from "../system/errors.ts";
 import type { Json } from "../system/ledger.ts";
 import { mapValues } from "./node.ts";
+import { checkedPath } from "./paths.ts";
+import { compileRegex } from "./regex.ts";
 import {
   isRecord,
   type Misfit,
@@ -51,9 +52,7 @@ const name = (description: string): Shape<string> =>
 
 /** As the user wrote it. `system.files` takes it so; a program needs `system.files.absolute(path)`. */
 const path = (description: string): Shape<string> =>
-  filled(text(description))
-    .check((value) => !value.includes("\0"), "must not contain a NUL character")
-    .with({ type: "path" });
+  text(description).map(checkedPath).with({ type: "path" });
 
 function number(description: string, min = 0, max = Number.MAX_SAFE_INTEGER): Shape<number> {
   const range = max === Number.MAX_SAFE_INTEGER ? `${min} or more` : `from ${min} to ${max}`;
@@ -136,15 +135,7 @@ const any = (description: string): Shape<Json> =>
 
 /** In multi-line mode. */
 function regex(description: string): Shape<RegExp> {
-  return filled(text(description))
-    .map((source) => {
-      try {
-        return new RegExp(source, "m");
-      } catch (error) {
-        throw new Misfits(`is not a regular expression: ${errorMessage(error).split(": ").at(-1)}`);
-      }
-    })
-    .with({ type: "regex" });
+  return filled(text(description)).map(compileRegex).with({ type: "regex" });
 }
 
 /** A program and its arguments. */

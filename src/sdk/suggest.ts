@@ -18,12 +18,23 @@ function distance(a: string, b: string): number {
   return previous[b.length] ?? 0;
 }
 
+/** What other tools call a key, an argument, an option or an asserter, and what it may be called here. */
+const OTHER_NAMES =
+  " tasks=assertions variables=vars options=settings name=description loop=forEach with_items=forEach " +
+  "register=id sudo=become become_user=become if=when args=with retries=retry changed=rectified " +
+  "src=fromFile src=fromDirectory src=template dest=toFile dest=toDirectory dest=file " +
+  "toPath=toFile toPath=file fromPath=fromFile toDir=toDirectory dry-run=assertOnly dryrun=assertOnly " +
+  "check=assertOnly verbose=debug inventory=hostFile extra-vars=var copy=FileUploaded template=FileRendered " +
+  "lineinfile=FileLineExists blockinfile=FileBlockExists shell=CommandSucceeded " +
+  "PackageInstalled=SystemPackageInstalled PackageRemoved=SystemPackageRemoved FileDownloaded=UrlDownloaded ";
+
 export function closest(word: string, known: Iterable<string>): string | undefined {
   if (word.length > 100) return undefined;
   const typed = word.toLowerCase();
   let best: string | undefined;
-  let fewest = Math.max(2, Math.floor(word.length / 3) + 1);
+  let fewest = Math.min(word.length, Math.max(2, Math.floor(word.length / 3) + 1));
   for (const candidate of known) {
+    if (OTHER_NAMES.includes(` ${word}=${candidate} `)) return candidate;
     const name = candidate.toLowerCase();
     const sharesStart =
       typed.length >= 3 && name.length >= 3 && (name.startsWith(typed) || typed.startsWith(name));

@@ -1,7 +1,7 @@
 import { decodeText } from "../system/text/decode.ts";
 
 export const HEADER_START = "age-encryption.org/";
-const ARMOR_START = "-----BEGIN AGE ENCRYPTED FILE-----";
+export const ARMOR_START = "-----BEGIN AGE ENCRYPTED FILE-----";
 
 /** An armored file is text, and may have been saved with a byte-order mark or as UTF-16. */
 export function armoredText(bytes: Buffer, name: string): string | undefined {

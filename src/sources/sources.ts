@@ -175,7 +175,7 @@ export class Sources {
 }
 
 function readTemplate(real: string, shown: string): Template {
-  const text = decodeInput(readInput(real), shown).replaceAll("\r\n", "\n");
+  const text = decodeInput(readInput(real), shown).replace(/\r\n?/g, "\n");
   sourceTexts.set(shown, text);
   return compileTemplate(text, shown);
 }

@@ -38,7 +38,7 @@ test("all errors of all scripts are reported together, with places, and nothing 
       'site.json5:5:33: FileCopied needs the argument "fromFile"',
       'site.json5:5:48: Duplicate key "toFile": it is also on line 5',
       "site.json5:5:56: Syntax error: unexpected token …",
-      'site.json5:5:75: "when" must be true or false, not text',
+      'site.json5:5:75: "when" must be true, false or an expression in braces, such as "{vars.x === 1}"',
       "site.json5:6:58: Syntax error: unexpected token …",
       'site.json5:6:79: "position" cannot be "ovre". Did you mean "over"?',
       'site.json5:6:97: Unknown handler "nothing". Declare it under "handlers"',

@@ -113,6 +113,8 @@ async function install(
   try {
     for (;;) {
       const [word, rest] = await script.hear();
+      // Dropbear closes a channel that is opened while an earlier command is exiting.
+      if (word === "installed" || word === "broken") await script.lastWords();
       if (word === "installed") return undefined;
       if (word === "obstacle" && obstacles.length < 10) obstacles.push(rest);
       else if (word === "send" && !stopUpload) stopUpload = startUpload();

@@ -28,6 +28,12 @@ function missingHint({ owner, key, known }: NonNullable<Report["missing"]>): str
   if (!owner) return key === "item" ? ". Only an assertion with forEach has one" : "";
   const guess = closest(key, known);
   if (guess) return `. Did you mean ${owner}.${guess}?`;
+  if (owner === "vars") {
+    const cause = known.includes("vars")
+      ? 'A variable file holds the names themselves, with no "vars" around them'
+      : "A script's vars are set from top to bottom, after its settings and includes";
+    return `. ${cause}. If it may be missing, write vars.${key} ?? fallback`;
+  }
   // The keys of other values may come from a secret.
   const isFixed = /^(os|user|sys|host|fs|path|steps(\.[^.]+)?)$/.test(owner) && known.length > 0;
   const choices = isFixed && known.length <= 16 ? `. ${owner} has: ${known.join(", ")}` : "";

@@ -28,13 +28,21 @@ function withoutLogins(source: string): string {
   return source.replace(/(?<=:\/\/)[^\s"'/:]*(:[^\s"']*)?(?=@)/g, (login) => "*".repeat(login.length));
 }
 
+/** As many spaces as a terminal gives the character: none for an accent, two for East Asian text and emoji. */
+function blankFor(character: string): string {
+  if (/[\p{Mn}\p{Cf}]/u.test(character)) return "";
+  const wide =
+    /[\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\uff01-\uff60\u{20000}-\u{3fffd}\p{Emoji_Presentation}]/u;
+  return wide.test(character) ? "  " : " ";
+}
+
 function excerpt(written: string, line: number, column: number, colors: Colors): string[] {
   const source = withoutLogins(written);
   const start = column > WIDEST_EXCERPT - 20 ? column - 40 : 0;
   const lead = start > 0 ? "…" : "";
   const shown =
     lead + source.slice(start, start + WIDEST_EXCERPT) + (source.length > start + WIDEST_EXCERPT ? "…" : "");
-  const padding = (lead + source.slice(start, column - 1)).replace(/[^\t]/gu, " ");
+  const padding = (lead + source.slice(start, column - 1)).replace(/[^\t]/gu, blankFor);
   const gutter = " ".repeat(String(line).length);
   return [
     `${colors.dim(`${line} |`)} ${printable(shown)}`,

@@ -47,7 +47,9 @@ export function readInput(filename: string, namedAt?: Place): Buffer {
     bytes = filename === "-" ? readUpToLimit(0) : withDescriptor(fs.openSync(filename, "r"), readUpToLimit);
   } catch (error) {
     const reason = errorCode(error) === "EISDIR" ? "it is a directory, not a file" : errorReason(error);
-    throw new ScriptError(`Cannot read ${filename}: ${reason}`, namedAt, { cause: error });
+    const isUnexpanded = errorCode(error) === "ENOENT" && /(^|\/)~\/|\{.*\}/.test(filename);
+    const hint = isUnexpanded ? ". Neither ~ nor an expression is expanded in this name" : "";
+    throw new ScriptError(`Cannot read ${filename}: ${reason}${hint}`, namedAt, { cause: error });
   }
   if (bytes.length > LARGEST_BYTES)
     throw new ScriptError(`${filename} is too large: the limit is 16 MiB`, namedAt);

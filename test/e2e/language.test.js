@@ -161,7 +161,8 @@ test("vars are shared and evaluated in order, at any depth, and keep their type"
 
 test("an error in a value points at the expression, and a computed value is checked like a written one", async () => {
   assert.equal((await apply("{vars: {\n a: '{vars.b}', b: 1 }}")).error, {
-    message: "vars.b is not defined. If it may be missing, write vars.b ?? fallback",
+    message:
+      "vars.b is not defined. A script's vars are set from top to bottom, after its settings and includes. If it may be missing, write vars.b ?? fallback",
     file: "site.json5",
     line: 2,
     column: 5,

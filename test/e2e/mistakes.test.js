@@ -103,4 +103,19 @@ test("command lines from other tools are pointed the right way", async () => {
   refused(await trowel([scratch()]), 2, "it is a directory, not a file");
 });
 
+test("a name that is not found says where it would have had to be", async () => {
+  const cwd = scratch({ "v.json5": "{vars: {port: 1}}" });
+  refused(
+    await apply({ vars: { a: "{vars.port}" } }, { cwd, flags: ["--varFile", "v.json5"] }),
+    1,
+    'no "vars" around',
+  );
+  refused(await apply({ includes: ["{`${os.id}.json5`}"] }), 2, "nor an expression is expanded");
+});
+
+test("the caret stands under its place after wide characters and accents", async () => {
+  const { stderr } = refused(await apply('{"日本😀e\u0301" 1}'), 2);
+  assert.match(stderr, `\n    | ${" ".repeat(11)}^`);
+});
+
 test.run();

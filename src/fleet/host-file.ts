@@ -3,10 +3,10 @@ import path from "node:path";
 import { type Document, InvalidInput, parseDocument, sourceTexts } from "../script/document.ts";
 import { nonFiniteNumbers } from "../script/validate.ts";
 import { arg } from "../sdk/arg.ts";
-import { items, member, plainValue } from "../sdk/node.ts";
+import { items, member, members, plainValue, type ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { Misfits, type Shape } from "../sdk/shape.ts";
-import { type Address, parseAddress } from "../ssh/target.ts";
+import { type Address, addressAdvice, parseAddress } from "../ssh/target.ts";
 import { expandHome } from "../ssh/tokens.ts";
 import type { Entry } from "./hosts.ts";
 
@@ -23,7 +23,7 @@ const address = arg.text("The host.").map((text): Address => {
     return parseAddress(text);
   } catch {
     throw new Misfits(
-      `must be [user@]host[:port] with a port from 1 to 65535, not ${JSON.stringify(text.replace(/:.*@/, ":…@"))}`,
+      `must be [user@]host[:port] with a port from 1 to 65535, not ${JSON.stringify(text.replace(/:.*@/, ":…@"))}${addressAdvice(text)}`,
     );
   }
 });
@@ -65,19 +65,45 @@ const hostFile = arg.either(
   longForm,
 );
 
+/** Also a misspelt key, and one such as `ansible_become_pass`, which is just where an error will point. */
+const PASSWORD =
+  /(\bpas\w*["']?\s*[:=]?\s*|(?:pas|pwd|secret|token)\w{0,40}["']?\s*[:=]\s*)("(?:\\.|[^"\\\n])*"?|'(?:\\.|[^'\\\n])*'?|[^\s,}]+)/gi;
+
+/** After any `#` and `;` comments: an INI section, YAML, or a bare name. */
+const OTHER_FORMAT = /^(?:[ \t]*(?:[#;].*)?\n)*[ \t]*(?:\[[\w:.-]+\][ \t]*\n|[\w-])/;
+
 /** An error shows its line, which must not show a password. Columns stay as they are. */
 function parseHidingPasswords(bytes: Buffer, file: string): Document {
   try {
     return parseDocument(bytes, file);
+  } catch (error) {
+    if (!(error instanceof ScriptError) || !OTHER_FORMAT.test(sourceTexts.get(file)?.slice(0, 10_000) ?? ""))
+      throw error;
+    throw new ScriptError(
+      'A host file is JSON5, not INI, YAML or bare names. Write a list such as ["web1", { host: "db1", groups: ["db"] }]',
+      error.place,
+    );
   } finally {
-    const quoted = /(\bpas\w*["']?\s*[:=]?\s*)("(?:\\.|[^"\\\n])*"?|'(?:\\.|[^'\\\n])*'?|[^\s,}]+)/gi;
     const text = sourceTexts.get(file);
     if (text)
       sourceTexts.set(
         file,
-        text.replace(quoted, (_, key: string, value: string) => key + "*".repeat(value.length)),
+        text.replace(PASSWORD, (_, key: string, value: string) => key + "*".repeat(value.length)),
       );
   }
+}
+
+/** Other tools list the hosts under each group. */
+function groupsOfHosts(root: ScriptNode): ScriptError[] {
+  return members(member(root, "groups"))
+    .filter(([, group]) => group.type === "array" || member(group, "hosts") || member(group, "children"))
+    .map(
+      ([name, group]) =>
+        new ScriptError(
+          `A group holds only "vars". Name it in each of its hosts: { host: "…", groups: [${JSON.stringify(name)}] }`,
+          group,
+        ),
+    );
 }
 
 /** A relative key is looked for beside the host file, then in the working directory. */
@@ -98,7 +124,7 @@ export function parseHostFile(bytes: Buffer, file: string): Entry[] {
     parsed = hostFile.parse(plainValue(root));
   } catch (error) {
     if (!(error instanceof Misfits)) throw error;
-    throw new InvalidInput([...problems, ...error.locate("The host file", root)]);
+    throw new InvalidInput([...problems, ...error.locate("The host file", root), ...groupsOfHosts(root)]);
   }
   const { defaults, groups, hosts } = parsed;
   const nodes = items(member(root, "hosts") ?? root);

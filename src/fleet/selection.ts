@@ -3,6 +3,23 @@ import { didYouMean } from "../sdk/suggest.ts";
 import { globMatcher } from "../ssh/patterns.ts";
 import type { Host } from "./hosts.ts";
 
+/** What other tools' patterns mean. The nearest name would be bad advice for these, as it picks other hosts. */
+const FOREIGN_PATTERNS: [RegExp, string][] = [
+  [/^$/, "Remove the spare comma"],
+  [/^all$/, "All hosts are '*', which is the default"],
+  [/(^|:)&/, "There is no & for hosts in two groups. Leave the others out with !, or give them a group"],
+  [/^[@~]/, "A pattern is a name or a glob, not a file or a regular expression"],
+  [/\[\d*:\d*\]/, "A set is written [1-4], and stands for one character of a name"],
+  [/:\D|[;\s]/, "Put commas between patterns, as in 'web,!web3'"],
+];
+
+function adviceFor(pattern: string, labels: string[], hosts: Host[]): string {
+  const named = hosts.find(({ host }) => host === pattern);
+  if (named) return `. That host is named "${named.name}"`;
+  const advice = FOREIGN_PATTERNS.find(([form]) => form.test(pattern))?.[1];
+  return advice ? `. ${advice}` : didYouMean(pattern, labels);
+}
+
 /** The hosts that a pattern names, less those that a `!pattern` names, in their own order. */
 export function limitHosts(hosts: Host[], lists: string[]): Host[] {
   const labelled = new Map<string, Host[]>();
@@ -15,7 +32,7 @@ export function limitHosts(hosts: Host[], lists: string[]): Host[] {
     const labels = labelled.has(pattern) ? [pattern] : [...labelled.keys()].filter(globMatcher(pattern));
     if (labels.length === 0)
       throw new Error(
-        `--limit "${pattern}" matches no host or group${didYouMean(pattern, [...labelled.keys()])}`,
+        `--limit "${pattern}" matches no host or group${adviceFor(pattern, [...labelled.keys()], hosts)}`,
       );
     return labels.flatMap((label) => labelled.get(label) ?? []);
   };

@@ -1,4 +1,5 @@
 import { execFile } from "node:child_process";
+import fs from "node:fs";
 import { errorCode } from "../system/errors.ts";
 import { OpenSsh } from "./openssh.ts";
 import { type Destination, type HostKeyCheck, type SshOptions, timingOf } from "./target.ts";
@@ -47,6 +48,9 @@ export class OpenSshDialer implements Dialer {
     { host, port, user, identities, password }: Destination,
     dialogue: Dialogue,
   ): Promise<OpenSsh> {
+    // ssh would only warn, and go on with other keys.
+    const missing = identities.find((file) => !fs.existsSync(file));
+    if (missing) throw new ConnectError(`Cannot read the key ${missing}: no such file or directory`);
     const { configFile, jump, knownHosts, hostKeyCheck } = this.#options;
     const option = (flag: string, value: string | number | undefined): string[] =>
       value === undefined ? [] : [flag, String(value)];

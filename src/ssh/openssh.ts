@@ -98,6 +98,7 @@ export class OpenSsh implements Transport {
   async #answer({ text, isNotice, pid }: AskpassQuestion): Promise<string> {
     const { isProxied, password, sharedPassword } = this.#command;
     const dialogue = this.#dialogue;
+    const isJump = isProxied && ![...this.#running].some((child) => child.pid === pid);
     const question = stripEscapes(text);
     if (isNotice) {
       dialogue.emit({ type: "message", level: "warning", text: question });
@@ -112,7 +113,10 @@ export class OpenSsh implements Transport {
       );
     }
     if (question.startsWith("The authenticity of host")) {
-      const advice = `${question.split("\n").slice(0, 2).join(" ")} Add the key to known_hosts`;
+      const forJump = isJump
+        ? ", or set StrictHostKeyChecking accept-new in ssh_config: ssh does not apply --hostKeyCheck to a jump host"
+        : "";
+      const advice = `${question.split("\n").slice(0, 2).join(" ")} Add the key to known_hosts${forJump}`;
       return dialogue.ask(question, { echo: true, advice });
     }
     const [, asker, prompt = ""] =
@@ -122,8 +126,7 @@ export class OpenSsh implements Transport {
     const at = asker.lastIndexOf("@");
     const login = { user: asker.slice(0, at), host: asker.slice(at + 1) };
     const refusal = `Cannot log in as ${login.user}`;
-    if (isProxied && ![...this.#running].some((child) => child.pid === pid))
-      return sharedPassword ?? askPassword(dialogue, { ...login, isJump: true }, refusal);
+    if (isJump) return sharedPassword ?? askPassword(dialogue, { ...login, isJump: true }, refusal);
     if (this.#offeredPassword) throw new Error(`${refusal} (tried a password)`);
     this.#offeredPassword = true;
     this.password = password ?? (await askPassword(dialogue, { ...login, isJump: false }, refusal));

@@ -6,7 +6,7 @@ function wildcardSource(pattern: string): string {
 }
 
 /** OpenSSH's patterns: only `*` and `?` are special. */
-export function matchesWildcard(name: string, pattern: string): boolean {
+function matchesWildcard(name: string, pattern: string): boolean {
   return /[*?]/.test(pattern) ? new RegExp(`^${wildcardSource(pattern)}$`, "s").test(name) : name === pattern;
 }
 

@@ -11,6 +11,14 @@ export function parsePort(text: string): number {
   return port;
 }
 
+/** The end of a sentence about a bad address, for the forms that other tools take. */
+export function addressAdvice(text: string): string {
+  if (text.startsWith("ssh://")) return '. Leave out "ssh://"';
+  return /[,*]|\w\[|\S\s+\S/.test(text)
+    ? ". Name each host by itself: lists, ranges and globs are not expanded"
+    : "";
+}
+
 /** Reads `[user@]host[:port]`. An IPv6 address needs brackets only when it has a port. */
 export function parseAddress(text: string): Address {
   const at = text.lastIndexOf("@");
@@ -18,10 +26,11 @@ export function parseAddress(text: string): Address {
   const rest = text.slice(at + 1);
   const [, host = rest, port] = /^\[(.*)\](?::(.*))?$/.exec(rest) ?? /^([^:]*):([^:]*)$/.exec(rest) ?? [];
   if (
+    text.startsWith("ssh://") ||
     !/^[\p{L}\p{N}_:][\p{L}\p{N}_.:%+-]*$/u.test(host) ||
     (user !== undefined && !/^[^-\p{Cc}]\P{Cc}*$/u.test(user))
   ) {
-    throw new Error(`"${text}" is not a host: use [user@]host[:port]`);
+    throw new Error(`"${text}" is not a host: use [user@]host[:port]${addressAdvice(text)}`);
   }
   return { host, user, port: port === undefined ? undefined : parsePort(port) };
 }

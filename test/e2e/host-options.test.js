@@ -45,7 +45,18 @@ test("all that is wrong in a host file is told at its place, and no password is 
   );
 });
 
+test("an error shows no password, whatever its key is called", async () => {
+  for (const hosts of [
+    `[{host: "a", becomePassword: "hunter2", ansible_ssh_pass: 'hunter2', vars: {dbpwd: "hunter2", API_TOKEN: "hunter2"}}]`,
+    "a ansible_password=hunter2\n",
+  ])
+    assert.not.match(refused(await run(["-f", "hosts"], hosts), 2, "*******").output, "hunter2");
+});
+
 for (const [flags, hosts, ...complaints] of [
+  [["-h", "web1,web2"], undefined, "Name each host by itself"],
+  [["-h", "ssh://me@web1"], undefined, 'Leave out "ssh://"'],
+  [["-f", "hosts", "--limit", "web1:web2"], undefined, "Put commas"],
   [["-f", "hosts"], "[]", "hosts:1:1", "names no host"],
   [["-f", "hosts"], '["a",\n {host: "b", name: "a"}]', "hosts:2:2", "already named at hosts:1"],
   [["-f", "hosts"], '[{host: "me@a", user: "you"}]', "hosts:1:23", "another user"],

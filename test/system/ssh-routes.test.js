@@ -188,10 +188,22 @@ test("through OpenSSH too, an unknown key is never taken silently and a changed 
   const run = () => home.run(["-h", "open", ...openssh]);
   home.write(".ssh/known_hosts", "");
   refused(await run(), 1, "--hostKeyCheck accept-new");
+  refused(
+    await home.run(["-h", "middle", "--jump", "outer", "--hostKeyCheck", "accept-new", ...openssh]),
+    1,
+    "does not apply --hostKeyCheck to a jump host",
+  );
   configure("StrictHostKeyChecking no\nLogLevel QUIET");
   assert.match(succeeded(await run(), "asserted").stderr, "Permanently added");
   home.write(".ssh/known_hosts", `* ${keygen(home.file("stranger"))}`);
   refused(await run(), 1, "has changed");
+});
+
+test("a host file's key that is missing fails the host, by both transports", async () => {
+  const { home, openssh } = await setUp();
+  home.write("hosts", JSON.stringify([{ host: "open", identity: "absent" }]));
+  for (const flags of [[], openssh])
+    refused(await home.run(["-f", "hosts", ...flags]), 1, "Cannot read the key absent: no such file");
 });
 
 test("through OpenSSH too, a password is asked for once, or comes from the host file", async () => {

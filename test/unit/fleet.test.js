@@ -74,6 +74,48 @@ test("--limit picks by name, group and glob, and leaves out with !", () => {
   assert.throws(() => limitHosts(hosts, ["db,!eu"]), /leaves no host/);
 });
 
+test("another tool's pattern is explained, and never answered with a name that picks other hosts", () => {
+  const hosts = read(`[{host: "192.0.2.1", name: "web1", groups: ["web", "eu"]}, "db:2222"]`);
+  for (const [list, advice] of [
+    ["web:!eu", /commas between/],
+    ["web eu", /commas between/],
+    ["web,&eu", /no & for/],
+    ["web:&eu", /no & for/],
+    ["all", /'\*'/],
+    ["web,", /spare comma/],
+    ["@site.retry", /not a file/],
+    ["~web.*", /regular expression/],
+    ["web[0:1]", /\[1-4\]/],
+    ["192.0.2.1", /is named "web1"/],
+    ["db:2223", /Did you mean "db:2222"/],
+  ])
+    assert.throws(() => limitHosts(hosts, [list]), advice, list);
+});
+
+test("another tool's inventory is told what a host file looks like", () => {
+  const complaints = (text) => {
+    try {
+      read(text);
+    } catch (error) {
+      return (error.errors ?? [error]).map(({ message }) => message).join("\n");
+    }
+    return "none";
+  };
+  for (const text of [
+    "[web]\nweb1\n",
+    "# mine\r\n\r\n[web:vars]\r\n",
+    "---\nall:\n",
+    "a\nb\n",
+    "192.0.2.1\n",
+  ])
+    assert.match(complaints(text), "is JSON5, not INI", text);
+  for (const text of ["[web1, web2]", '# mine\n["a"]', '["a" "b"]', ""])
+    assert.not.match(complaints(text), /not INI|^none$/, text);
+  for (const group of ['["a"]', '{hosts: ["a"]}', '{children: ["eu"]}'])
+    assert.match(complaints(`{groups: {web: ${group}}, hosts: ["a"]}`), 'groups: ["web"]');
+  assert.match(complaints('["web[1:3]"]'), "ranges and globs are not expanded");
+});
+
 test("shards hold each host once, and a host keeps its shard whatever the others do", () => {
   holds(
     fc.property(fc.shuffledSubarray(numbered(40)), fc.integer({ min: 1, max: 7 }), (hosts, count) => {

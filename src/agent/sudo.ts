@@ -33,12 +33,24 @@ function environment(): NodeJS.ProcessEnv {
   };
 }
 
+const ADVICE: [RegExp, string][] = [
+  [
+    /must have a tty/,
+    'sudo has "requiretty" set; turn it off for this user with "Defaults:<user> !requiretty"',
+  ],
+  [
+    /not in the sudoers|not allowed to (execute|run sudo)|may not run sudo/,
+    "Log in as a user whom sudo lets run any command: a list of commands is not enough",
+  ],
+];
+
 function explainRefusal(user: string, complaints: string): Error {
   const said = complaints.replaceAll(PROMPT, "").trim() || "it stopped without a word";
-  const advice = /must have a tty/.test(said)
-    ? '. sudo has "requiretty" set; turn it off for this user with "Defaults:<user> !requiretty"'
-    : "";
-  return new Error(`Cannot become ${user}: ${said}${advice}`);
+  const advice = ADVICE.find(([words]) => words.test(said))?.[1];
+  if (!advice) return new Error(`Cannot become ${user}: ${said}`);
+  // sudo quotes the command that it refused, which is the whole launcher.
+  const brief = said.replace(/'\/bin\/sh -c .*'(?= as )/s, "/bin/sh").replace(/\.$/, "");
+  return new Error(`Cannot become ${user}: ${brief}. ${advice}`);
 }
 
 /** Starts a worker and waits until it is ready. Without `password` it runs as this user, which must be root. */

@@ -5,3 +5,5 @@ export const write = (file, contents = "", more = {}) => ({
 });
 
 export const sh = (command, more = {}) => ({ assert: "CommandSucceeded", with: { command }, ...more });
+
+export const file = (name, more = {}) => ({ assert: "FileExists", with: { file: name }, ...more });

@@ -3,6 +3,7 @@ import { bootCrowd } from "../lab/crowd.js";
 import { onScreen } from "../lab/screen.js";
 import { memoryGauge, TRIVIAL } from "../lab/ssh.js";
 import { systemSuite } from "../lab/suite.js";
+import { file } from "../support/assertions.js";
 import { succeeded } from "../support/expect.js";
 import { scriptText, until } from "../support/trowel.js";
 
@@ -16,7 +17,6 @@ async function setUp(count, script) {
   return { host, home: await home(entries(count), { "site.json5": scriptText(script) }) };
 }
 
-const file = (name) => ({ assert: "FileExists", with: { file: name } });
 const gate = {
   assert: "CommandSucceeded",
   description: "At the gate",

@@ -4,6 +4,7 @@ import * as assert from "uvu/assert";
 import { bootHost } from "../lab/host.js";
 import { homeFor, memoryGauge } from "../lab/ssh.js";
 import { systemSuite } from "../lab/suite.js";
+import { file } from "../support/assertions.js";
 import { refused, succeeded } from "../support/expect.js";
 import { scratch, scriptText, until } from "../support/trowel.js";
 
@@ -36,7 +37,6 @@ async function setUp(script) {
   };
 }
 
-const file = (name) => ({ assert: "FileExists", with: { file: name } });
 const upTo = (count) => Array.from({ length: count }, (_, index) => index);
 
 test("20 cold hosts are sent one compressed copy, which is not held in memory for each", async () => {

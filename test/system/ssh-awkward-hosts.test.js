@@ -1,5 +1,5 @@
 import * as assert from "uvu/assert";
-import { sharedHost } from "../lab/host.js";
+import { passwordOf, sharedHost } from "../lab/host.js";
 import { onScreen } from "../lab/screen.js";
 import { homeFor, startSshd, TRIVIAL, warm } from "../lab/ssh.js";
 import { systemSuite } from "../lab/suite.js";
@@ -107,6 +107,18 @@ test("requiretty, and an account that may not log in, are named", async () => {
   refused(await run(), 1, "!requiretty");
   await host.sh("usermod -s /usr/sbin/nologin desk");
   refused(await run(), 1, "This account is currently not available");
+});
+
+test("a user whom sudo refuses, or allows only some commands, is told what is needed", async () => {
+  const host = await warm(await lab(), "plain");
+  const run = () =>
+    host.applyOverSsh(
+      { ...TRIVIAL, become: true },
+      { user: "plain", env: { TROWEL_BECOME_PASSWORD: passwordOf("plain") } },
+    );
+  refused(await run(), 1, "not in the sudoers", "lets run any command");
+  await host.write("/etc/sudoers.d/few", "plain ALL=(ALL) /usr/bin/id\n");
+  refused(await run(), 1, "not allowed to execute /bin/sh as root", "lets run any command");
 });
 
 test.run();

@@ -1,7 +1,9 @@
 // `make bench`: Trowel beside its peers, on equal lab hosts. Words on the command line pick some of the parts.
 import fs from "node:fs";
+import http from "node:http";
 import os from "node:os";
 import { stopAllHosts } from "../lab/host.js";
+import { labNetwork } from "../lab/network.js";
 import { labObstacle } from "../lab/tools.js";
 import { delayedLink, median, Rig, ROUNDS } from "./rig.js";
 import { expressionWork, filesFor, fileWork, mixedWork, RESET, TEMPLATES } from "./work.js";
@@ -188,6 +190,28 @@ const PARTS = {
     }
     if (peaks.length !== 3) throw new Error("A process did not report its memory");
     memory("the largest process on the host, changing 100 files", Math.max(...peaks), 80);
+  },
+
+  async large(rig) {
+    const { controller } = rig;
+    await controller.sh("cd /srv; head -c 2G /dev/urandom >big; tar -cf - big | gzip -1 >big.tar.gz");
+    const digest = (await controller.sh("sha256sum /srv/big")).slice(0, 64);
+    const server = http.createServer((_, response) =>
+      fs.createReadStream(`/proc/${controller.pid}/root/srv/big`).pipe(response),
+    );
+    await new Promise((resolve) => server.unref().listen(0, labNetwork().address, resolve));
+    const url = `http://${labNetwork().address}:${server.address().port}/`;
+    const assertions = [
+      { assert: "UrlDownloaded", with: { url, digest, file: "/srv/downloaded" } },
+      { assert: "FileCopied", with: { fromFile: "/srv/downloaded", toFile: "/srv/copied" } },
+      { assert: "TarFileExtracted", with: { file: "/srv/big.tar.gz", toDirectory: "/srv/unpacked" } },
+    ];
+    await rig.put({ "large.json5": JSON.stringify({ assertions }) });
+    const kib = await controller.sh("time -f %M trowel large.json5 2>&1 >/dev/null", { timeout: 900_000 });
+    await controller.sh(
+      "cd /srv; cmp big copied; cmp big unpacked/big; rm -r big* copied downloaded unpacked",
+    );
+    memory("a 2 GiB file downloaded, copied and unpacked", Number(kib), 200);
   },
 
   async fleet(rig, host) {

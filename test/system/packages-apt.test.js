@@ -98,6 +98,14 @@ test("a package that was removed but not purged is not installed, and purge clea
   });
 });
 
+test("a preview knows which removals leave something to purge", async () => {
+  const host = await lab();
+  await host.sh("apt-get install -y settings dot.ted");
+  const script = ["settings", "dot.ted"].flatMap((name) => [removed(name), removed(name, { purge: true })]);
+  succeeded(await host.apply(script, PREVIEW), "wouldRectify", "wouldRectify", "wouldRectify", "asserted");
+  succeeded(await host.apply(script), "rectified", "rectified", "rectified", "asserted");
+});
+
 test("a version is installed, upgraded to and downgraded to, and an edited conffile stays", async () => {
   const host = await lab();
   const script = [

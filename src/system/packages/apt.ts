@@ -108,11 +108,26 @@ export class Apt implements PackageManager {
     const result = await system.processes.run(command, { accept: "any" });
     const versions = parseSimulation(result.stdout);
     // A real run speaks for itself.
-    if (result.exitCode === 0 || !system.previewing) return { versions };
+    if (!system.previewing) return { versions };
+    if (result.exitCode === 0)
+      return { versions, leftovers: order.verb === "purge" ? [] : await this.#leftovers(versions) };
     const error = new AptError(command, result);
     if (order.verb !== "install" || !said(error, OUTDATED_LISTS)) throw withAdvice(error);
     const reason = result.stderr.match(/(?<=^E: ).*/gm)?.join(". ");
     return { versions, doubt: `A real run would fetch apt's lists first. With those it has now: ${reason}` };
+  }
+
+  /** dpkg remembers a removed package that has configuration files or a script for its purge. */
+  async #leftovers(versions: Forecast["versions"]): Promise<string[]> {
+    const query = async (...args: string[]): Promise<string> =>
+      (await this.#system.processes.run(["dpkg-query", ...args], { accept: [0, 1, 2] })).stdout;
+    const names: string[] = [];
+    for (const [name, next] of versions) {
+      if (next !== undefined) continue;
+      const conffiles = await query("--show", `--showformat=\${Conffiles}`, name);
+      if (conffiles.trim() || /^postrm$/m.test(await query("--control-list", name))) names.push(name);
+    }
+    return names;
   }
 
   async perform(order: Order): Promise<void> {

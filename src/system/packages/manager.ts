@@ -23,6 +23,8 @@ export interface Order {
 export interface Forecast {
   /** The new version of each package that would change, dependencies too; undefined for one that would go. */
   versions: Map<string, string | undefined>;
+  /** Those that would go and leave something to purge. */
+  leftovers?: string[];
   /** Why the order might fail. */
   doubt?: string;
 }

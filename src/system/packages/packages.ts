@@ -2,7 +2,14 @@ import type { Change } from "../changes.ts";
 import { Unknowable } from "../errors.ts";
 import { PACKAGES_TO_COME } from "../services/services.ts";
 import type { System } from "../system.ts";
-import { ABSENT, chooseManager, type Order, type Package, type PackageManager } from "./manager.ts";
+import {
+  ABSENT,
+  chooseManager,
+  type Forecast,
+  type Order,
+  type Package,
+  type PackageManager,
+} from "./manager.ts";
 import type { WantedRepository } from "./repository.ts";
 
 const packageKey = (name: string): string => `package:${name}`;
@@ -64,7 +71,7 @@ export class Packages {
 
     // A forecast takes about a second, so it is made only when somebody will read it.
     const forecast = previewing || differ ? await manager.forecast?.(order) : undefined;
-    const effects = await this.#effects(order, forecast?.versions);
+    const effects = await this.#effects(order, forecast);
     if (order.verb === "install") effects.predicts[PACKAGES_TO_COME] = listed;
     await changes.make({ action, ...effects }, () => manager.perform(order));
     if (previewing && forecast?.doubt) throw new Unknowable(forecast.doubt);
@@ -80,16 +87,19 @@ export class Packages {
 
   async #effects(
     { verb, names, version }: Order,
-    forecast = new Map<string, string | undefined>(),
+    forecast: Forecast | undefined,
   ): Promise<Required<Pick<Change, "values" | "predicts">>> {
     const asked = names.map(
       (name) => [name, verb === "install" ? (version ?? "installed") : undefined] as const,
     );
     const values: Change["values"] = {};
     const predicts: Record<string, Package> = {};
-    for (const [name, next] of new Map([...asked, ...forecast])) {
+    for (const [name, next] of new Map([...asked, ...(forecast?.versions ?? [])])) {
       values[name] = [describe(await this.find(name)), next];
-      predicts[packageKey(name)] = next === undefined ? ABSENT : { status: "installed", versions: [next] };
+      const gone: Package = forecast?.leftovers?.includes(name)
+        ? { status: "leftovers", versions: [] }
+        : ABSENT;
+      predicts[packageKey(name)] = next === undefined ? gone : { status: "installed", versions: [next] };
     }
     return { values, predicts };
   }

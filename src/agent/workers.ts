@@ -20,6 +20,7 @@ function withoutList(task: Task): Task {
 
 /** The near end of a worker. It keeps the worker's copy of the run's state current. */
 class Worker implements Runner {
+  hasStopped = false;
   readonly #user: string;
   readonly #executor: Executor;
   readonly #process: StartedWorker;
@@ -108,6 +109,7 @@ class Worker implements Runner {
       return await this.#peer.call(method, params);
     } catch (error) {
       if (!(error instanceof PeerClosed)) throw error;
+      this.hasStopped = true;
       throw new Error(
         `The process that runs assertions as ${this.#user} stopped. ${this.#process.complaints()}`.trim(),
       );
@@ -147,7 +149,8 @@ export class Workers {
     if (!user) throw new Error(`Cannot become ${name}: there is no such user`);
     if (user.uid === machine.user.uid) return this.#executor;
     const known = this.#started.get(user.name);
-    if (known) return known;
+    // One that was killed is replaced, or a rollback could not reach its journal.
+    if (known && !(await known).hasStopped) return known;
     if (
       machine.preview &&
       !(await new System({ ...machine, preview: undefined }).accounts.findUser(user.name))

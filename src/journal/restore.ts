@@ -22,7 +22,14 @@ async function isAt(
 }
 
 /** A file whose old content has no digest may look the same and not be. */
-async function isRestored(files: Files, { path: file, before, intent }: PathChange): Promise<boolean> {
+async function isRestored(files: Files, change: PathChange, folder: string): Promise<boolean> {
+  const { path: file, before, intent, backup } = change;
+  if (backup && "link" in backup) {
+    const [now, kept] = [file, path.join(folder, backup.link)].map(
+      (name) => files.resolve(name, false).entry?.inode,
+    );
+    return now !== undefined && now === kept;
+  }
   const canTell = before?.type !== "file" || !intent.rewrites || before.sha256 !== undefined;
   return canTell && isAt(files, file, before);
 }
@@ -34,6 +41,13 @@ async function isUnfinished(files: Files, { path: file, before, intent }: PathCh
   if (!entry || !intent.sha256 || !before?.sha256)
     return !intent.sha256 || (await files.digest(file)) === intent.sha256;
   return [intent.sha256, before.sha256].includes(await files.digest(file));
+}
+
+/** An undo that is killed can leave a folder made again, and still without its owner and mode. */
+function isHalfRestored(files: Files, { path: file, before, intent }: PathChange): boolean {
+  if (before?.type !== "directory" || !intent.rewrites) return false;
+  const { entry } = files.resolve(file, false);
+  return entry?.type === "directory" && (entry.mode & 0o777) === 0o700 && files.list(file).length === 0;
 }
 
 /** What has been compared already, by a later change to the same path. */
@@ -48,11 +62,12 @@ export async function laterChange(
   change: PathChange,
   seal: Seal,
   checked: Checked,
+  folder: string,
 ): Promise<string | undefined> {
   const { path: file, before, intent } = change;
   const { path: real, entry } = files.resolve(file, false);
   if (real !== file) return `${file} now lies behind a symbolic link`;
-  if (!checked.content && !(await isRestored(files, change))) {
+  if (!checked.content && !isHalfRestored(files, change) && !(await isRestored(files, change, folder))) {
     const left = Object.hasOwn(seal.states, file) ? seal.states[file] : change.after;
     const aspects = { content: intent.rewrites, attributes: !checked.attributes };
     let isUntouched =
@@ -93,7 +108,7 @@ export async function restorePath(
   const { path: file, before, intent, backup } = change;
   const { path: real, entry } = files.resolve(file, false);
   if (real !== file) return { did: "skip", reason: "It now lies behind a symbolic link" };
-  if (await isRestored(files, change)) return { did: "nothing" };
+  if (await isRestored(files, change, folder)) return { did: "nothing" };
   if (backup && "lost" in backup) return { did: "skip", reason: `Not reversible: ${backup.lost}` };
   if (!intent.rewrites && entry?.type !== before?.type)
     return { did: "skip", reason: "It is no longer what the run changed" };

@@ -54,6 +54,8 @@ export class Reversal {
     this.log = log;
     this.#folder = folder;
     this.#preview = preview;
+    // An undo may have been killed just before it did this.
+    for (const index of log.undone) this.#dropLink(log.changes[index]);
   }
 
   list(): Listed[] {
@@ -78,10 +80,14 @@ export class Reversal {
     if (!change || change.kind === "replay") throw new Error(`The journal has no change ${index}`);
     const reversed = await this.#reverse(change, system);
     this.markUndone(index);
-    if (!this.#preview && change.kind === "path" && change.backup && "link" in change.backup) {
-      fs.rmSync(path.join(this.#folder, change.backup.link), { force: true });
-    }
+    this.#dropLink(change);
     return reversed;
+  }
+
+  /** A restored file must not keep a name in the journal, or it would be written in place from then on. */
+  #dropLink(change: Change | undefined): void {
+    if (!this.#preview && change?.kind === "path" && change.backup && "link" in change.backup)
+      fs.rmSync(path.join(this.#folder, change.backup.link), { force: true });
   }
 
   async #reverse(change: Exclude<Change, { kind: "replay" }>, system: System): Promise<Reversed> {
@@ -103,7 +109,7 @@ export class Reversal {
     if (this.#preview) {
       const key = `checked:${change.path}`;
       const checked = this.#preview.predicted<Checked>(key) ?? {};
-      conflict = await laterChange(system.files, change, this.log.seal, checked);
+      conflict = await laterChange(system.files, change, this.log.seal, checked, this.#folder);
       this.#preview.predict(key, {
         attributes: true,
         content: checked.content || change.intent.rewrites || conflict !== undefined,

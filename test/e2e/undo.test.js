@@ -135,6 +135,35 @@ test("a file that the run changed under two of its names is undone", async () =>
   assert.equal(tree(), before);
 });
 
+test("what a killed undo had put back, wholly or in part, is not taken for a later change", async () => {
+  const { apply, run, cwd, tree } = site({ first: "old" });
+  const at = (name) => path.join(cwd, name);
+  fs.linkSync(at("first"), at("second"));
+  fs.mkdirSync(at("folder"));
+  const before = tree();
+  const script = [
+    { assert: "FileDeleted", with: { file: "second" } },
+    { assert: "DirectoryDeleted", with: { directory: "folder" } },
+  ];
+  succeeded(await apply(script), "rectified", "rectified");
+  fs.linkSync(at("first"), at("second"));
+  fs.mkdirSync(at("folder"), 0o700);
+  succeeded(await run("undo"), "rectified", "asserted");
+  assert.equal(tree(), before);
+});
+
+test("an undo that was killed after its last change leaves the file no name in the journal", async () => {
+  const { apply, run, cwd, state } = site({ first: "old" });
+  const [first, second] = ["first", "second"].map((name) => path.join(cwd, name));
+  fs.linkSync(first, second);
+  succeeded(await apply([{ assert: "FileDeleted", with: { file: "second" } }]), "rectified");
+  fs.linkSync(first, second);
+  const [journal] = fs.globSync(path.join(state, "runs/*/journal.jsonl"));
+  fs.appendFileSync(journal, '{"kind":"undone","index":0}\n');
+  succeeded(await run("undo"));
+  assert.is(fs.statSync(first).nlink, 2);
+});
+
 test("undo and --rollback run the fired handlers again, over the old files", async () => {
   const { apply, run, read } = site({ conf: "old" });
   const handlers = {

@@ -93,6 +93,14 @@ test("a run waits for the worker of a killed run", async () => {
   assert.match(await host.sh("cat /tmp/second"), "Waiting for run");
 });
 
+test("--rollback takes back what a killed worker had done", async () => {
+  const host = await lab();
+  const script = [write("/srv/by-worker", "x", { become: true }), sh("kill -9 $PPID", { become: true })];
+  const run = await host.apply(script, { user: "deploy", flags: ["--rollback"] });
+  assert.equal(run.statuses, ["rectified", "failed", "skipped", "rectified"], run.output);
+  assert.not(await exists(host, "/srv/by-worker"));
+});
+
 test("a worker is sent each item of a forEach, and not the whole list with each", async () => {
   const host = await lab();
   const forEach = Array.from({ length: 200 }, (_, index) => `item-${index}`.padEnd(100, "x"));

@@ -143,7 +143,10 @@ export async function undo(work: Undo, session: Session, rehearse: () => Session
   const report = (record: OutputRecord): void => channel.emit({ type: "record", record });
   try {
     const log = chooseRun(work.run);
-    channel.emit({ type: "record", record: { description: `Undo run ${log.run} of ${log.script}` } });
+    channel.emit({
+      type: "record",
+      record: { description: `Undo run ${log.run} of ${log.script}`, run: log.run },
+    });
     if (!work.force) {
       const rehearsal = rehearse();
       const trial = new Undoing(log, rehearsal, () => {});
@@ -173,7 +176,7 @@ export async function rollBack(session: Session): Promise<void> {
     channel.emit({ type: "record", record: { ...record, rollback: true } });
   try {
     const log = chooseRun(executor.setup.settings.runId);
-    channel.emit({ type: "record", record: { description: `Roll back run ${log.run}` } });
+    channel.emit({ type: "record", record: { description: `Roll back run ${log.run}`, run: log.run } });
     await new Undoing(log, session, report).run(undefined);
   } catch (error) {
     report({ failed: "Undo", error: reportError(error, undefined, executor.setup.settings.debug) });

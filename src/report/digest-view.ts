@@ -50,10 +50,11 @@ export class DigestView implements View {
 
   #record(record: OutputRecord, host: string): void {
     const kind = statusOf(record);
-    if (QUIET_KINDS.includes(kind)) return;
+    if (QUIET_KINDS.includes(kind) && record.skipped !== "Undo") return;
     const lines = prettyLines(record, this.#colors);
     const text = lines.join("\n");
-    if (kind === "description") {
+    // Hosts may be undoing different runs, so that heading keeps its host.
+    if (kind === "description" && record.run === undefined) {
       if (!this.#isRepeat(text, host, undefined)) this.#terminal.print(text);
       return;
     }

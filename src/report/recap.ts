@@ -38,7 +38,8 @@ function causeOf({ failed, error }: OutputRecord): string {
 export function likeness(failure: OutputRecord, names: string[]): string {
   const cause = causeOf(failure)
     .replace(/SHA256:[\w+/]+/g, "<key>")
-    .replace(/(connect to (?:host )?)\S+ port \d+/, "$1<host>");
+    .replace(/(connect to (?:host )?)\S+ port \d+/, "$1<host>")
+    .replace(/@\S+(?=: Permission denied)/, "@<host>");
   const anonymous = (word: string): string => {
     const [, before, name = "", after] = /^(\W*)(.*?)(\W*)$/s.exec(word) ?? [];
     return names.includes(word) ? "<host>" : names.includes(name) ? `${before}<host>${after}` : word;

@@ -29,12 +29,13 @@ test("three hosts show a preview's diffs, facts, history and undo on a terminal"
   const { home } = await setUp(3, [
     TRIVIAL,
     { assert: "FileContains", with: { file: "motd", contents: "{'I am ' + host.name}" } },
+    { assert: "CommandSucceeded", with: { command: "touch ran", creates: "ran" } },
   ]);
   const shown = async (...args) => (await onScreen(home, args)).text;
   const preview = await shown("--assertOnly", "--diff", ...applying);
   succeeded(
     await home.run(["-f", "hosts", "--parallel", "1"]),
-    ...Array(3).fill(["asserted", "rectified"]).flat(),
+    ...Array(3).fill(["asserted", "rectified", "rectified"]).flat(),
   );
   const [facts, history, undo] = [
     await shown("facts", "-f", "hosts"),
@@ -48,9 +49,10 @@ test("three hosts show a preview's diffs, facts, history and undo on a terminal"
     );
     assert.match(facts, new RegExp(`^${name}: +"name": "${name}"`, "m"));
     assert.match(history, new RegExp(`^${name}: \\d{8}-\\d{6}-\\w+ +done`, "m"));
-    assert.match(undo, new RegExp(`^${name}: .*motd`, "m"));
+    for (const line of ["Undo run ", " +Not reversible", ".*motd"])
+      assert.match(undo, new RegExp(`^${name}: ${line}`, "m"));
   }
-  assert.match(preview, "✓ web1, web2, web3: 1 asserted, 1 would rectify");
+  assert.match(preview, "✓ web1, web2, web3: 1 asserted, 2 would rectify");
   assert.not.match(preview, "DirectoryExists");
 });
 

@@ -37,6 +37,7 @@ export class Steps {
   /** Gives false when the run must stop. */
   async run(assertion: PlannedAssertion, handler?: string): Promise<boolean> {
     const { script, node } = assertion;
+    const { stop } = this.#session.channel;
     const taskFor = (item?: Json): Task => ({ script, node, item, handler, step: this.#count });
     const forEach = member(node, "forEach");
     let list: (Json | undefined)[] = [undefined];
@@ -53,10 +54,14 @@ export class Steps {
       outcomes.at(-1)?.status === "failed" && member(node, "ignoreErrors")?.value !== true;
     for (const item of list) {
       if (Date.now() - this.#lastBreath > BREATH_MS) await this.#breathe();
-      if (this.#session.channel.stop.aborted || stopsRun()) return false;
+      if (stop.aborted || stopsRun()) return false;
       this.#count++;
       const task = taskFor(item);
-      const outcome = await this.#runOne(task).catch((error: unknown) => this.#failure(task, error));
+      // Ctrl-C at the sudo prompt is an interruption, and no failure of the assertion.
+      const outcome = await this.#runOne(task).catch((error: unknown) =>
+        stop.aborted && error instanceof ScriptError ? undefined : this.#failure(task, error),
+      );
+      if (!outcome) return false;
       outcomes.push(this.#report(task, outcome));
     }
     this.#finish(node, outcomes, forEach !== undefined);

@@ -133,6 +133,16 @@ test("Ctrl-C at a question stops the run", async () => {
   assert.match(text, "Interrupted: a, b, c");
 });
 
+test("Ctrl-C at sudo's question is an interruption, not a failure", async () => {
+  const { home, to } = await setUp({ "site.json5": scriptText([{ ...TRIVIAL, become: true }]) });
+  const { status, text } = await onScreen(home, [...to, "-i", "lab-key", "site.json5"], async (screen) => {
+    await screen.shows(/sudo password for admin:/);
+    screen.interrupt();
+  });
+  assert.is(status, 130, text);
+  assert.not.match(text, "failed");
+});
+
 test("a login that the server gave up on while the user was thinking is made again", async () => {
   const { host, home } = await setUp();
   const sshd = await startSshd(host, "LoginGraceTime 3");

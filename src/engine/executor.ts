@@ -197,6 +197,8 @@ export class Executor implements Runner {
       return { status: "wouldRectify", result: await resultOf(instance, false) };
     }
 
+    if (typeof instance.rectify !== "function")
+      throw new Error("The assertion does not hold, and its asserter has no rectify()");
     await beforeChange();
 
     if (usesSystem) await instance.rectify();

@@ -41,7 +41,7 @@ export async function decrypt(bytes: Buffer, name: string, identities: string[])
     const why = obstacle(file);
     if (why) throw refusal(why);
     if (identities.length === 0)
-      throw refusal("there is no key. Give --secretKey <file>, or set TROWEL_SECRET_KEY");
+      throw refusal("there is no key. Set TROWEL_SECRET_KEY or, with a script, give --secretKey <file>");
     const decrypter = new Decrypter();
     for (const identity of identities) decrypter.addIdentity(identity);
     return Buffer.from(await decrypter.decrypt(file));

@@ -84,6 +84,8 @@ test("a module that is broken, empty or missing is an invalid script, and a bad 
   refused(await apply(use("bad.js"), { cwd }), 2, "site.json5:3:5: Cannot load bad.js (line 2)");
   refused(await apply(use("empty.js"), { cwd }), 2, "exports no class");
   refused(await apply(use("gone.js"), { cwd }), 2, "Cannot read gone.js");
+  fs.writeFileSync(path.join(cwd, "half.js"), "exports.Made = class { assert() { return false; } };");
+  refused(await apply(use("half.js"), { cwd }), 1, "has no rectify()");
   refused(await apply(use("vague.js"), { cwd }), 1, "must give true or false");
 });
 

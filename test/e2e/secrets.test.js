@@ -96,7 +96,7 @@ test("each reason why a file cannot be decrypted has its own message, and none s
   const edited = (from, to) => Buffer.from(binary.toString("latin1").replace(from, to), "latin1");
   const cwd = scratch({ typo: `${identity.slice(0, -2)}\n`, public: /age1\w+/.exec(read(KEY))[0] });
   for (const [file, key, message] of [
-    [vault, undefined, "there is no key. Give --secretKey"],
+    [vault, undefined, "there is no key. Set TROWEL_SECRET_KEY"],
     [vault, OTHER_KEY, "it was not encrypted for the key of age1"],
     [vault, "typo", "Line 1 of typo is not a valid age key"],
     [vault, "public", "is a public key"],

@@ -4,7 +4,7 @@ import { unless } from "../system/errors.ts";
 import { LOG_NAME } from "./format.ts";
 import { findStateFolder, makeStateFolder, needPrivate, syncFolder } from "./state-folder.ts";
 
-export const KEPT_RUNS = 10;
+const KEPT_RUNS = 10;
 export const KEPT_BYTES = 512 << 20;
 
 const FOLDER = "runs";

@@ -7,7 +7,7 @@ import type { Colors } from "./terminal.ts";
 const WIDEST_RESULT = 100;
 const INDENT = "    ";
 
-export const LOOKS: Record<
+const LOOKS: Record<
   Status,
   { mark: string; word: string; color: "green" | "yellow" | "cyan" | "dim" | "red" }
 > = {

@@ -64,7 +64,7 @@ export const assertionShape = arg.object("An assertion about the machine.", {
     .optional(),
 });
 
-export const scriptKeys = {
+const scriptKeys = {
   $schema: arg.text("The JSON Schema for editors.").optional(),
   settings: arg
     .object("About this script.", {

@@ -16,6 +16,6 @@ export const MAKE_TREE = `
   touch -d @1600000000 src/readme`;
 
 /** A shell command that describes all below a folder: names, types, modes, link targets and contents. */
-export const describeTree = (folder) =>
+export const listTree = (folder) =>
   `cd ${folder} 2>/dev/null || exit 0; find . -mindepth 1 -printf '%p %y %m %l\\n' | sort; ` +
   "find . -type f -exec sha256sum {} + | sort";

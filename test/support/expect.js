@@ -46,3 +46,6 @@ export function convergesOn(host, assertion, { observe, expected, drift }) {
     drift: drift && (() => host.sh(drift)),
   });
 }
+
+/** The message that a promise rejects with. */
+export const failure = (promise) => promise.then(assert.unreachable, (error) => error.message);

@@ -3,7 +3,7 @@ import * as assert from "uvu/assert";
 import { sharedHost } from "../lab/host.js";
 import { systemSuite } from "../lab/suite.js";
 import { needTools } from "../lab/tools.js";
-import { describeTree, MAKE_TREE, sh } from "../support/archives.js";
+import { listTree, MAKE_TREE, sh } from "../support/archives.js";
 import { converges, convergesOn, refused, succeeded } from "../support/expect.js";
 import { serveRoutes, sha256 } from "../support/http.js";
 import { apply, scratch, trowel } from "../support/trowel.js";
@@ -29,7 +29,7 @@ const zipped = (more) => ({
 
 /** Each assertion of the table fails with its message, and nothing in the folder changes. */
 async function allRefused(cwd, cases) {
-  const state = () => sh(cwd, `rm -f site.json5; ${describeTree(".")}`);
+  const state = () => sh(cwd, `rm -f site.json5; ${listTree(".")}`);
   const before = state();
   const script = cases.map(([assertion]) => ({ ...assertion, ignoreErrors: true }));
   const { steps } = await apply(script, { cwd });
@@ -46,8 +46,8 @@ for (const [file, pack] of [
     const cwd = prepared(`${MAKE_TREE}; ${pack}`);
     await converges({
       run: (flags) => apply(unpacked(file), { cwd, flags }),
-      observe: () => sh(cwd, describeTree("out")),
-      expected: sh(cwd, describeTree("src")),
+      observe: () => sh(cwd, listTree("out")),
+      expected: sh(cwd, listTree("src")),
       drift: () =>
         sh(
           cwd,
@@ -70,8 +70,7 @@ line"
     await apply([...script, ...script], { cwd }),
     ...["rectified", "asserted"].flatMap((s) => names.map(() => s)),
   );
-  for (const name of names)
-    assert.is(sh(cwd, describeTree(`out/${name}`)), sh(cwd, describeTree("src")), name);
+  for (const name of names) assert.is(sh(cwd, listTree(`out/${name}`)), sh(cwd, listTree("src")), name);
 });
 
 test("a later entry wins, a stripped hard link keeps its content, and pipes are left out", async () => {
@@ -117,9 +116,9 @@ test("links on the disk are replaced or stay inside, and what they led to is unt
     prepared(`umask 022; mkdir -p src/lib out/usr/lib outside; for f in soft hard same lib/x; do echo new >src/$f; done
     tar -cf a.tar -C src .; echo mine >outside/soft; echo mine >outside/hard; echo new >outside/same; chmod 600 outside/*
     ln -s ../outside/soft out; ln outside/hard outside/same out; ln -s usr/lib out/lib`);
-  const before = sh(cwd, describeTree("outside"));
+  const before = sh(cwd, listTree("outside"));
   succeeded(await apply([unpacked("a.tar"), unpacked("a.tar")], { cwd }), "rectified", "asserted");
-  assert.is(sh(cwd, describeTree("outside")), before);
+  assert.is(sh(cwd, listTree("outside")), before);
   assert.is(sh(cwd, "cd out; echo $(cat soft hard usr/lib/x) $(stat -c %a same)"), "new new new 644");
 });
 
@@ -167,11 +166,11 @@ test("a preview follows a copied archive and doubts a downloaded one, and undo t
   const preview = await apply(script, { ...options, flags: ["--assertOnly"] });
   succeeded(preview, "wouldRectify", "wouldRectify", "asserted", "wouldRectify", "wouldRectify");
   assert.match(preview.steps[4].reason, "not downloaded yet");
-  const before = sh(cwd, describeTree("."));
+  const before = sh(cwd, listTree("."));
   succeeded(await apply(script, options), "rectified", "rectified", "asserted", "rectified", "rectified");
   const undone = await trowel(["undo"], options);
   assert.is(undone.status, 0, undone.output);
-  assert.is(sh(cwd, describeTree(".")), before);
+  assert.is(sh(cwd, listTree(".")), before);
 });
 
 test("unzip reads our zip, which never packs itself", async () => {
@@ -179,8 +178,8 @@ test("unzip reads our zip, which never packs itself", async () => {
   const unzip = "rm -rf out; mkdir out; test ! -e src/a.zip || unzip -q src/a.zip -d out";
   await converges({
     run: (flags) => apply(zipped({ zipFile: "src/a.zip" }), { cwd, flags }),
-    observe: () => sh(cwd, `(${unzip}) || true; ${describeTree("out")}`),
-    expected: sh(cwd, describeTree("src")),
+    observe: () => sh(cwd, `(${unzip}) || true; ${listTree("out")}`),
+    expected: sh(cwd, listTree("src")),
     drift: () => sh(cwd, "truncate -s 500 src/a.zip"),
   });
   sh(cwd, "echo TEXT >src/readme");

@@ -1,14 +1,12 @@
 import * as assert from "uvu/assert";
 import { passwordOf, sharedHost } from "../lab/host.js";
 import { systemSuite } from "../lab/suite.js";
-import { write } from "../support/assertions.js";
+import { file, write } from "../support/assertions.js";
 import { refused, succeeded } from "../support/expect.js";
 
 const test = systemSuite("become");
 const lab = sharedHost();
 const sudoPassword = { TROWEL_BECOME_PASSWORD: passwordOf("admin") };
-
-const file = (name, more = {}) => ({ assert: "FileExists", with: { file: name }, ...more });
 
 const MARKER = `
 const fs = require("node:fs");

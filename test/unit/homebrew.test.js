@@ -1,5 +1,6 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { failure } from "../support/expect.js";
 import { scriptedSystem } from "../support/scripted-system.js";
 
 const BREW = "/opt/homebrew/bin/brew";
@@ -16,8 +17,6 @@ function mac({ uid = 501, install = "" } = {}) {
   const { system, commands } = scriptedSystem({ uid, programs: [BREW], answer });
   return { packages: system.packages, run: () => commands.map((line) => line.replace(`${BREW} `, "")) };
 }
-
-const failure = (promise) => promise.then(assert.unreachable, (error) => error.message);
 
 test("one query finds formulae and casks by name, alias, old name and tap", async () => {
   const { packages, run } = mac();

@@ -1,6 +1,7 @@
 import path from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { failure } from "../support/expect.js";
 import { scriptedSystem } from "../support/scripted-system.js";
 import { writeFiles } from "../support/trowel.js";
 
@@ -41,8 +42,6 @@ function mac({ uid = 0, isAgent = uid !== 0, ...initial } = {}) {
     commands.filter((line) => /^launchctl (?!print)/.test(line)).map((line) => line.slice(10));
   return { services: system.services, job, orders, plist: path.join(system.user.homeDir, plist) };
 }
-
-const failure = (promise) => promise.then(assert.unreachable, (error) => error.message);
 
 test("a loaded daemon is started once, and stopped by unloading it", async () => {
   const { services, orders } = mac();

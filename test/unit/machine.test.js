@@ -6,14 +6,9 @@ import { hostnameHolds, setHostname } from "../../src/system/machine/hostname.ts
 import { sysctlHolds } from "../../src/system/machine/sysctl.ts";
 import { pathOf, withSetting } from "../../src/system/machine/sysctl-files.ts";
 import { timezoneKeeper } from "../../src/system/machine/timezone.ts";
+import { failure } from "../support/expect.js";
 import { holds } from "../support/property.js";
 import { scriptedSystem } from "../support/scripted-system.js";
-
-const failure = (promise) =>
-  promise.then(
-    () => "no error",
-    ({ message }) => message,
-  );
 
 test("a setting's name gives its path, with a dot in an interface's name", () => {
   for (const name of ["net.ipv4.conf.eth0/5.forwarding", "net/ipv4/conf/eth0.5/forwarding"])

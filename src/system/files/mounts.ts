@@ -3,7 +3,7 @@ import { unless } from "../errors.ts";
 import { decodeLossless } from "../text/lossless.ts";
 
 /** Linux's mount points, bind mounts included. Undefined where the system does not list them. */
-export function mountPoints(): Set<string> | undefined {
+function mountPoints(): Set<string> | undefined {
   const table = unless(["ENOENT"], () => fs.readFileSync("/proc/self/mountinfo"));
   if (!table) return undefined;
   const decodeOctal = (field: string): string =>

@@ -31,13 +31,20 @@ const OPTIONS = {
   write: false,
 } satisfies BuildOptions;
 
-/** Trowel uses none of these, and they would bring in http and tls. */
-const withoutUnusedSsh2: Plugin = {
-  name: "without unused ssh2",
-  setup: ({ onLoad }) =>
-    onLoad({ filter: /\/ssh2\/lib\/(server|http-agents|keygen)\.js$/ }, () => ({
-      contents: "module.exports = {};",
-    })),
+const LIBRARIES = path.join(ROOT, "src/libraries.cjs");
+
+/** Every remote run waits for ssh2 to load, so what Trowel never or seldom uses of it is left out. */
+const leanSsh2: Plugin = {
+  name: "lean ssh2",
+  setup({ onLoad }) {
+    const replace = (filter: RegExp, contents: string): void => onLoad({ filter }, () => ({ contents }));
+    replace(/\/ssh2\/lib\/(server|http-agents|keygen)\.js$/, "module.exports = {};");
+    replace(/\/ssh2\/lib\/protocol\/SFTP\.js$/, "exports.SFTP = class {};");
+    replace(
+      /\/bcrypt-pbkdf\/index\.js$/,
+      `exports.pbkdf = (...args) => require(${JSON.stringify(LIBRARIES)}).bcrypt().pbkdf(...args);`,
+    );
+  },
 };
 
 /** Leaves out what src/libraries.cjs requires, and collects the names. */
@@ -46,7 +53,7 @@ function librariesApart(names: Set<string>): Plugin {
     name: "libraries apart",
     setup: ({ onResolve }) =>
       onResolve({ filter: /^[\w-]+$/ }, ({ importer, path: name }) => {
-        if (importer !== path.join(ROOT, "src/libraries.cjs")) return undefined;
+        if (importer !== LIBRARIES) return undefined;
         names.add(name);
         return { path: `./${name}.js`, external: true };
       }),
@@ -105,7 +112,7 @@ export async function bundle(): Promise<Bundle> {
       entryPoints: ["src/main.ts"],
       splitting: true,
       format: "esm",
-      plugins: [librariesApart(names), withoutUnusedSsh2, ...plugins],
+      plugins: [librariesApart(names), leanSsh2, ...plugins],
     });
   const program = await split(coreTogether((await split()).metafile));
   const entryPoints = Object.fromEntries([...names].sort().map((name) => [name, name]));

@@ -4,7 +4,8 @@ export const HOST_FRAME_BYTES = 24 << 20;
 export const PLAN_FRAME_BYTES = 480 << 20;
 
 const HEADER_BYTES = 5;
-const WORTH_DEFLATING = 1000;
+/** Less fits in TCP's first window, and is on its way before zlib would have loaded. */
+const WORTH_DEFLATING = 14_000;
 const [TEXT, DEFLATED_TEXT, BYTES] = [0xf1, 0xf2, 0xf3];
 
 const zlib = (): typeof import("node:zlib") => process.getBuiltinModule("node:zlib");

@@ -1,3 +1,4 @@
+import fs from "node:fs";
 import { Writable } from "node:stream";
 import type { Controller } from "../sdk/asserter.ts";
 import { PLAN_FRAME_BYTES } from "./frames.ts";
@@ -6,6 +7,8 @@ import { Peer, type Service } from "./peer.ts";
 
 /** Speaks the protocol on standard input and output. What a custom asserter prints goes to `onPrint` instead. */
 export function speakOnStdio(service: Service, onPrint: (text: string) => void): Peer {
+  // First, so that the request is on its way while the streams load.
+  fs.writeSync(1, `\n${READY}\n`);
   const { stdout } = process;
   const write = stdout.write.bind(stdout);
   const output = new Writable({
@@ -20,7 +23,6 @@ export function speakOnStdio(service: Service, onPrint: (text: string) => void):
   };
   // The other end going away is noticed on the streams, where it can be handled between assertions.
   process.on("SIGHUP", () => {});
-  write(`\n${READY}\n`);
   return new Peer(process.stdin, output, service, PLAN_FRAME_BYTES);
 }
 

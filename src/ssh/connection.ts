@@ -58,11 +58,12 @@ export class Connection implements Transport {
     this.user = user;
     this.timing = timing;
     this.#route = route;
-    route.socket.on("error", () => {});
   }
 
   async #logIn(target: Target, dialogue: Dialogue, cancel: AbortSignal): Promise<void> {
     cancel.throwIfAborted();
+    const { errored } = this.#route.socket;
+    if (errored) throw new ConnectError(cannotConnect(target, this.#route.trouble() ?? reasonOf(errored)));
     const verifier = new HostKeyVerifier(target, dialogue);
     const { promise: ready, resolve, reject } = Promise.withResolvers<void>();
     const login = new Login(target, dialogue, reject);

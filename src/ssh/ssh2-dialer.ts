@@ -1,5 +1,5 @@
 import { errorMessage } from "../system/errors.ts";
-import { Connection } from "./connection.ts";
+import type { Connection } from "./connection.ts";
 import { commandRoute, directRoute, type Route } from "./route.ts";
 import type { Destination, SshOptions, Target } from "./target.ts";
 import { Targets } from "./targets.ts";
@@ -27,9 +27,14 @@ export class Ssh2Dialer implements Dialer {
 
   async #open(target: Target, dialogue: Dialogue): Promise<Connection> {
     try {
-      return await despiteDrops(target.timing.connect, this.#stop, async () =>
-        Connection.open(target, await this.#route(target, dialogue), dialogue, this.#stop),
-      );
+      return await despiteDrops(target.timing.connect, this.#stop, async () => {
+        const route = await this.#route(target, dialogue);
+        route.socket.on("error", () => {});
+        // sshd takes about as long to answer as ssh2 takes to load, so let the socket dial first.
+        await new Promise(process.nextTick);
+        const { Connection } = await import("./connection.ts");
+        return Connection.open(target, route, dialogue, this.#stop);
+      });
     } catch (error) {
       const message = errorMessage(error);
       if (!target.foreignSetting || message.includes("--transport")) throw error;

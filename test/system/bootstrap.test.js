@@ -63,6 +63,11 @@ test("a warm run is one connection and one exec, with no upload", async () => {
   ]);
 });
 
+test("a dial that fails at once, for want of a route, is that host's failure", async () => {
+  const run = await (await lab()).apply(trivial, { flags: ["-h", "192.0.2.1"] });
+  refused(run, 1, "Cannot connect to 192.0.2.1 port 22: network is unreachable");
+});
+
 test("a failure on the host points at the local file and line", async () => {
   const host = await lab();
   const files = {

@@ -10,7 +10,7 @@ import { until } from "../support/trowel.js";
 const LIMIT = 1 << 20;
 const bytes = fc.uint8Array({ maxLength: 300 }).map(Buffer.from);
 const text = fc
-  .tuple(fc.string({ unit: "grapheme" }), fc.constantFrom(1, 1, 400))
+  .tuple(fc.string({ unit: "grapheme" }), fc.constantFrom(1, 1, 4000))
   .map(([part, times]) => part.repeat(times));
 const frame = fc.oneof(
   fc.record({ text }, { noNullPrototype: true }),

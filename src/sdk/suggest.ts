@@ -24,7 +24,7 @@ const OTHER_NAMES =
   "register=id sudo=become become_user=become if=when args=with retries=retry changed=rectified " +
   "src=fromFile src=fromDirectory src=template dest=toFile dest=toDirectory dest=file " +
   "toPath=toFile toPath=file fromPath=fromFile toDir=toDirectory dry-run=assertOnly dryrun=assertOnly " +
-  "check=assertOnly verbose=debug inventory=hostFile extra-vars=var copy=FileUploaded template=FileRendered " +
+  "check=assertOnly verbose=debug forks=parallel inventory=hostFile extra-vars=var copy=FileUploaded template=FileRendered " +
   "lineinfile=FileLineExists blockinfile=FileBlockExists shell=CommandSucceeded " +
   "PackageInstalled=SystemPackageInstalled PackageRemoved=SystemPackageRemoved FileDownloaded=UrlDownloaded ";
 

@@ -99,6 +99,7 @@ test("a custom asserter cannot end the run as if all were well, and its syntax e
 
 test("command lines from other tools are pointed the right way", async () => {
   refused(await trowel(["--dry-run", "s"]), 2, "Did you mean --assertOnly?");
+  refused(await trowel(["--forks", "5", "s"]), 2, "Did you mean --parallel?");
   refused(await trowel(["apply", "s"]), 2, "To apply a script: trowel s");
   refused(await trowel([scratch()]), 2, "it is a directory, not a file");
 });

@@ -15,6 +15,7 @@ const shown = (seconds) => (seconds < 1 ? `${Math.round(seconds * 1000)} ms` : `
 const rounded = (ratio) => (ratio < 20 ? ratio.toFixed(ratio < 3 ? 2 : 1) : Math.floor(ratio));
 const row = (work, trowel, beside, measured, goal, holds) =>
   console.log(`| ${[work, trowel, beside, measured, goal, holds ? "yes" : "**no**"].join(" | ")} |`);
+const figure = (work, trowel) => console.log(`| ${work} | ${trowel} | | | | |`);
 const faster = (work, own, peer, theirs, goal) =>
   row(
     work,
@@ -212,6 +213,35 @@ const PARTS = {
       "cd /srv; cmp big copied; cmp big unpacked/big; rm -r big* copied downloaded unpacked",
     );
     memory("a 2 GiB file downloaded, copied and unpacked", Number(kib), 200);
+  },
+
+  async small(rig, host) {
+    const upload = {
+      assert: "DirectoryUploaded",
+      with: { fromDirectory: "small", toDirectory: "/srv/small" },
+    };
+    await rig.put({ "small.json5": JSON.stringify({ assertions: [upload] }) });
+    const times = { new: [], replaced: [], unchanged: [] };
+    for (let round = 0; round < ROUNDS; round++) {
+      await host.sh("rm -rf /srv/small");
+      for (const [state, text] of [
+        ["new", "one"],
+        ["replaced", "two"],
+        ["unchanged", "two"],
+      ]) {
+        await rig.controller.sh(`mkdir -p small; for n in $(seq 2000); do echo ${text} $n >small/$n; done`);
+        times[state].push(await rig.time(tools("small", [host]).trowel));
+        if ((await rig.changed()) === (state === "unchanged")) throw new Error(`The files were not ${state}`);
+      }
+    }
+    for (const [state, seconds] of Object.entries(times))
+      figure(`2,000 small files uploaded, all ${state}`, shown(median(seconds)));
+  },
+
+  async size(rig) {
+    const sizes = await rig.controller.sh("stat -c %s /usr/local/bin/trowel .cache/trowel/*.gz");
+    const [whole, packed] = sizes.split("\n").map((bytes) => Math.round(bytes / 1e6));
+    figure("the executable, and its upload", `${whole} MB, ${packed} MB`);
   },
 
   async fleet(rig, host) {

@@ -33,10 +33,27 @@ const OPTIONS = {
 
 const LIBRARIES = path.join(ROOT, "src/libraries.cjs");
 
+/** Built-in modules that ssh2 and its asn1 load at once, with the functions that they may call later. */
+const SELDOM_CALLED: Record<string, string[]> = {
+  assert: ["ok", "equal"],
+  child_process: ["execFile", "spawn"],
+  dns: ["lookup"],
+};
+
 /** Every remote run waits for ssh2 to load, so what Trowel never or seldom uses of it is left out. */
 const leanSsh2: Plugin = {
   name: "lean ssh2",
-  setup({ onLoad }) {
+  setup({ onLoad, onResolve }) {
+    onResolve({ filter: /^\w+$/ }, ({ importer, path: name }) =>
+      Object.hasOwn(SELDOM_CALLED, name) && /\/node_modules\/(ssh2|asn1)\//.test(importer)
+        ? { path: name, namespace: "on-call" }
+        : undefined,
+    );
+    onLoad({ filter: /./, namespace: "on-call" }, ({ path: name }) => ({
+      contents: SELDOM_CALLED[name]
+        ?.map((call) => `exports.${call} = (...args) => require("node:${name}").${call}(...args);`)
+        .join(""),
+    }));
     const replace = (filter: RegExp, contents: string): void => onLoad({ filter }, () => ({ contents }));
     replace(/\/ssh2\/lib\/(server|http-agents|keygen)\.js$/, "module.exports = {};");
     replace(/\/ssh2\/lib\/protocol\/SFTP\.js$/, "exports.SFTP = class {};");

@@ -1,5 +1,4 @@
 import fs from "node:fs";
-import { Writable } from "node:stream";
 import type { Controller } from "../sdk/asserter.ts";
 import { PLAN_FRAME_BYTES } from "./frames.ts";
 import { READY } from "./greeting.ts";
@@ -9,6 +8,7 @@ import { Peer, type Service } from "./peer.ts";
 export function speakOnStdio(service: Service, onPrint: (text: string) => void): Peer {
   // First, so that the request is on its way while the streams load.
   fs.writeSync(1, `\n${READY}\n`);
+  const { Writable } = process.getBuiltinModule("node:stream");
   const { stdout } = process;
   const write = stdout.write.bind(stdout);
   const output = new Writable({

@@ -8,7 +8,7 @@ export const LAUNCH = `exec /bin/sh -c 'IFS= read -r script && eval "$script"'`;
 const COMMON = String.raw`
 say() { printf '\ntrowel: %s\n' "$*"; }
 PATH_BEFORE=$PATH; PATH=$PATH:/usr/bin:/bin:/usr/sbin:/sbin
-system=$(uname -sm); uid=$(id -u)
+system=$(uname -sm)
 case $system in
 "Linux x86_64" | "Linux amd64") platform=linux-x64 ;;
 "Linux aarch64" | "Linux arm64") platform=linux-arm64 ;;
@@ -16,7 +16,7 @@ case $system in
 "Darwin arm64") platform=macos-arm64 ;;
 *) say unsupported "$system"; exit ;;
 esac
-name=trowel-$uid-$build-$platform
+identify() { uid=$(id -u); name=trowel-$uid-$build-$platform; }
 cache=$XDG_CACHE_HOME; [ -n "$cache" ] || cache=$HOME/.cache
 case $chosen in
 "") set -- "$cache/trowel" /var/tmp /tmp /dev/shm ;;
@@ -27,19 +27,21 @@ esac
 mine() { [ -d "$1" ] && [ ! -L "$1" ] && [ -O "$1" ]; }
 `;
 
+// Each fork shows in a warm run's time, so the usual place is tried first without asking for the uid.
 const START = `
-for place; do
-  dir=$place/$name
-  if mine "$dir" && [ -f "$dir/ok" ] && [ -x "$dir/trowel" ] && [ ! "$dir/trowel" -nt "$dir/ok" ]; then
-    say start "$platform"; unset NODE_OPTIONS; PATH=$PATH_BEFORE
-    exec "$dir/trowel" __agent
-  fi
-done
+start() {
+  mine "$1" && [ -f "$1/ok" ] && [ -x "$1/trowel" ] && [ ! "$1/trowel" -nt "$1/ok" ] || return
+  say start "$platform"; unset NODE_OPTIONS; PATH=$PATH_BEFORE
+  exec "$1/trowel" __agent
+}
+for dir in "$1"/trowel-*-"$build-$platform"; do start "$dir"; done
+identify
+for place; do start "$place/$name"; done
 say missing "$platform" "$(getconf GNU_LIBC_VERSION 2>/dev/null || ldd --version 2>&1 | head -n 1)"
 `;
 
 const INSTALL = String.raw`
-umask 077
+umask 077; identify
 usable() {
   why=$(mkdir -p "$dir" 2>&1) || return 1
   why="it belongs to another user"; mine "$dir" && chmod 700 "$dir" || return 1
@@ -76,7 +78,10 @@ export interface Placement {
   directory: string | undefined;
 }
 
-/** Line breaks travel as `$n`, so that the script is one line and `read` takes nothing that follows it. */
+/**
+ * Line breaks travel as `$n`, so that the script is one line and `read` takes nothing that follows it.
+ * A new shell's IFS is a space, a tab and a line break.
+ */
 function oneLine(values: Record<string, string>, body: string): string {
   const script =
     Object.entries(values)
@@ -84,7 +89,7 @@ function oneLine(values: Record<string, string>, body: string): string {
       .join("\n") +
     COMMON +
     body;
-  return `n=$(printf '\\nx'); n=\${n%x}; eval ${script.split("\n").map(shellQuote).join('"$n"')}\n`;
+  return `n=\${IFS#??}; eval ${script.split("\n").map(shellQuote).join('"$n"')}\n`;
 }
 
 /** Starts the cached agent, or says `missing`, the platform and the C library. */

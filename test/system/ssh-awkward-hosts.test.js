@@ -77,6 +77,11 @@ test("a read-only home", async () => {
   await coldThenWarm(run);
 });
 
+test("a --remoteDir that cannot be listed", async () => {
+  const { run } = await newUser("blind", "mkdir -m 1733 /drop");
+  await coldThenWarm((flags) => run([...flags, "--remoteDir", "/drop"]));
+});
+
 test("a missing home", async () => {
   const { host, run } = await newUser(
     "nomad",

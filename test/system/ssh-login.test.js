@@ -207,6 +207,14 @@ test("IdentityAgent and IdentitiesOnly choose the agent's key by its public half
   });
 });
 
+test("a server with a single cipher is understood", async () => {
+  const { host, home } = await setUp();
+  for (const cipher of ["chacha20-poly1305@openssh.com", "aes256-ctr"]) {
+    const { address } = await startSshd(host, `Ciphers ${cipher}`);
+    succeeded(await home.run(["-h", `admin@${address}`, "-i", "lab-key"]), "asserted");
+  }
+});
+
 test("an IPv6 address works bare, and in brackets with a port", async () => {
   const { host, home } = await setUp();
   const { bridge } = labNetwork();

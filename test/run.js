@@ -5,10 +5,13 @@ import path from "node:path";
 import { execute } from "./support/trowel.js";
 
 const words = process.argv.slice(2);
+// These two build for a minute before they need a host, which is as long as the lab's first image takes.
+const startsFirst = (file) => /system\/(npm|release)\./.test(file);
 const queue = ["system", "e2e", "unit"]
   .flatMap((kind) => fs.globSync(path.join(import.meta.dirname, kind, "**/*.test.js")).sort())
   .map((file) => path.relative(process.cwd(), file))
-  .filter((file) => words.length === 0 || words.some((word) => file.includes(word)));
+  .filter((file) => words.length === 0 || words.some((word) => file.includes(word)))
+  .sort((a, b) => startsFirst(b) - startsFirst(a));
 const totals = { passed: 0, failed: 0, skipped: 0 };
 
 async function runFile(file) {
@@ -33,8 +36,8 @@ async function runFile(file) {
   else for (const [line] of output.matchAll(/^SKIPPED .*/gm)) console.log(`     ${line}`);
 }
 
-// Most of a system test is waiting, so run more files than there are cores.
-const lanes = Number(process.env.JOBS ?? Math.min(os.availableParallelism() + 1, 8));
+// Much of a system test is waiting, so run more files than there are cores.
+const lanes = Number(process.env.JOBS ?? Math.min(os.availableParallelism() + 2, 8));
 await Promise.all(
   Array.from({ length: lanes }, async () => {
     while (queue.length > 0) await runFile(queue.shift());

@@ -180,16 +180,14 @@ test("SHA256SUMS may have passed through Windows", async () => {
 
 test("cut off after any byte, the script does nothing", async () => {
   const machine = new Machine();
-  const loop = 'for ((n = FROM; n < TO; n++)); do /bin/sh <<<"${SCRIPT:0:n}" 2>/dev/null; done';
-  const run = (from, to) =>
-    machine.sh(["-c", loop], {
-      shell: "bash",
-      env: { SCRIPT: one.script, TROWEL_RELEASE_URL: one.url, FROM: from, TO: to },
+  const whole = Buffer.from(one.script.trimEnd());
+  const run = (parts) =>
+    machine.sh(["-c", 'for part in "$PARTS"/*; do /bin/sh <"$part" 2>/dev/null; done'], {
+      env: { PARTS: scratch({ ...parts }), TROWEL_RELEASE_URL: one.url },
     });
-  const whole = Buffer.byteLength(one.script.trimEnd());
-  assert.is((await run(0, whole)).output, "");
+  assert.is((await run(Array.from(whole, (_, length) => whole.subarray(0, length)))).output, "");
   assert.equal([fs.readdirSync(machine.home), one.requests], [[], []]);
-  worked(await run(whole, whole + 1), "Installed");
+  worked(await run([whole]), "Installed");
 });
 
 test("there is no default address, unless the release was given one", async () => {

@@ -62,7 +62,8 @@ layer() {
   printf '#!/bin/sh\nexit 101\n' >"$merged/usr/sbin/policy-rc.d"
   chmod +x "$merged/usr/sbin/policy-rc.d"
   apt_install() { chroot "$merged" apt-get install -qq -y --no-install-recommends -o Dpkg::Options::=--force-unsafe-io "$@"; }
-  chroot "$merged" apt-get update -qq
+  # The lists of a base that was built within the hour are still good.
+  [ -n "$(find "$base/ready" -mmin -60)" ] || chroot "$merged" apt-get update -qq
   # shellcheck disable=SC2086
   [ -z "$installed" ] || apt_install $installed
   chroot "$merged" apt-get clean

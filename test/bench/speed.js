@@ -198,7 +198,7 @@ const PARTS = {
     await controller.sh("cd /srv; head -c 2G /dev/urandom >big; tar -cf - big | gzip -1 >big.tar.gz");
     const digest = (await controller.sh("sha256sum /srv/big")).slice(0, 64);
     const server = http.createServer((_, response) =>
-      fs.createReadStream(`/proc/${controller.pid}/root/srv/big`).pipe(response),
+      fs.createReadStream(`${controller.root}/srv/big`).pipe(response),
     );
     await new Promise((resolve) => server.unref().listen(0, labNetwork().address, resolve));
     const url = `http://${labNetwork().address}:${server.address().port}/`;

@@ -50,13 +50,21 @@ class Host {
     this.ip("link", "set", "host0", "up");
     await until(
       `sshd starts on ${this.name}`,
-      async () => (await this.try("systemctl is-active ssh")).status === 0,
+      // Asking systemctl all along would cost as much as the boot.
+      async () =>
+        fs.existsSync(`${this.root}/run/sshd.pid`) &&
+        (await this.try("systemctl is-active ssh")).status === 0,
     );
 
     const hostKey = fs.readFileSync(path.join(BASE, "root/etc/ssh/ssh_host_ed25519_key.pub"), "utf8");
     this.knownHosts = path.join(this.#folder, "known_hosts");
     fs.writeFileSync(this.knownHosts, `${this.address} ${hostKey}`);
     return this;
+  }
+
+  /** The host's `/`, as this machine sees it. */
+  get root() {
+    return `/proc/${this.pid}/root`;
   }
 
   #findInit() {
@@ -102,9 +110,9 @@ class Host {
   }
 
   /** Applies a script with the executable running on the host itself. */
-  async apply(script, { flags = [], ...options } = {}) {
+  apply(script, { flags = [], ...options } = {}) {
     const file = `/run/scripts/${++this.#scripts}.json5`;
-    await this.write(file, scriptText(script));
+    writeFiles(this.root, { [file]: scriptText(script) });
     return this.try(`exec /opt/trowel/trowel ${flags.join(" ")} ${file}`, options);
   }
 

@@ -1,6 +1,6 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { didYouMean } from "../../src/sdk/suggest.ts";
-import type { TimezoneKeeper } from "../../src/system/machine/timezone.ts";
+import type { TimezoneBackend } from "../../src/system/machine/timezone.ts";
 
 export class TimezoneSet extends Asserter({
   summary: "The host is in a time zone, now and after a reboot.",
@@ -15,22 +15,22 @@ export class TimezoneSet extends Asserter({
   example: { timezone: "Europe/Paris" },
 }) {
   async assert(): Promise<boolean> {
-    return (await this.#keeper()).holds(this.args.timezone);
+    return (await this.#backend()).holds(this.args.timezone);
   }
 
   async rectify(): Promise<void> {
     const { timezone } = this.args;
-    const keeper = await this.#keeper();
+    const backend = await this.#backend();
     this.system.needRoot("set the time zone");
-    if (!(await keeper.isKnown(timezone))) {
-      const known = await keeper.known();
+    if (!(await backend.isKnown(timezone))) {
+      const known = await backend.known();
       const hint = known.length > 0 ? didYouMean(timezone, known) : ". Install the package tzdata";
       throw this.errorAt("timezone", `This host has no time zone "${timezone}"${hint}`);
     }
-    await keeper.set(timezone);
+    await backend.set(timezone);
   }
 
-  async #keeper(): Promise<TimezoneKeeper> {
-    return (await import("../../src/system/machine/timezone.ts")).timezoneKeeper(this.system);
+  async #backend(): Promise<TimezoneBackend> {
+    return (await import("../../src/system/machine/timezone.ts")).timezoneBackend(this.system);
   }
 }

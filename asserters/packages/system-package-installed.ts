@@ -1,5 +1,5 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
-import type { Order } from "../../src/system/packages/manager.ts";
+import type { Transaction } from "../../src/system/packages/manager.ts";
 import { packageNames } from "./package-names.ts";
 
 export class SystemPackageInstalled extends Asserter({
@@ -32,14 +32,14 @@ export class SystemPackageInstalled extends Asserter({
   example: { package: ["nginx", "curl"] },
 }) {
   async assert(): Promise<boolean> {
-    return (await this.system.packages.outstanding(this.#order())).length === 0;
+    return (await this.system.packages.outstanding(this.#transaction())).length === 0;
   }
 
   async rectify(): Promise<void> {
-    await this.system.packages.carryOut(this.#order());
+    await this.system.packages.carryOut(this.#transaction());
   }
 
-  #order(): Order {
+  #transaction(): Transaction {
     const { package: names, version, update } = this.args;
     return { verb: "install", names: [names].flat(), version, update };
   }

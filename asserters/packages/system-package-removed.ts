@@ -1,5 +1,5 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
-import type { Order } from "../../src/system/packages/manager.ts";
+import type { Transaction } from "../../src/system/packages/manager.ts";
 import { packageNames } from "./package-names.ts";
 
 export class SystemPackageRemoved extends Asserter({
@@ -16,14 +16,14 @@ export class SystemPackageRemoved extends Asserter({
   example: { package: "telnet", purge: true },
 }) {
   async assert(): Promise<boolean> {
-    return (await this.system.packages.outstanding(this.#order())).length === 0;
+    return (await this.system.packages.outstanding(this.#transaction())).length === 0;
   }
 
   async rectify(): Promise<void> {
-    await this.system.packages.carryOut(this.#order());
+    await this.system.packages.carryOut(this.#transaction());
   }
 
-  #order(): Order {
+  #transaction(): Transaction {
     return { verb: this.args.purge ? "purge" : "remove", names: [this.args.package].flat() };
   }
 }

@@ -5,25 +5,16 @@ import { didYouMean } from "../sdk/suggest.ts";
 import { decrypt, encrypt, recipientsOf } from "../secrets/age.ts";
 import { isEncrypted } from "../secrets/format.ts";
 import { newKey, readRecipients } from "../secrets/keys.ts";
-import type { Files } from "../system/files/files.ts";
-import { RealDisk } from "../system/files/real-disk.ts";
-import { currentUser } from "../system/os-info.ts";
-import { System } from "../system/system.ts";
+import { plainFiles } from "../system/system.ts";
 import type { Context } from "./context.ts";
 import { EXIT, UsageError } from "./usage-error.ts";
 import { parseSecretVarFile } from "./variables.ts";
 
 const PRIVATE = 0o600;
 
-function localFiles(): Files {
-  const user = currentUser();
-  const machine = { disk: new RealDisk(), preview: undefined, cache: new Map(), user, login: user };
-  return new System({ ...machine, workingDir: process.cwd() }).files;
-}
-
 async function put(file: string | undefined, bytes: Buffer, mode?: number): Promise<void> {
   if (file === undefined || file === "-") writeAll(1, bytes);
-  else await localFiles().write(file, bytes, { mode });
+  else await plainFiles().write(file, bytes, { mode });
 }
 
 function take({ terminal }: Context, file: string): { bytes: Buffer; name: string } {
@@ -39,7 +30,7 @@ function take({ terminal }: Context, file: string): { bytes: Buffer; name: strin
 
 /** Losing a key loses all that it encrypted, and `--outFile key.txt` is one slip from `--secretKey key.txt`. */
 function refuseToReplaceKey(file: string | undefined): void {
-  const files = localFiles();
+  const files = plainFiles();
   if (file === undefined || file === "-" || files.resolve(file).entry?.type !== "file") return;
   if (/^AGE-SECRET-KEY-/m.test(readInput(file).toString("latin1")))
     throw new ScriptError(`${file} holds a secret key, and is not overwritten`);
@@ -49,7 +40,7 @@ async function keygen({ options, terminal }: Context, named: string | undefined)
   if (options.secretKey.length + options.recipient.length > 0 || (named && options.outFile))
     throw new UsageError("keygen takes only the new key's file: trowel secret keygen [file]");
   const file = named ?? options.outFile;
-  if (file !== undefined && file !== "-" && localFiles().resolve(file, false).entry)
+  if (file !== undefined && file !== "-" && plainFiles().resolve(file, false).entry)
     throw new ScriptError(`${file} exists already, and is not overwritten`);
   const { text, recipient } = await newKey();
   await put(file, Buffer.from(text), PRIVATE);

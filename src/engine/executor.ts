@@ -16,7 +16,7 @@ import { RealDisk } from "../system/files/real-disk.ts";
 import { type Json, Ledger } from "../system/ledger.ts";
 import { currentUser, osInfo } from "../system/os-info.ts";
 import { Preview } from "../system/preview.ts";
-import { type Machine, System, type SystemOptions } from "../system/system.ts";
+import { System, type SystemContext, type SystemOptions } from "../system/system.ts";
 import { type ErrorReport, reportError } from "./events.ts";
 import type { JournalAnswers, JournalOrder } from "./journal-orders.ts";
 import { Keeper } from "./keeper.ts";
@@ -72,7 +72,7 @@ export class Executor implements Runner {
   /** Counts the times that the host may have changed. */
   epoch = 0;
   readonly setup: ExecutorSetup;
-  readonly machine: Machine;
+  readonly machine: SystemContext;
   readonly scope: Scope;
   readonly secrets: Secrets;
   readonly keeper: Keeper;
@@ -87,7 +87,7 @@ export class Executor implements Runner {
     const disk = preview ? new PreviewDisk(preview) : new RealDisk(this.keeper.temporaries);
     this.setup = setup;
     this.machine = { disk, preview, cache: new Map(), user: currentUser(), login: facts.user, workingDir };
-    this.machine.services = setup.services;
+    this.machine.named = { service: setup.services ?? [] };
     this.scope = new Scope(facts, this.values);
 
     this.#asserters = asserters;

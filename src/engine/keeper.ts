@@ -88,7 +88,7 @@ export class Keeper {
       beforeChange: async (change) => {
         const { step } = recording.task;
         if (typeof change.undo === "object")
-          return (await this.journal()).add({ kind: "service", step, ...change.undo });
+          return (await this.journal()).add({ kind: "service", step, ...change.undo.data });
         if (!change.undo)
           (await this.journal()).add({
             kind: "irreversible",

@@ -1,9 +1,8 @@
 import { type Facts, Scope, type Values } from "../expression/scope.ts";
 import { inWrittenOrder, type Plan } from "../script/plan.ts";
 import { member } from "../sdk/node.ts";
-import { RealDisk } from "../system/files/real-disk.ts";
 import type { Json } from "../system/ledger.ts";
-import { System } from "../system/system.ts";
+import { plainFiles } from "../system/system.ts";
 import { reportError } from "./events.ts";
 import type { LocalVars } from "./request.ts";
 
@@ -58,15 +57,7 @@ export function evaluateLocalVars(
 
   const values = new LazyValues();
   const scope = new Scope(facts, values);
-  const { user } = facts;
-  const { files } = new System({
-    disk: new RealDisk(),
-    preview: undefined,
-    cache: new Map(),
-    user,
-    login: user,
-    workingDir: process.cwd(),
-  });
+  const files = plainFiles();
   let merged: Record<string, Json> = {};
   for (const [name, value] of Object.entries(overrides)) values.define(name, () => value);
 

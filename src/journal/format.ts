@@ -1,8 +1,9 @@
 import fs from "node:fs";
 import path from "node:path";
-import type { PathIntent, ServiceChange } from "../system/changes.ts";
+import type { PathIntent } from "../system/changes.ts";
 import type { Entry } from "../system/files/disk.ts";
 import type { Json } from "../system/ledger.ts";
+import type { ServiceChange } from "../system/services/reverser.ts";
 
 export const FORMAT = 1;
 export const LOG_NAME = "journal.jsonl";

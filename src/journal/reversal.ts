@@ -1,12 +1,16 @@
 import fs from "node:fs";
 import path from "node:path";
+import { declareKeys } from "../system/keys.ts";
 import type { Json } from "../system/ledger.ts";
 import type { Preview } from "../system/preview.ts";
+import { REVERSERS } from "../system/reversers.ts";
 import type { System } from "../system/system.ts";
 import { type Change, type Replay, type RunLog, readRunLog } from "./format.ts";
 import { LogFile } from "./log-file.ts";
 import { type Checked, laterChange, restorePath } from "./restore.ts";
 import { findRun, needTrusted } from "./runs.ts";
+
+const CHECKED = declareKeys<Checked>("checked by undo");
 
 /** Enough about a change to put it in order with those of other users. */
 export type Listed = {
@@ -93,24 +97,14 @@ export class Reversal {
   async #reverse(change: Exclude<Change, { kind: "replay" }>, system: System): Promise<Reversed> {
     if (change.kind === "irreversible")
       return { status: "skipped", result: { change: change.action }, reason: "Not reversible" };
-    if (change.kind === "service") {
-      const { service, state, was } = change;
-      const { services } = system;
-      const action = state === "running" ? (was ? "start" : "stop") : was ? "enable" : "disable";
-      // A service in a Restart= loop is neither running nor stopped.
-      const { activity, enabled } = await services.find(service);
-      const holds = state === "running" ? activity === (was ? "running" : "stopped") : enabled === was;
-      if (!holds)
-        await (state === "running" ? services.setRunning(service, was) : services.setEnabled(service, was));
-      return { status: holds ? "asserted" : "rectified", result: { action, service } };
-    }
+    if (change.kind === "service") return (await REVERSERS.service()).reverser.reverse(change, system);
 
     let conflict: string | undefined;
     if (this.#preview) {
-      const key = `checked:${change.path}`;
-      const checked = this.#preview.predicted<Checked>(key) ?? {};
+      const key = CHECKED(change.path);
+      const checked = this.#preview.get(key) ?? {};
       conflict = await laterChange(system.files, change, this.log.seal, checked, this.#folder);
-      this.#preview.predict(key, {
+      this.#preview.set(key, {
         attributes: true,
         content: checked.content || change.intent.rewrites || conflict !== undefined,
       });

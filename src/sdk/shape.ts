@@ -50,6 +50,8 @@ export interface ShapeParts<T> {
   unlisted?: boolean;
   /** Names something beside the script, which the controller may serve to a host. */
   source?: "file" | "directory" | "template";
+  /** The kind of thing that it names on the host, such as "service". See `System.named`. */
+  subject?: string;
 }
 
 /** What a value must look like. One declaration gives validation, its type, the reference and the JSON Schema. */
@@ -58,8 +60,19 @@ export class Shape<T> {
 
   constructor(parts: ShapeParts<T>) {
     // Spelt out, so that all shapes have one layout: a short run is over before V8 would have adapted to many.
-    const { type, description, schema, parse, required = true, fallback, alias, unlisted, source } = parts;
-    this.parts = { type, description, schema, parse, required, fallback, alias, unlisted, source };
+    const {
+      type,
+      description,
+      schema,
+      parse,
+      required = true,
+      fallback,
+      alias,
+      unlisted,
+      source,
+      subject,
+    } = parts;
+    this.parts = { type, description, schema, parse, required, fallback, alias, unlisted, source, subject };
   }
 
   parse(value: unknown): T {

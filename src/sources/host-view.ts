@@ -3,10 +3,9 @@ import type { Apply } from "../engine/request.ts";
 import { type Facts, type HostInfo, Scope } from "../expression/scope.ts";
 import { inWrittenOrder } from "../script/plan.ts";
 import { member, type ScriptNode } from "../sdk/node.ts";
-import { RealDisk } from "../system/files/real-disk.ts";
 import type { Json } from "../system/ledger.ts";
 import { currentUser } from "../system/os-info.ts";
-import { System } from "../system/system.ts";
+import { plainFiles } from "../system/system.ts";
 
 /** What the controller told a host. */
 export type Briefing = Pick<Apply, "plan" | "vars" | "locals"> & { host: HostInfo };
@@ -21,7 +20,7 @@ export class HostView extends Scope {
   #missedFact = false;
   readonly #another: () => HostView;
   readonly #platform: Platform;
-  readonly #files: System["files"];
+  readonly #files = plainFiles("/");
 
   /** It sees the variables of the first `scriptCount` scripts. */
   constructor({ plan, vars, locals, host }: Briefing, scriptCount: number, platform: Platform) {
@@ -31,8 +30,6 @@ export class HostView extends Scope {
     super(facts, values);
     this.#platform = platform;
     this.#another = () => new HostView({ plan, vars, locals, host }, scriptCount, platform);
-    const machine = { disk: new RealDisk(), preview: undefined, cache: new Map(), user, login: user };
-    this.#files = new System({ ...machine, workingDir: "/" }).files;
 
     let local: Record<string, Json> = {};
     for (const [name, value] of Object.entries(vars)) values.define(name, () => value);

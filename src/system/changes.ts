@@ -1,7 +1,9 @@
 import type { Differ } from "./differ.ts";
 import type { Entry } from "./files/disk.ts";
+import type { Key, Keyed } from "./keys.ts";
 import type { Json } from "./ledger.ts";
-import type { Preview } from "./preview.ts";
+import { LAST_ACTION, PATH, type Preview } from "./preview.ts";
+import type { UndoEntry } from "./reversers.ts";
 
 /** What is about to happen at a path. */
 export interface PathIntent {
@@ -16,27 +18,20 @@ export interface PathIntent {
   detaches?: boolean;
 }
 
-export interface ServiceChange {
-  service: string;
-  state: "running" | "enabled";
-  /** The state before the change. The change gives the opposite. */
-  was: boolean;
-}
-
 /** A change to anything but a file. */
 export interface Change {
-  /** An order in plain words, such as "install nginx". Undo lists it, so it must hold no password. */
+  /** What is done, in plain words, such as "install nginx". Undo lists it, so it must hold no password. */
   action: string;
   /** For `--diff`: the old and new value of each thing that changes. */
   values?: Record<string, [before: Json | undefined, after: Json | undefined]>;
-  /** For a preview: what `look` gives for these keys from now on. `null` stands for undefined. */
-  predicts?: Record<string, unknown>;
+  /** For a preview: what `look` gives for these keys from now on. */
+  predicts?: Keyed[];
   /** For a preview: does through `files` what the program would do to them. Like a real run's, the diff omits it. */
   foresee?(): Promise<void>;
   /** For a preview: true when `predicts` is all that later assertions could notice. */
   fullyPredicted?: boolean;
   /** How undo takes it back. By default it is listed as not reversible. */
-  undo?: ServiceChange | "nothing to undo";
+  undo?: UndoEntry | "nothing to undo";
 }
 
 /** Hears of each change before it is made, and keeps what is needed to reverse it. */
@@ -70,17 +65,26 @@ export class Changes {
   }
 
   /** Asks about the host. The answer is kept until something changes, and a preview's prediction comes first. */
-  async look<T>(key: string, query: () => Promise<T>): Promise<T> {
+  async look<T>(key: Key<T>, query: () => Promise<NoInfer<T>>): Promise<T> {
     const { preview, cache } = this.#context;
-    const predicted = preview?.predicted<T>(key);
-    if (predicted !== undefined) return (predicted ?? undefined) as T;
-    if (!cache.has(key)) cache.set(key, query());
+    if (preview?.has(key)) return preview.get(key) as T;
+    if (!cache.has(key.id)) cache.set(key.id, query());
     try {
-      return (await cache.get(key)) as T;
+      return (await cache.get(key.id)) as T;
     } catch (error) {
-      cache.delete(key);
+      cache.delete(key.id);
       throw error;
     }
+  }
+
+  /** What a preview has predicted for a key. Always undefined in a real run. */
+  predicted<T>(key: Key<T>): T | undefined {
+    return this.#context.preview?.get(key);
+  }
+
+  /** In a preview, the paths that would have changed: all, or those since a key was last predicted. */
+  changedPaths<T>(since?: Key<T>): string[] {
+    return this.#context.preview?.subjects(PATH, since) ?? [];
   }
 
   /** Makes a change by calling `act`. A preview does not call it, and gives undefined. */
@@ -89,8 +93,8 @@ export class Changes {
     await this.#begin();
     differ?.addValues(change);
     if (preview) {
-      preview.predict("last", change.action);
-      for (const [key, value] of Object.entries(change.predicts ?? {})) preview.predict(key, value);
+      preview.set(LAST_ACTION, change.action);
+      preview.ledger.apply(change.predicts ?? []);
       this.#isForeseeing = true;
       try {
         await change.foresee?.();

@@ -1,25 +1,31 @@
-import { Ledger } from "./ledger.ts";
+import type { Entry } from "./files/disk.ts";
+import { declareKey, declareKeys, KeyedValues } from "./keys.ts";
 
-/** What a run under `--assertOnly` would have done so far. It is plain data, shared by all of the run's processes. */
-export class Preview {
-  readonly ledger = new Ledger<unknown>();
+/** Where a predicted file's bytes are: in a real file, in memory, or nowhere. */
+export type PredictedBytes =
+  { real: string } | { base64: string; sha256: string } | { unknown: string; sha256?: string };
 
-  /** Sets what later look-ups of this key see. `null` stands for "would be gone". */
-  predict(key: string, value: unknown): void {
-    this.ledger.set(key, value);
-  }
+export interface PredictedPath {
+  entry: Entry;
+  bytes?: PredictedBytes;
+  /** A folder that would be made, so nothing real shows through it. */
+  isNew?: boolean;
+}
 
-  predicted<T>(key: string): T | null | undefined {
-    return this.ledger.get(key) as T | null | undefined;
-  }
+/** Undefined for a path that would be removed. */
+export const PATH = declareKeys<PredictedPath | undefined>("path");
+export const LAST_ACTION = declareKey<string>("last action");
+const UNKNOWN_CHANGE = declareKey<string>("unknown change");
 
+/** What a run under `--assertOnly` would have done so far. */
+export class Preview extends KeyedValues {
   /** Notes a change whose effects cannot be known, so that a later error may not be a real one. */
   loseTrack(change: string, isKnockOn = false): void {
-    if (!isKnockOn || !this.unknownChange) this.predict("unknown", change);
+    if (!isKnockOn || !this.unknownChange) this.set(UNKNOWN_CHANGE, change);
   }
 
   get unknownChange(): string | undefined {
-    return this.predicted<string>("unknown") ?? undefined;
+    return this.get(UNKNOWN_CHANGE);
   }
 
   get hasChanges(): boolean {

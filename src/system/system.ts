@@ -4,15 +4,18 @@ import { Differ } from "./differ.ts";
 import { BECOME_HINT, Unknowable } from "./errors.ts";
 import type { Disk } from "./files/disk.ts";
 import { Files } from "./files/files.ts";
-import { type OsInfo, osInfo, type UserInfo } from "./os-info.ts";
+import { RealDisk } from "./files/real-disk.ts";
+import { declareKey } from "./keys.ts";
+import { currentUser, type OsInfo, osInfo, type UserInfo } from "./os-info.ts";
 import { Packages } from "./packages/packages.ts";
 import type { Preview } from "./preview.ts";
 import { Processes } from "./processes.ts";
-import { Foresight } from "./services/foresight.ts";
 import { Services } from "./services/services.ts";
 
+const OS = declareKey<OsInfo>("os");
+
 /** What all assertions of one process share. */
-export interface Machine {
+export interface SystemContext {
   disk: Disk;
   preview: Preview | undefined;
   cache: Map<string, Promise<unknown>>;
@@ -21,8 +24,8 @@ export interface Machine {
   /** The user who logged in, also under `become`. */
   login: UserInfo;
   workingDir: string;
-  /** The services that the plan names. */
-  services?: string[];
+  /** What the plan spells out, by the `subject` of the arguments: `{ service: ["nginx"] }`. */
+  named?: Record<string, string[]>;
 }
 
 export interface SystemOptions {
@@ -50,19 +53,20 @@ export class System {
   readonly accounts: Accounts = new Accounts(this);
   readonly services: Services = new Services(this);
   readonly packages: Packages = new Packages(this);
-  readonly foresight: Foresight;
+  /** What the plan spells out, so that one query can answer for all of a kind. */
+  readonly named: Record<string, string[] | undefined>;
   /** The same host, for clearing up after the `timeout` has run out. */
   readonly withoutTimeout: () => System;
 
-  constructor(machine: Machine, { signal, recorder, diff, scripted }: SystemOptions = {}) {
-    const { disk, preview, cache, user, login, workingDir } = machine;
+  constructor(context: SystemContext, { signal, recorder, diff, scripted }: SystemOptions = {}) {
+    const { disk, preview, cache, user, login, workingDir } = context;
     this.platform = scripted?.platform ?? process.platform;
     this.user = user;
     this.login = login;
     this.signal = signal;
     this.previewing = preview !== undefined;
-    this.withoutTimeout = () => new System(machine, { recorder, scripted });
-    this.foresight = new Foresight(machine.services ?? [], preview);
+    this.withoutTimeout = () => new System(context, { recorder, scripted });
+    this.named = context.named ?? {};
     this.differ = diff && new Differ(disk, () => this.accounts, diff.isSecret);
     this.changes = new Changes({ preview, recorder, differ: this.differ, cache, signal });
     this.processes = scripted?.processes ?? new Processes(signal);
@@ -77,7 +81,7 @@ export class System {
   }
 
   os(): Promise<OsInfo> {
-    return this.changes.look("os", async () => osInfo());
+    return this.changes.look(OS, async () => osInfo());
   }
 
   /** Call it only when there is something to change. `purpose` completes "Root is needed to …". */
@@ -86,4 +90,18 @@ export class System {
     const message = `Root is needed to ${purpose}. ${BECOME_HINT}`;
     throw this.previewing ? new Unknowable(message) : new Error(message);
   }
+}
+
+/** This machine's files as they are, outside any run. */
+export function plainFiles(workingDir = process.cwd()): Files {
+  const user = currentUser();
+  const context = {
+    disk: new RealDisk(),
+    preview: undefined,
+    cache: new Map(),
+    user,
+    login: user,
+    workingDir,
+  };
+  return new System(context).files;
 }

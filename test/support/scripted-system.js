@@ -27,7 +27,7 @@ export function scriptedSystem({ platform = "darwin", uid = 0, programs = [], an
   };
   const homeDir = scratch();
   const user = { name: uid === 0 ? "root" : "tester", uid, gid: uid, shell: "/bin/sh", homeDir };
-  const machine = {
+  const context = {
     disk: new RealDisk(),
     preview: undefined,
     cache: new Map(),
@@ -35,5 +35,5 @@ export function scriptedSystem({ platform = "darwin", uid = 0, programs = [], an
     login: user,
     workingDir: homeDir,
   };
-  return { system: new System(machine, { scripted: { platform, processes } }), commands };
+  return { system: new System(context, { scripted: { platform, processes } }), commands };
 }

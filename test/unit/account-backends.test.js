@@ -2,7 +2,7 @@ import fs from "node:fs";
 import fc from "fast-check";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { nextId } from "../../src/system/accounts/forecast.ts";
+import { nextId } from "../../src/system/accounts/predicted-accounts.ts";
 import { Crontab } from "../../src/system/cron/crontab.ts";
 import { holds } from "../support/property.js";
 import { scriptedSystem } from "../support/scripted-system.js";

@@ -5,7 +5,7 @@ import { attributesRequest, parseResponse } from "../../src/system/cups/ipp.ts";
 import { hostnameHolds, setHostname } from "../../src/system/machine/hostname.ts";
 import { sysctlHolds } from "../../src/system/machine/sysctl.ts";
 import { pathOf, withSetting } from "../../src/system/machine/sysctl-files.ts";
-import { timezoneKeeper } from "../../src/system/machine/timezone.ts";
+import { timezoneBackend } from "../../src/system/machine/timezone.ts";
 import { failure } from "../support/expect.js";
 import { holds } from "../support/property.js";
 import { scriptedSystem } from "../support/scripted-system.js";
@@ -71,11 +71,11 @@ test("macOS: the time zone is set with systemsetup", async () => {
       zone = /^systemsetup -settimezone (.*)/.exec(command)[1];
     },
   });
-  const keeper = timezoneKeeper(system);
-  assert.equal(await keeper.known(), ["Europe/Paris", "GMT"]);
-  assert.is(await keeper.holds("Europe/Paris"), false);
-  await keeper.set("Europe/Paris");
-  assert.is(await keeper.holds("Europe/Paris"), true);
+  const backend = timezoneBackend(system);
+  assert.equal(await backend.known(), ["Europe/Paris", "GMT"]);
+  assert.is(await backend.holds("Europe/Paris"), false);
+  await backend.set("Europe/Paris");
+  assert.is(await backend.holds("Europe/Paris"), true);
 });
 
 test("macOS: kernel settings are not supported", async () => {

@@ -2,7 +2,7 @@ import type { Attributes } from "../files/disk.ts";
 import type { System } from "../system.ts";
 import type { Backend } from "./backend.ts";
 import type { Groups } from "./groups.ts";
-import { type Group, lookUpGroup, lookUpUser, type User } from "./lookup.ts";
+import { GROUP, type Group, lookUpGroup, lookUpUser, USER, type User } from "./lookup.ts";
 import type { Users } from "./users.ts";
 
 /** By name or by number. */
@@ -17,12 +17,12 @@ export class Accounts {
 
   findUser(key: string | number): Promise<User | undefined> {
     const { changes, processes, platform } = this.#system;
-    return changes.look(`user:${key}`, () => lookUpUser(processes, platform, key));
+    return changes.look(USER(key), () => lookUpUser(processes, platform, key));
   }
 
   findGroup(key: string | number): Promise<Group | undefined> {
     const { changes, processes, platform } = this.#system;
-    return changes.look(`group:${key}`, () => lookUpGroup(processes, platform, key));
+    return changes.look(GROUP(key), () => lookUpGroup(processes, platform, key));
   }
 
   async needUser(key: string | number): Promise<User> {

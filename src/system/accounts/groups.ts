@@ -1,7 +1,7 @@
 import type { System } from "../system.ts";
 import type { Backend } from "./backend.ts";
-import { Forecast } from "./forecast.ts";
 import type { Group } from "./lookup.ts";
+import { PredictedAccounts } from "./predicted-accounts.ts";
 
 /** Changes groups. What the platform's tools would refuse is refused here first, so that a preview says so too. */
 export class Groups {
@@ -16,53 +16,53 @@ export class Groups {
   async add(name: string, wanted: { gid?: number; system?: boolean }): Promise<void> {
     const action = `add the group ${name}`;
     this.#backend.checkName?.(name);
-    const forecast = await this.#begin(action, wanted.gid);
-    const gid = wanted.gid ?? forecast.nextGid(this.#backend.defaults(wanted.system ?? false).gids);
+    const predicted = await this.#begin(action, wanted.gid);
+    const gid = wanted.gid ?? predicted.nextGid(this.#backend.defaults(wanted.system ?? false).gids);
     const group = { name, gid, members: [] };
-    forecast.group(undefined, group);
+    predicted.group(undefined, group);
     await this.#system.changes.make(
-      { action, values: { gid: [undefined, gid] }, predicts: forecast.predicts, fullyPredicted: true },
+      { action, values: { gid: [undefined, gid] }, predicts: predicted.predicts, fullyPredicted: true },
       () => this.#backend.addGroup(group, wanted),
     );
   }
 
   async changeGid(group: Group, gid: number): Promise<void> {
     const action = `change the group ${group.name}`;
-    const forecast = await this.#begin(action, gid);
-    const followers = forecast.followers(group.gid);
-    forecast.group(group, { ...group, gid });
+    const predicted = await this.#begin(action, gid);
+    const followers = predicted.followers(group.gid);
+    predicted.group(group, { ...group, gid });
     for (const name of followers) {
       const user = await this.#system.accounts.needUser(name);
-      forecast.user(user, { ...user, gid });
+      predicted.user(user, { ...user, gid });
     }
     await this.#system.changes.make(
-      { action, values: { gid: [group.gid, gid] }, predicts: forecast.predicts, fullyPredicted: true },
+      { action, values: { gid: [group.gid, gid] }, predicts: predicted.predicts, fullyPredicted: true },
       () => this.#backend.changeGid(group.name, gid, followers),
     );
   }
 
   async delete(group: Group): Promise<void> {
     const action = `delete the group ${group.name}`;
-    const forecast = await this.#begin(action);
-    const followers = forecast.followers(group.gid);
+    const predicted = await this.#begin(action);
+    const followers = predicted.followers(group.gid);
     if (followers.length > 0) {
       throw new Error(
         `Cannot ${action}: it is the primary group of ${followers.join(", ")}. ` +
           "First give each another group, or delete the user",
       );
     }
-    forecast.group(group, undefined);
+    predicted.group(group, undefined);
     await this.#system.changes.make(
-      { action, values: { gid: [group.gid, undefined] }, predicts: forecast.predicts, fullyPredicted: true },
+      { action, values: { gid: [group.gid, undefined] }, predicts: predicted.predicts, fullyPredicted: true },
       () => this.#backend.deleteGroup(group.name),
     );
   }
 
-  async #begin(action: string, newGid?: number): Promise<Forecast> {
+  async #begin(action: string, newGid?: number): Promise<PredictedAccounts> {
     const holder = newGid === undefined ? undefined : await this.#system.accounts.findGroup(newGid);
     if (holder)
       throw new Error(`Cannot ${action}: the gid ${newGid} belongs to ${holder.name}. Choose another`);
     this.#system.needRoot(action);
-    return Forecast.of(this.#system, this.#backend);
+    return PredictedAccounts.of(this.#system, this.#backend);
   }
 }

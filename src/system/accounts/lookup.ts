@@ -1,5 +1,6 @@
 import fs from "node:fs";
 import { unless } from "../errors.ts";
+import { declareKeys } from "../keys.ts";
 import type { Processes } from "../processes.ts";
 
 export type User = {
@@ -11,6 +12,10 @@ export type User = {
   shell: string;
 };
 export type Group = { name: string; gid: number; members: string[] };
+
+/** By name, and by id. */
+export const USER = declareKeys<User | undefined>("user");
+export const GROUP = declareKeys<Group | undefined>("group");
 
 type Database = "passwd" | "group";
 

@@ -1,6 +1,10 @@
 import { digestOf } from "../files/disk.ts";
+import { declareKeys, type Keyed, keyed } from "../keys.ts";
 import type { System } from "../system.ts";
 import type { Backend } from "./backend.ts";
+
+const DISABLED = declareKeys<boolean>("user disabled");
+const PASSWORD = declareKeys<Password | undefined>("password");
 
 /** Predictions reach the workers of other users, so they hold a digest of a hash and never the hash. */
 interface Password {
@@ -23,12 +27,12 @@ export class Passwords {
   }
 
   /** What a preview must know of a user who has just been added. */
-  static async predictsForNew(name: string): Promise<Record<string, unknown>> {
-    return { [`disabled:${name}`]: false, [`password:${name}`]: await describe("!") };
+  static async predictsForNew(name: string): Promise<Keyed[]> {
+    return [keyed(DISABLED(name), false), keyed(PASSWORD(name), await describe("!"))];
   }
 
   isDisabled(name: string): Promise<boolean> {
-    return this.#system.changes.look(`disabled:${name}`, () => this.#backend.isDisabled(name));
+    return this.#system.changes.look(DISABLED(name), () => this.#backend.isDisabled(name));
   }
 
   async disable(name: string): Promise<void> {
@@ -38,7 +42,7 @@ export class Passwords {
       {
         action,
         values: { disabled: [false, true] },
-        predicts: { [`disabled:${name}`]: true },
+        predicts: [keyed(DISABLED(name), true)],
         fullyPredicted: true,
       },
       () => this.#backend.disableUser(name),
@@ -48,7 +52,7 @@ export class Passwords {
   /** The lock on a disabled user's password is not a difference, or the two assertions would undo each other. */
   async hasHash(name: string, hash: string): Promise<boolean> {
     const wanted = await describe(hash);
-    const actual = await this.#system.changes.look(`password:${name}`, async () => {
+    const actual = await this.#system.changes.look(PASSWORD(name), async () => {
       const stored = this.#backend.passwordHash(name);
       return stored === undefined ? undefined : describe(stored);
     });
@@ -61,7 +65,7 @@ export class Passwords {
     this.#system.needRoot(action);
     const stored = !hash.startsWith("!") && (await this.isDisabled(name)) ? `!${hash}` : hash;
     await this.#system.changes.make(
-      { action, predicts: { [`password:${name}`]: await describe(stored) }, fullyPredicted: true },
+      { action, predicts: [keyed(PASSWORD(name), await describe(stored))], fullyPredicted: true },
       () => this.#backend.setPasswordHash(name, stored),
     );
   }

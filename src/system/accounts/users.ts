@@ -2,10 +2,10 @@ import type { Change } from "../changes.ts";
 import { Unknowable } from "../errors.ts";
 import type { System } from "../system.ts";
 import type { Backend, Defaults, WantedUser } from "./backend.ts";
-import { Forecast } from "./forecast.ts";
 import { hasHome, homeRemovalObstacle, makeHome, reownHome } from "./home.ts";
 import type { Group, User } from "./lookup.ts";
 import { Passwords } from "./passwords.ts";
+import { PredictedAccounts } from "./predicted-accounts.ts";
 
 const FIELDS = ["uid", "gid", "shell", "homeDir", "comment"] as const;
 
@@ -50,23 +50,23 @@ export class Users {
     const { files, changes } = this.#system;
     const { name, homeDir } = user;
     const action = `delete the user ${name}${removeHome ? ` and ${homeDir}` : ""}`;
-    const forecast = await this.#begin(action);
-    const obstacle = removeHome && homeRemovalObstacle(files, user, forecast.roster);
+    const predicted = await this.#begin(action);
+    const obstacle = removeHome && homeRemovalObstacle(files, user, predicted.roster);
     if (obstacle)
       throw new Error(`Refusing to remove the home ${homeDir}: ${obstacle}. Leave out removeHome`);
 
     this.#doubtIfBusy(user);
-    forecast.user(user, undefined);
-    for (const group of forecast.roster.groups.filter(({ members }) => members.includes(name)))
-      forecast.group(group, { ...group, members: group.members.filter((member) => member !== name) });
-    const own = forecast.roster.groups.find((group) => group.name === name && group.gid === user.gid);
-    const isUnused = own?.members.length === 0 && forecast.followers(user.gid).length === 0;
-    if (isUnused && this.#backend.defaults(false).sharedGroup === undefined) forecast.group(own, undefined);
+    predicted.user(user, undefined);
+    for (const group of predicted.roster.groups.filter(({ members }) => members.includes(name)))
+      predicted.group(group, { ...group, members: group.members.filter((member) => member !== name) });
+    const own = predicted.roster.groups.find((group) => group.name === name && group.gid === user.gid);
+    const isUnused = own?.members.length === 0 && predicted.followers(user.gid).length === 0;
+    if (isUnused && this.#backend.defaults(false).sharedGroup === undefined) predicted.group(own, undefined);
     await changes.make(
       {
         action,
         values: valuesOf(user, undefined),
-        predicts: forecast.predicts,
+        predicts: predicted.predicts,
         foresee: removeHome ? () => files.remove(homeDir) : undefined,
         fullyPredicted: true,
       },
@@ -79,29 +79,29 @@ export class Users {
     const { user: name, system: isSystem = false, createHome: makesHome = !isSystem } = wanted;
     const action = `add the user ${name}`;
     this.#backend.checkName?.(name);
-    const forecast = await this.#begin(action, wanted.uid);
+    const predicted = await this.#begin(action, wanted.uid);
     const defaults = this.#backend.defaults(isSystem);
-    const { uid = forecast.nextUid(defaults.uids), comment = "" } = wanted;
+    const { uid = predicted.nextUid(defaults.uids), comment = "" } = wanted;
     const { shell = defaults.shell, homeDir = `${defaults.homes}/${name}` } = wanted;
 
     const existing = await this.#primaryGroup(wanted, defaults);
     const primary = existing ?? {
       name,
-      gid: await this.#ownGid(uid, wanted, defaults, forecast),
+      gid: await this.#ownGid(uid, wanted, defaults, predicted),
       members: [],
     };
     const user = { name, uid, gid: primary.gid, comment, homeDir, shell };
     // The user's own group is not there yet, and may be listed all the same.
     const listed = wanted.groups?.filter((key) => existing || key !== name);
     const joins = await this.#groupsToJoin(user, listed);
-    if (!existing) forecast.group(undefined, primary);
-    forecast.user(undefined, user);
-    forecast.join(name, joins);
+    if (!existing) predicted.group(undefined, primary);
+    predicted.user(undefined, user);
+    predicted.join(name, joins);
     await changes.make(
       {
         action,
         values: valuesOf(undefined, user, joins),
-        predicts: { ...forecast.predicts, ...(await Passwords.predictsForNew(name)) },
+        predicts: [...predicted.predicts, ...(await Passwords.predictsForNew(name))],
         foresee: makesHome ? () => makeHome(files, user, defaults) : undefined,
         fullyPredicted: true,
       },
@@ -117,9 +117,14 @@ export class Users {
   }
 
   /** A user's own group takes the user's id where it can. */
-  async #ownGid(uid: number, wanted: WantedUser, { gids }: Defaults, forecast: Forecast): Promise<number> {
+  async #ownGid(
+    uid: number,
+    wanted: WantedUser,
+    { gids }: Defaults,
+    predicted: PredictedAccounts,
+  ): Promise<number> {
     const fits = uid >= (wanted.system ? 1 : gids.min) && uid <= gids.max;
-    return fits && !(await this.#system.accounts.findGroup(uid)) ? uid : forecast.nextGid(gids);
+    return fits && !(await this.#system.accounts.findGroup(uid)) ? uid : predicted.nextGid(gids);
   }
 
   async #change(before: User, wanted: WantedUser): Promise<void> {
@@ -127,15 +132,15 @@ export class Users {
     const action = `change the user ${before.name}`;
     const { after = before, joins } = (await this.#difference(before, wanted)) ?? {};
     if (joins) {
-      const forecast = await this.#begin(action, after.uid === before.uid ? undefined : after.uid);
+      const predicted = await this.#begin(action, after.uid === before.uid ? undefined : after.uid);
       if (after.uid !== before.uid || after.homeDir !== before.homeDir) this.#doubtIfBusy(before);
-      forecast.user(before, after);
-      forecast.join(before.name, joins);
+      predicted.user(before, after);
+      predicted.join(before.name, joins);
       await changes.make(
         {
           action,
           values: valuesOf(before, after, joins),
-          predicts: forecast.predicts,
+          predicts: predicted.predicts,
           foresee: this.#backend.reownsHome ? () => reownHome(files, before, after) : undefined,
           fullyPredicted: true,
         },
@@ -175,11 +180,11 @@ export class Users {
       throw new Unknowable(`A real run fails unless the processes of ${name}, such as ${pid}, end first`);
   }
 
-  async #begin(action: string, newUid?: number): Promise<Forecast> {
+  async #begin(action: string, newUid?: number): Promise<PredictedAccounts> {
     const holder = newUid === undefined ? undefined : await this.#system.accounts.findUser(newUid);
     if (holder)
       throw new Error(`Cannot ${action}: the uid ${newUid} belongs to ${holder.name}. Choose another`);
     this.#system.needRoot(action);
-    return Forecast.of(this.#system, this.#backend);
+    return PredictedAccounts.of(this.#system, this.#backend);
   }
 }

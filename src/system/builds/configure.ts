@@ -35,7 +35,7 @@ export async function isConfigured(system: System, directory: string, args: stri
       : "";
     throw new Error(`${directory} has no configure script${hint}`);
   }
-  if (system.foresight.changedPaths().includes(script)) return false;
+  if (system.changes.changedPaths().includes(script)) return false;
 
   const scriptTime = statsOf(script)?.mtimeMs ?? 0;
   // Automake's rules may remake configure, and then they run it too.

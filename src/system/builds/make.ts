@@ -55,7 +55,7 @@ function listing(system: System, folder: string): string[] {
  */
 export async function isMade(system: System, directory: string, args: string[]): Promise<boolean> {
   const folder = await projectFolder(system, directory);
-  if (system.foresight.changedPaths().some((path) => path.startsWith(`${folder}/`))) return false;
+  if (system.changes.changedPaths().some((path) => path.startsWith(`${folder}/`))) return false;
   if (await makeSeesNoWork(system, folder, args)) return true;
   const noted = readNote(system, folder, NOTE)?.[digestOfLines(args)];
   return noted !== undefined && noted === digestOfLines(listing(system, folder));

@@ -2,20 +2,22 @@ import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { startingFolder } from "../commands.ts";
 import { explain, Unknowable, unless } from "../errors.ts";
+import { declareKeys, type Keyed, keyed } from "../keys.ts";
 import type { System } from "../system.ts";
 import { nativePath } from "../text/lossless.ts";
 
 /** What the files in which a project's builds are noted start with. */
 export const NOTE_PREFIX = ".trowel-";
 
-/** For `predicts`, when a program would rewrite a folder in ways that a preview cannot follow. */
-export const rewriting = (folder: string): Record<string, true> => ({ [`rewritten:${folder}`]: true });
+/** The folders that a program would rewrite in ways that a preview cannot follow. */
+export const REWRITTEN = declareKeys<true>("rewritten");
+export const rewriting = (folder: string): Keyed[] => [keyed(REWRITTEN(folder), true)];
 
 /** The real path of a project. In a preview its files must be as they will be, because programs read them. */
 export async function projectFolder(system: System, directory: string): Promise<string> {
   const folder = startingFolder(system, directory);
   for (let above = folder; system.previewing && above !== "/"; above = dirname(above)) {
-    if (await system.changes.look(`rewritten:${above}`, async () => false))
+    if (system.changes.predicted(REWRITTEN(above)))
       throw new Unknowable(`It depends on the changes above to ${above}`);
   }
   return folder;

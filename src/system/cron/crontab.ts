@@ -1,10 +1,13 @@
 import type { User } from "../accounts/lookup.ts";
 import { errorMessage } from "../errors.ts";
 import { hasAttributes } from "../files/disk.ts";
+import { declareKeys, keyed } from "../keys.ts";
 import { CommandError } from "../processes.ts";
 import type { System } from "../system.ts";
 import { withBlock, withoutBlock } from "../text/blocks.ts";
 import { decodeLossless, encodeLossless } from "../text/lossless.ts";
+
+const CRONTAB = declareKeys<string>("crontab");
 
 /** One user's crontab, as text. */
 interface Store {
@@ -50,7 +53,7 @@ function crontabProgram(system: System, user: User): Store {
   const { changes, processes } = system;
   const isOwn = user.uid === system.user.uid;
   const crontab = isOwn ? ["crontab"] : ["crontab", "-u", user.name];
-  const key = `crontab:${user.name}`;
+  const key = CRONTAB(user.name);
 
   async function list(): Promise<string> {
     if (!processes.find("crontab")) return "";
@@ -77,7 +80,7 @@ function crontabProgram(system: System, user: User): Store {
         {
           action: `change the crontab of ${user.name}`,
           values: { lines: [only(before, after), only(after, before)] },
-          predicts: { [key]: text },
+          predicts: [keyed(key, text)],
           fullyPredicted: true,
         },
         () => processes.run([...crontab, "-"], { stdin: encodeLossless(text) }),

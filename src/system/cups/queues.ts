@@ -1,5 +1,6 @@
 import type { Change } from "../changes.ts";
 import { BECOME_HINT } from "../errors.ts";
+import { declareKeys, keyed } from "../keys.ts";
 import { CommandError } from "../processes.ts";
 import type { System } from "../system.ts";
 import { hideCredentials, splitCredentials } from "../url-credentials.ts";
@@ -32,19 +33,24 @@ const CLASS_BIT = 1;
 
 type Differences = NonNullable<Change["values"]>;
 
-interface Plan extends Required<Pick<Change, "predicts">> {
+interface QueueChange extends Required<Pick<Change, "predicts">> {
   isNew: boolean;
   /** By argument, and for options by `ppdOptions.<name>`. */
   differences: Differences;
 }
 
-// CUPS ignores the case of names.
-const keyOf = (part: string, queue: string): string => `cups:${part}:${queue.toLowerCase()}`;
+// By the name in lower case, because CUPS ignores its case.
+const QUEUE = declareKeys<Attributes | undefined>("cups queue");
+const PPD = declareKeys<Ppd | undefined>("cups ppd");
 
 /** Adds the differences of the PPD and its options, and gives the PPD as it will be. */
-async function planPpd(system: System, wanted: WantedQueue, { isNew, differences }: Plan): Promise<Ppd> {
+async function planPpd(
+  system: System,
+  wanted: WantedQueue,
+  { isNew, differences }: QueueChange,
+): Promise<Ppd> {
   const { queue, ppdFile, ppdOptions = {} } = wanted;
-  const installed = await system.changes.look(keyOf("ppd", queue), async () => {
+  const installed = await system.changes.look(PPD(queue.toLowerCase()), async () => {
     const bytes = isNew ? undefined : await askPpd(system, queue);
     return bytes && parsePpd(bytes);
   });
@@ -60,9 +66,9 @@ async function planPpd(system: System, wanted: WantedQueue, { isNew, differences
   return { ...ppd, defaults: { ...ppd.defaults, ...ppdOptions } };
 }
 
-async function planFor(system: System, wanted: WantedQueue): Promise<Plan> {
+async function planFor(system: System, wanted: WantedQueue): Promise<QueueChange> {
   const { queue, ppdFile, ppdOptions = {} } = wanted;
-  const found = await system.changes.look(keyOf("queue", queue), () =>
+  const found = await system.changes.look(QUEUE(queue.toLowerCase()), () =>
     askAttributes(system, queue, [...Object.values(SETTINGS), "printer-type"]),
   );
   if (Number(found?.["printer-type"]) & CLASS_BIT)
@@ -74,19 +80,23 @@ async function planFor(system: System, wanted: WantedQueue): Promise<Plan> {
     deviceUri: splitCredentials(wanted.deviceUri).bare,
   };
   const after = { ...found };
-  const plan: Plan = { isNew: !found, differences: {}, predicts: { [keyOf("queue", queue)]: after } };
+  const plan: QueueChange = {
+    isNew: !found,
+    differences: {},
+    predicts: [keyed(QUEUE(queue.toLowerCase()), after)],
+  };
   for (const [setting, name] of Object.entries(SETTINGS)) {
     if (shown[setting] === undefined || shown[setting] === found?.[name]) continue;
     plan.differences[setting] = [found?.[name], shown[setting]];
     after[name] = shown[setting];
   }
   if (ppdFile !== undefined || Object.keys(ppdOptions).length > 0)
-    plan.predicts[keyOf("ppd", queue)] = await planPpd(system, wanted, plan);
+    plan.predicts.push(keyed(PPD(queue.toLowerCase()), await planPpd(system, wanted, plan)));
   return plan;
 }
 
 /** Only what differs, because CUPS refuses some settings for some queues even when they would not change. */
-function lpadminOptions(system: System, wanted: WantedQueue, { differences }: Plan): string[] {
+function lpadminOptions(system: System, wanted: WantedQueue, { differences }: QueueChange): string[] {
   const { deviceUri, errorPolicy, shared, location = "", info = "", ppdFile, ppdOptions = {} } = wanted;
   const options: Record<string, string[]> = {
     deviceUri: ["-v", deviceUri],

@@ -1,6 +1,9 @@
 import { errorReason } from "../errors.ts";
+import { declareKey } from "../keys.ts";
 import type { System } from "../system.ts";
 import { type Attributes, attributesRequest, parseResponse } from "./ipp.ts";
+
+const SERVER = declareKey<string>("cups server");
 
 // The server is asked directly. Its files lag behind it, lpstat and lpoptions do not show the error policy or quote
 // text reliably, and ipptool is often not installed.
@@ -11,7 +14,7 @@ const IPP_NOT_FOUND = 0x0406;
 
 /** The socket, or host and port, that lpadmin would use too. */
 function address({ changes, processes }: System): Promise<string> {
-  return changes.look("cups:server", async () => {
+  return changes.look(SERVER, async () => {
     if (!processes.find("lpstat")) throw new Error("CUPS is not installed. Install the package cups first");
     return (await processes.run(["lpstat", "-H"])).stdout.trim();
   });

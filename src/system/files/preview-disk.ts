@@ -1,7 +1,8 @@
 import fs from "node:fs";
 import { basename, dirname } from "node:path";
 import { BECOME_HINT, errorReason, Unknowable } from "../errors.ts";
-import type { Preview } from "../preview.ts";
+import { declareKeys } from "../keys.ts";
+import { PATH, type PredictedBytes, type PredictedPath, type Preview } from "../preview.ts";
 import { nativePath } from "../text/lossless.ts";
 import {
   type Attributes,
@@ -19,19 +20,9 @@ import {
 } from "./disk.ts";
 import { RealDisk } from "./real-disk.ts";
 
-/** Where a predicted file's bytes are: in a real file, in memory, or nowhere. */
-type Bytes = { real: string } | { base64: string; sha256: string } | { unknown: string; sha256?: string };
-
-interface Predicted {
-  entry: Entry;
-  bytes?: Bytes;
-  /** A folder that would be made, so nothing real shows through it. */
-  isNew?: boolean;
-}
-
 const KEPT_FILE_BYTES = 4 << 20;
 const KEPT_TOTAL_BYTES = 32 << 20;
-const PATH = "path:";
+const INODE = declareKeys<PredictedPath>("inode");
 
 /** The disk as it would be. It reads through to the real one, and never writes to it. */
 export class PreviewDisk implements Disk {
@@ -46,35 +37,32 @@ export class PreviewDisk implements Disk {
     this.#preview = preview;
   }
 
-  #find(path: string): Predicted | undefined {
-    let found = this.#preview.predicted<Predicted>(PATH + path);
-    if (found === undefined) {
+  #find(path: string): PredictedPath | undefined {
+    let found = this.#preview.get(PATH(path));
+    if (!this.#preview.has(PATH(path))) {
       const entry = this.#isHidden(path) ? undefined : this.#real.entry(path);
       found = entry && { entry, bytes: { real: path } };
     }
     const inode = found?.entry.inode;
-    return (
-      (inode === undefined ? undefined : this.#preview.predicted<Predicted>(`inode:${inode}`)) ??
-      found ??
-      undefined
-    );
+    return (inode === undefined ? undefined : this.#preview.get(INODE(inode))) ?? found;
   }
 
   #isHidden(path: string): boolean {
     for (let parent = dirname(path); parent !== "/"; parent = dirname(parent)) {
-      const above = this.#preview.predicted<Predicted>(PATH + parent);
-      if (above === null || above?.isNew || (above && above.entry.type !== "directory")) return true;
+      if (!this.#preview.has(PATH(parent))) continue;
+      const above = this.#preview.get(PATH(parent));
+      if (above?.entry.type !== "directory" || above.isNew) return true;
     }
     return false;
   }
 
   /** A change to a file with several names shows under all of them. */
-  #put(path: string, predicted: Predicted): void {
-    this.#preview.predict(PATH + path, predicted);
-    if (predicted.entry.inode) this.#preview.predict(`inode:${predicted.entry.inode}`, predicted);
+  #put(path: string, predicted: PredictedPath): void {
+    this.#preview.set(PATH(path), predicted);
+    if (predicted.entry.inode) this.#preview.set(INODE(predicted.entry.inode), predicted);
   }
 
-  #bytes(path: string): Exclude<Bytes, { unknown: string }> {
+  #bytes(path: string): Exclude<PredictedBytes, { unknown: string }> {
     const bytes = this.#find(path)?.bytes ?? { real: path };
     if ("unknown" in bytes) throw new Unknowable(`The content of ${path} is not known: ${bytes.unknown}`);
     return bytes;
@@ -90,19 +78,20 @@ export class PreviewDisk implements Disk {
 
   list(path: string): string[] {
     const names = new Set(this.#find(path)?.isNew ? [] : this.#real.list(path));
-    for (const key of this.#keysBelow(path)) {
-      if (this.#preview.predicted(key) === null) names.delete(basename(key));
-      else names.add(basename(key));
+    for (const child of this.#predictedBelow(path)) {
+      if (this.#preview.get(PATH(child))) names.add(basename(child));
+      else names.delete(basename(child));
     }
     return [...names].sort();
   }
 
-  #keysBelow(folder: string): Iterable<string> {
+  #predictedBelow(folder: string): Iterable<string> {
     const { ledger } = this.#preview;
-    for (const [key] of ledger.since(this.#indexed)) {
-      if (!key.startsWith(PATH)) continue;
-      const parent = dirname(key.slice(PATH.length));
-      this.#children.set(parent, (this.#children.get(parent) ?? new Set<string>()).add(key));
+    for (const [id] of ledger.since(this.#indexed)) {
+      const path = PATH.subjectOf(id);
+      if (path === undefined) continue;
+      const parent = dirname(path);
+      this.#children.set(parent, (this.#children.get(parent) ?? new Set<string>()).add(path));
     }
     this.#indexed = ledger.position;
     return this.#children.get(folder) ?? [];
@@ -150,7 +139,7 @@ export class PreviewDisk implements Disk {
     };
   }
 
-  async #capture(content: Content, signal?: AbortSignal): Promise<{ bytes: Bytes; size: number }> {
+  async #capture(content: Content, signal?: AbortSignal): Promise<{ bytes: PredictedBytes; size: number }> {
     if ("copyOf" in content) {
       const source = this.#find(content.copyOf);
       return { bytes: source?.bytes ?? { real: content.copyOf }, size: source?.entry.size ?? 0 };
@@ -199,7 +188,7 @@ export class PreviewDisk implements Disk {
   }
 
   #writeObstacle(path: string): string | undefined {
-    const predicted = this.#preview.predicted<Predicted>(PATH + path);
+    const predicted = this.#preview.get(PATH(path));
     const uid = process.geteuid?.();
     if (predicted) {
       const { mode, uid: owner, gid } = predicted.entry;
@@ -265,6 +254,6 @@ export class PreviewDisk implements Disk {
 
   remove(path: string): void {
     this.#needFolder(path);
-    this.#preview.predict(PATH + path, null);
+    this.#preview.set(PATH(path), undefined);
   }
 }

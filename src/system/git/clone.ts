@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { rewriting } from "../builds/project.ts";
+import { REWRITTEN, rewriting } from "../builds/project.ts";
 import { Unknowable } from "../errors.ts";
 import type { System } from "../system.ts";
 import { isAt, moveTo, refuseToStrand } from "./checkout.ts";
@@ -71,7 +71,7 @@ export class Clone {
     const { changes, files } = this.#system;
     const git = this.#git;
     const { folder, remote } = git;
-    if (await changes.look(`rewritten:${folder}`, async () => false))
+    if (changes.predicted(REWRITTEN(folder)))
       throw new Unknowable(`It depends on the changes above to ${folder}`);
     if (!files.find(folder, "directory")) return;
     if (!files.resolve(join(folder, ".git")).entry) {

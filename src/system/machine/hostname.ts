@@ -1,12 +1,13 @@
 import fs from "node:fs";
 import os from "node:os";
 import { explain } from "../errors.ts";
+import { declareKey, keyed } from "../keys.ts";
 import { CommandError } from "../processes.ts";
 import type { System } from "../system.ts";
 
 const FILE = "/etc/hostname";
 const NAME_LINE = /^[ \t]*[^#\s].*/m;
-const LIVE = "hostname";
+const LIVE = declareKey<string>("hostname");
 
 /** On macOS this one name is both the present and the lasting one. */
 async function askMacos({ processes }: System): Promise<string> {
@@ -55,7 +56,7 @@ export async function setHostname(system: System, name: string): Promise<void> {
       {
         action: `rename the running host to ${name}`,
         values: { hostname: [old || undefined, name] },
-        predicts: { [LIVE]: name },
+        predicts: [keyed(LIVE, name)],
         fullyPredicted: true,
       },
       () => setLiveName(system, name),

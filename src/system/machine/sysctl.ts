@@ -1,7 +1,10 @@
 import fs from "node:fs";
 import { errorCode, explain } from "../errors.ts";
+import { declareKeys, keyed } from "../keys.ts";
 import type { System } from "../system.ts";
 import { editFile, filesToEdit, pathOf, type Setting, tidy } from "./sysctl-files.ts";
+
+const LIVE = declareKeys<string>("sysctl");
 
 const fileOf = (name: string): string => `/proc/sys/${pathOf(name)}`;
 
@@ -40,7 +43,7 @@ function writeExactly({ name, value }: Setting, old: string): void {
 
 function liveValue(system: System, name: string): Promise<string> {
   if (system.platform !== "linux") throw new Error("Kernel settings are supported only on Linux");
-  return system.changes.look(fileOf(name), async () => read(name));
+  return system.changes.look(LIVE(fileOf(name)), async () => read(name));
 }
 
 export async function sysctlHolds(system: System, name: string, written: string): Promise<boolean> {
@@ -59,7 +62,7 @@ export async function setSysctl(system: System, name: string, written: string): 
       {
         action: `set ${name} in the running kernel`,
         values: { [name]: [old, value] },
-        predicts: { [fileOf(name)]: value },
+        predicts: [keyed(LIVE(fileOf(name)), value)],
         fullyPredicted: true,
       },
       async () => writeExactly(setting, old),

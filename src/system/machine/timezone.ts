@@ -1,11 +1,15 @@
+import { declareKey, keyed } from "../keys.ts";
 import type { System } from "../system.ts";
+
+const ZONE = declareKey<string | undefined>("time zone");
+const KNOWN_ZONES = declareKey<string[]>("time zones");
 
 const ZONES = "/usr/share/zoneinfo";
 const LINK = "/etc/localtime";
 /** Debian's copy of the name, which Java and others read. */
 const NAME_FILE = "/etc/timezone";
 
-export interface TimezoneKeeper {
+export interface TimezoneBackend {
   holds(zone: string): Promise<boolean>;
   isKnown(zone: string): Promise<boolean>;
   /** The zones to suggest from. Empty if the host has none. */
@@ -16,7 +20,7 @@ export interface TimezoneKeeper {
 const zoneOf = (target: string | undefined): string | undefined =>
   /zoneinfo[^/]*\/(.+)/.exec(target ?? "")?.[1];
 
-function linux({ files, changes, processes }: System): TimezoneKeeper {
+function linux({ files, changes, processes }: System): TimezoneBackend {
   const linksTo = (zone: string): boolean =>
     zoneOf(files.resolve(LINK, false).entry?.target) === zone && files.resolve(LINK).entry !== undefined;
   const nameIsStale = (zone: string): boolean =>
@@ -49,12 +53,12 @@ function linux({ files, changes, processes }: System): TimezoneKeeper {
   };
 }
 
-function macos({ changes, processes }: System): TimezoneKeeper {
+function macos({ changes, processes }: System): TimezoneBackend {
   // `systemsetup -gettimezone` would need root.
   const current = (): Promise<string | undefined> =>
-    changes.look("timezone", async () => zoneOf((await processes.run(["readlink", LINK])).stdout));
+    changes.look(ZONE, async () => zoneOf((await processes.run(["readlink", LINK])).stdout));
   const known = (): Promise<string[]> =>
-    changes.look("timezones", async () => {
+    changes.look(KNOWN_ZONES, async () => {
       const { stdout } = await processes.run(["systemsetup", "-listtimezones"]);
       return stdout.match(/(?<=^ +)\S+$/gm) ?? [];
     });
@@ -67,7 +71,7 @@ function macos({ changes, processes }: System): TimezoneKeeper {
         {
           action: `set the time zone to ${zone}`,
           values: { timezone: [await current(), zone] },
-          predicts: { timezone: zone },
+          predicts: [keyed(ZONE, zone)],
           fullyPredicted: true,
         },
         () => processes.run(["systemsetup", "-settimezone", zone]),
@@ -76,5 +80,5 @@ function macos({ changes, processes }: System): TimezoneKeeper {
   };
 }
 
-export const timezoneKeeper = (system: System): TimezoneKeeper =>
+export const timezoneBackend = (system: System): TimezoneBackend =>
   system.platform === "darwin" ? macos(system) : linux(system);

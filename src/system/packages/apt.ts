@@ -1,4 +1,5 @@
 import { errorMessage } from "../errors.ts";
+import { declareKey } from "../keys.ts";
 import type { System } from "../system.ts";
 import {
   AptError,
@@ -13,14 +14,16 @@ import { aptRepositories } from "./apt-repositories.ts";
 import { type DpkgEntry, queryDpkg } from "./dpkg.ts";
 import {
   ABSENT,
-  type Forecast,
-  type Order,
   type Package,
   type PackageManager,
   type RepositoryFormat,
+  type Simulation,
+  type Transaction,
 } from "./manager.ts";
 
-/** To apt, a name that ends in `-` is an order to remove. */
+const DPKG = declareKey<Awaited<ReturnType<typeof queryDpkg>>>("dpkg");
+
+/** To apt, a name that ends in `-` asks for a removal. */
 const NAME = /^[a-z0-9][a-z0-9+._-]*(?<!-)(:[a-z0-9-]+(?<!-))?$/;
 const OUTDATED_LISTS =
   /Unable to locate package|no installation candidate|was not found|find an archive|Failed to fetch|Unable to correct problems/;
@@ -34,7 +37,7 @@ function withAdvice(error: unknown, ...more: (string | undefined)[]): Error {
   return new Error([errorMessage(error), held, ...more].filter(Boolean).join("\n"), { cause: error });
 }
 
-export function parseSimulation(output: string): Forecast["versions"] {
+export function parseSimulation(output: string): Simulation["versions"] {
   const steps = output.matchAll(/^(?:Inst (\S+) (?:\[\S*\] )?\((\S+)|(?:Remv|Purg) (\S+))/gm);
   return new Map(
     [...steps].map(([, installed, version, removed]) => [String(installed ?? removed), version]),
@@ -52,7 +55,7 @@ export class Apt implements PackageManager {
   }
 
   #entries(): Promise<DpkgEntry[]> {
-    return this.#system.changes.look("dpkg", () => queryDpkg(this.#system.processes));
+    return this.#system.changes.look(DPKG, () => queryDpkg(this.#system.processes));
   }
 
   async find(spec: string): Promise<Package> {
@@ -84,7 +87,7 @@ export class Apt implements PackageManager {
     return /^ +Candidate: (?!\(none\))/m.test(stdout);
   }
 
-  async #command({ verb, names, version }: Order, ...flags: string[]): Promise<string[]> {
+  async #command({ verb, names, version }: Transaction, ...flags: string[]): Promise<string[]> {
     const torn = (await this.#entries()).filter(({ isTorn }) => isTorn).map(({ name }) => name);
     const isRepair = verb === "install" && names.some((name) => torn.includes(name.replace(/:.*/, "")));
     // Where there is no "name+", apt would install "name".
@@ -102,23 +105,23 @@ export class Apt implements PackageManager {
     ];
   }
 
-  async forecast(order: Order): Promise<Forecast> {
+  async simulate(transaction: Transaction): Promise<Simulation> {
     const system = this.#system;
-    const command = await this.#command(order, "--simulate", ...readOnly(system));
+    const command = await this.#command(transaction, "--simulate", ...readOnly(system));
     const result = await system.processes.run(command, { accept: "any" });
     const versions = parseSimulation(result.stdout);
     // A real run speaks for itself.
     if (!system.previewing) return { versions };
     if (result.exitCode === 0)
-      return { versions, leftovers: order.verb === "purge" ? [] : await this.#leftovers(versions) };
+      return { versions, leftovers: transaction.verb === "purge" ? [] : await this.#leftovers(versions) };
     const error = new AptError(command, result);
-    if (order.verb !== "install" || !said(error, OUTDATED_LISTS)) throw withAdvice(error);
+    if (transaction.verb !== "install" || !said(error, OUTDATED_LISTS)) throw withAdvice(error);
     const reason = result.stderr.match(/(?<=^E: ).*/gm)?.join(". ");
     return { versions, doubt: `A real run would fetch apt's lists first. With those it has now: ${reason}` };
   }
 
   /** dpkg remembers a removed package that has configuration files or a script for its purge. */
-  async #leftovers(versions: Forecast["versions"]): Promise<string[]> {
+  async #leftovers(versions: Simulation["versions"]): Promise<string[]> {
     const query = async (...args: string[]): Promise<string> =>
       (await this.#system.processes.run(["dpkg-query", ...args], { accept: [0, 1, 2] })).stdout;
     const names: string[] = [];
@@ -130,9 +133,9 @@ export class Apt implements PackageManager {
     return names;
   }
 
-  async perform(order: Order): Promise<void> {
-    const command = await this.#command(order);
-    const isInstall = order.verb === "install";
+  async perform(transaction: Transaction): Promise<void> {
+    const command = await this.#command(transaction);
+    const isInstall = transaction.verb === "install";
     let fetchFailure: string | undefined;
     // One source that is down must not keep packages of the others from being installed.
     const fetchWhatCanBe = (): Promise<void> =>
@@ -141,8 +144,8 @@ export class Apt implements PackageManager {
         fetchFailure = `Before that, apt could not fetch all its lists:\n${error.result.stderr.trim()}`;
       });
 
-    const fetchFirst = isInstall && (order.update || (await lacksLists(this.#system)));
-    if (fetchFirst) await (order.update ? fetchLists(this.#system) : fetchWhatCanBe());
+    const fetchFirst = isInstall && (transaction.update || (await lacksLists(this.#system)));
+    if (fetchFirst) await (transaction.update ? fetchLists(this.#system) : fetchWhatCanBe());
     try {
       await this.#run(command).catch(async (error: unknown) => {
         if (fetchFirst || !isInstall || !said(error, OUTDATED_LISTS)) throw error;
@@ -160,7 +163,7 @@ export class Apt implements PackageManager {
       await runWhenUnlocked(this.#system, command);
     } catch (error) {
       if (!said(error, /dpkg was interrupted|No file name for/)) throw error;
-      // A package that cannot be configured may be the one that this order repairs or removes.
+      // A package that cannot be configured may be the one that this transaction repairs or removes.
       await runWhenUnlocked(this.#system, ["dpkg", ...KEEP_EDITS, "--configure", "--pending"]).catch(
         (failure: unknown) => {
           if (!(failure instanceof AptError)) throw failure;

@@ -1,6 +1,15 @@
+import { declareKey } from "../keys.ts";
 import { CommandError } from "../processes.ts";
 import type { System } from "../system.ts";
-import { ABSENT, type Order, type Package, type PackageManager, type RepositoryFormat } from "./manager.ts";
+import {
+  ABSENT,
+  type Package,
+  type PackageManager,
+  type RepositoryFormat,
+  type Transaction,
+} from "./manager.ts";
+
+const INSTALLED = declareKey<Rpm[]>("rpm");
 
 interface Rpm {
   name: string;
@@ -72,7 +81,7 @@ export class Dnf implements PackageManager {
 
   #installed(): Promise<Rpm[]> {
     const { changes, processes } = this.#system;
-    return changes.look("rpm", async () => {
+    return changes.look(INSTALLED, async () => {
       const command = [
         "rpm",
         "--query",
@@ -103,7 +112,7 @@ export class Dnf implements PackageManager {
     return installed.some((rpm) => rpm.provides.includes(name)) ? { status: "provided", versions } : ABSENT;
   }
 
-  async perform({ verb, names, version, update }: Order): Promise<void> {
+  async perform({ verb, names, version, update }: Transaction): Promise<void> {
     if (verb !== "install") return this.#dnf("remove", ...names);
     const install = (): Promise<void> =>
       this.#dnf("--setopt=strict=True", "install", ...names.map((name) => withVersion(name, version)));

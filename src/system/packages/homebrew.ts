@@ -1,5 +1,8 @@
+import { declareKey } from "../keys.ts";
 import type { System } from "../system.ts";
-import { ABSENT, type Order, type Package, type PackageManager } from "./manager.ts";
+import { ABSENT, type Package, type PackageManager, type Transaction } from "./manager.ts";
+
+const INSTALLED = declareKey<Installed[]>("homebrew");
 
 /** The parts of `brew info --json=v2` that matter here. */
 interface Info {
@@ -45,7 +48,7 @@ export class Homebrew implements PackageManager {
   }
 
   async #lookUp(name: string): Promise<Installed | undefined> {
-    const installed = await this.#system.changes.look("homebrew", async (): Promise<Installed[]> => {
+    const installed = await this.#system.changes.look(INSTALLED, async (): Promise<Installed[]> => {
       const { formulae, casks } = JSON.parse(await this.#brew("info", "--json=v2", "--installed")) as Info;
       return [
         ...formulae.map(({ tap, name, aliases = [], oldnames = [], installed }) => ({
@@ -63,11 +66,11 @@ export class Homebrew implements PackageManager {
     return installed.find(({ names, versions }) => versions.length > 0 && names.includes(name.toLowerCase()));
   }
 
-  obstacle({ version }: Order): string | undefined {
+  obstacle({ version }: Transaction): string | undefined {
     return version && "Homebrew cannot install a chosen version. Name a versioned formula, such as node@22";
   }
 
-  async perform({ verb, names, update }: Order): Promise<void> {
+  async perform({ verb, names, update }: Transaction): Promise<void> {
     if (verb === "install") {
       if (update) await this.#brew("update");
       await this.#brew("install", ...names);

@@ -12,7 +12,7 @@ export interface Package {
 
 export const ABSENT: Package = { status: "absent", versions: [] };
 
-export interface Order {
+export interface Transaction {
   verb: "install" | "remove" | "purge";
   names: string[];
   version?: string;
@@ -20,12 +20,12 @@ export interface Order {
   update?: boolean;
 }
 
-export interface Forecast {
+export interface Simulation {
   /** The new version of each package that would change, dependencies too; undefined for one that would go. */
   versions: Map<string, string | undefined>;
   /** Those that would go and leave something to purge. */
   leftovers?: string[];
-  /** Why the order might fail. */
+  /** Why the transaction might fail. */
   doubt?: string;
 }
 
@@ -51,12 +51,12 @@ export interface PackageManager {
   readonly repositories?: RepositoryFormat;
   /** Refuses a name that the manager would read as a pattern, a file or another order. */
   find(name: string): Promise<Package>;
-  /** Why the manager takes no such order. */
-  obstacle?(order: Order): string | undefined;
-  /** What an order would do. It changes nothing. */
-  forecast?(order: Order): Promise<Forecast>;
+  /** Why the manager takes no such transaction. */
+  obstacle?(transaction: Transaction): string | undefined;
+  /** What a transaction would do. It changes nothing. */
+  simulate?(transaction: Transaction): Promise<Simulation>;
   /** One transaction, inside `changes.make`. */
-  perform(order: Order): Promise<void>;
+  perform(transaction: Transaction): Promise<void>;
 }
 
 /** The distribution's own manager comes first, as a host may have another one as a tool. */

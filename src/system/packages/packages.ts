@@ -1,25 +1,26 @@
 import type { Change } from "../changes.ts";
 import { Unknowable } from "../errors.ts";
+import { declareKeys, type Keyed, keyed } from "../keys.ts";
 import { PACKAGES_TO_COME } from "../services/services.ts";
 import type { System } from "../system.ts";
 import {
   ABSENT,
   chooseManager,
-  type Forecast,
-  type Order,
   type Package,
   type PackageManager,
+  type Simulation,
+  type Transaction,
 } from "./manager.ts";
 import type { WantedRepository } from "./repository.ts";
 
-const packageKey = (name: string): string => `package:${name}`;
+const PACKAGE = declareKeys<Package>("package");
 
 /** A wanted version is exact, or ends in `*`. */
 export function versionMatches(wanted: string, version: string): boolean {
   return wanted.endsWith("*") ? version.startsWith(wanted.slice(0, -1)) : version === wanted;
 }
 
-function isDone({ verb, version }: Order, { status, versions }: Package): boolean {
+function isDone({ verb, version }: Transaction, { status, versions }: Package): boolean {
   if (verb !== "install")
     return status === "absent" || status === "provided" || (status === "leftovers" && verb === "remove");
   if (version === undefined) return status === "installed" || status === "provided";
@@ -47,34 +48,37 @@ export class Packages {
   }
 
   find(name: string): Promise<Package> {
-    return this.#system.changes.look(packageKey(name), async () => (await this.manager()).find(name));
+    return this.#system.changes.look(PACKAGE(name), async () => (await this.manager()).find(name));
   }
 
-  /** The names in an order that are not yet as it asks. */
-  async outstanding(order: Order): Promise<string[]> {
+  /** The names in a transaction that are not yet as it asks. */
+  async outstanding(transaction: Transaction): Promise<string[]> {
     const names: string[] = [];
-    for (const name of new Set(order.names)) if (!isDone(order, await this.find(name))) names.push(name);
+    for (const name of new Set(transaction.names))
+      if (!isDone(transaction, await this.find(name))) names.push(name);
     return names;
   }
 
   /** Does what is outstanding, in one transaction. */
-  async carryOut(whole: Order): Promise<void> {
+  async carryOut(whole: Transaction): Promise<void> {
     const { changes, previewing, differ } = this.#system;
-    const order = { ...whole, names: await this.outstanding(whole) };
-    if (order.names.length === 0) return;
+    const transaction = { ...whole, names: await this.outstanding(whole) };
+    if (transaction.names.length === 0) return;
     const manager = await this.manager();
-    const obstacle = manager.obstacle?.(order);
+    const obstacle = manager.obstacle?.(transaction);
     if (obstacle) throw new Error(obstacle);
-    const listed = order.names.map((name) => (order.version ? `${name} ${order.version}` : name)).join(", ");
-    const action = `${order.verb} ${listed}`;
+    const listed = transaction.names
+      .map((name) => (transaction.version ? `${name} ${transaction.version}` : name))
+      .join(", ");
+    const action = `${transaction.verb} ${listed}`;
     if (manager.needsRoot) this.#system.needRoot(action);
 
-    // A forecast takes about a second, so it is made only when somebody will read it.
-    const forecast = previewing || differ ? await manager.forecast?.(order) : undefined;
-    const effects = await this.#effects(order, forecast);
-    if (order.verb === "install") effects.predicts[PACKAGES_TO_COME] = listed;
-    await changes.make({ action, ...effects }, () => manager.perform(order));
-    if (previewing && forecast?.doubt) throw new Unknowable(forecast.doubt);
+    // A simulation takes about a second, so it is made only when somebody will read it.
+    const simulation = previewing || differ ? await manager.simulate?.(transaction) : undefined;
+    const effects = await this.#effects(transaction, simulation);
+    if (transaction.verb === "install") effects.predicts.push(keyed(PACKAGES_TO_COME, listed));
+    await changes.make({ action, ...effects }, () => manager.perform(transaction));
+    if (previewing && simulation?.doubt) throw new Unknowable(simulation.doubt);
   }
 
   async hasRepository(repository: WantedRepository): Promise<boolean> {
@@ -86,20 +90,22 @@ export class Packages {
   }
 
   async #effects(
-    { verb, names, version }: Order,
-    forecast: Forecast | undefined,
+    { verb, names, version }: Transaction,
+    simulation: Simulation | undefined,
   ): Promise<Required<Pick<Change, "values" | "predicts">>> {
     const asked = names.map(
       (name) => [name, verb === "install" ? (version ?? "installed") : undefined] as const,
     );
     const values: Change["values"] = {};
-    const predicts: Record<string, Package> = {};
-    for (const [name, next] of new Map([...asked, ...(forecast?.versions ?? [])])) {
+    const predicts: Keyed[] = [];
+    for (const [name, next] of new Map([...asked, ...(simulation?.versions ?? [])])) {
       values[name] = [describe(await this.find(name)), next];
-      const gone: Package = forecast?.leftovers?.includes(name)
+      const gone: Package = simulation?.leftovers?.includes(name)
         ? { status: "leftovers", versions: [] }
         : ABSENT;
-      predicts[packageKey(name)] = next === undefined ? gone : { status: "installed", versions: [next] };
+      predicts.push(
+        keyed(PACKAGE(name), next === undefined ? gone : { status: "installed", versions: [next] }),
+      );
     }
     return { values, predicts };
   }

@@ -1,6 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { declareKeys } from "../keys.ts";
+import type { RunResult } from "../processes.ts";
 import type { System } from "../system.ts";
 import { SETTLE_MS, type Service, type ServiceManager, type Verb } from "./manager.ts";
+
+const PRINTED = declareKeys<string | undefined>("launchd job");
+const DISABLED_JOBS = declareKeys<RunResult>("launchd disabled jobs");
+const DISABLED_KEY = declareKeys<RunResult>("launchd disabled key");
 
 const NO_SUCH_SERVICE = 113;
 const UNLOAD_POLL_MS = 200;
@@ -44,7 +50,7 @@ export class Launchd implements ServiceManager {
 
   async find(label: string): Promise<Service> {
     const job = this.#job(label);
-    const printed = await this.#system.changes.look(`launchd:${job.target}`, () => this.#print(job));
+    const printed = await this.#system.changes.look(PRINTED(job.target), () => this.#print(job));
     const exists = printed !== undefined || job.plist !== undefined;
     const isRespawning = field(printed, "state") === "spawn scheduled";
     return {
@@ -62,12 +68,12 @@ export class Launchd implements ServiceManager {
   /** launchd's own record comes before the property list's `Disabled` key. */
   async #isDisabled(label: string, { domain, plist }: Job): Promise<boolean> {
     const { changes, processes } = this.#system;
-    const { stdout } = await changes.look(`launchd:disabled:${domain}`, () =>
+    const { stdout } = await changes.look(DISABLED_JOBS(domain), () =>
       processes.run(["launchctl", "print-disabled", domain]),
     );
     const record = [...stdout.matchAll(/"(.*?)" => (\w+)/g)].find((match) => match[1] === label)?.[2];
     if (record || !plist) return record === "disabled" || record === "true";
-    const key = await changes.look(`launchd:key:${plist}`, () =>
+    const key = await changes.look(DISABLED_KEY(plist), () =>
       processes.run(["plutil", "-extract", "Disabled", "xml1", "-o", "-", plist], { accept: [0, 1] }),
     );
     return key.stdout.includes("<true/>");

@@ -1,13 +1,14 @@
 import type { Change } from "../changes.ts";
 import { Unknowable } from "../errors.ts";
+import { declareKey, declareKeys, keyed } from "../keys.ts";
 import type { System } from "../system.ts";
 import type { Service, ServiceManager, Verb } from "./manager.ts";
 
 /** In a preview, names the last packages that would be installed, which may bring services. */
-export const PACKAGES_TO_COME = "services:packages-to-come";
+export const PACKAGES_TO_COME = declareKey<string>("packages to come");
 
-const activityKey = (name: string): string => `service:activity:${name}`;
-const enabledKey = (name: string): string => `service:enabled:${name}`;
+const ACTIVITY = declareKeys<Service["activity"]>("service activity");
+const ENABLED = declareKeys<boolean>("service enabled");
 
 /** The host's services. A setter does nothing when its state holds already. */
 export class Services {
@@ -30,12 +31,12 @@ export class Services {
   async find(name: string): Promise<Service> {
     const { changes } = this.#system;
     const service = await (await this.#manager()).find(name);
-    const packages = service.missing && (await changes.look(PACKAGES_TO_COME, async () => ""));
+    const packages = service.missing && changes.predicted(PACKAGES_TO_COME);
     if (packages) throw new Unknowable(`There is no service ${name} yet. It may come with ${packages}`);
     return {
       ...service,
-      activity: (await changes.look(activityKey(service.name), async () => undefined)) ?? service.activity,
-      enabled: (await changes.look(enabledKey(service.name), async () => undefined)) ?? service.enabled,
+      activity: changes.predicted(ACTIVITY(service.name)) ?? service.activity,
+      enabled: changes.predicted(ENABLED(service.name)) ?? service.enabled,
     };
   }
 
@@ -66,9 +67,9 @@ export class Services {
     if (service.enabled === enabled) return;
     await this.#perform(enabled ? "enable" : "disable", service, {
       values: { enabled: [!enabled, enabled] },
-      predicts: { [enabledKey(service.name)]: enabled },
+      predicts: [keyed(ENABLED(service.name), enabled)],
       fullyPredicted: true,
-      undo: { service: service.name, state: "enabled", was: !enabled },
+      undo: { kind: "service", data: { service: service.name, state: "enabled", was: !enabled } },
     });
   }
 
@@ -93,9 +94,12 @@ export class Services {
     const activity = running ? "running" : "stopped";
     return this.#perform(verb, service, {
       values: { state: [service.activity, activity] },
-      predicts: { [activityKey(service.name)]: activity },
+      predicts: [keyed(ACTIVITY(service.name), activity)],
       fullyPredicted: !running,
-      undo: was === running ? "nothing to undo" : { service: service.name, state: "running", was },
+      undo:
+        was === running
+          ? "nothing to undo"
+          : { kind: "service", data: { service: service.name, state: "running", was } },
     });
   }
 

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { declareKey, declareKeys, keyed } from "../keys.ts";
 import type { System } from "../system.ts";
 import type { Service, ServiceManager, Verb } from "./manager.ts";
 import { definesUnit, hasUnreadFiles, isDefined, linkedFile, linkedUnits } from "./systemd-files.ts";
@@ -14,7 +15,11 @@ import {
   unitName,
 } from "./systemd-units.ts";
 
-const REFRESHED = "systemd:refreshed";
+const REFRESHED = declareKey<true>("systemd refreshed");
+const UNITS = declareKey<Map<string, Unit>>("systemd units");
+const LINKED = declareKey<Set<string>>("systemd links");
+const ACTIVITY = declareKeys<Service["activity"]>("systemd activity");
+const ENABLED = declareKeys<boolean>("systemd enabled");
 
 export class Systemd implements ServiceManager {
   readonly #system: System;
@@ -26,22 +31,22 @@ export class Systemd implements ServiceManager {
   async find(name: string): Promise<Service> {
     const fault = nameFault(name);
     if (fault) throw new Error(fault);
-    const { changes, files, foresight } = this.#system;
+    const { changes, files } = this.#system;
     const unit = await this.#unit(unitName(name));
     const { Id: id } = unit;
     const isRewritten = (paths: string[]): boolean => paths.some((path) => definesUnit(path, id));
-    const refreshed = await changes.look(REFRESHED, async () => false);
+    const refreshed = changes.predicted(REFRESHED);
     const service: Service = {
       name: shortName(id),
       activity: await this.#activity(unit),
       enabled: await this.#isEnabled(unit),
       stale:
-        isRewritten(foresight.changedPaths(REFRESHED)) ||
+        isRewritten(changes.changedPaths(REFRESHED)) ||
         (!refreshed && (unit.NeedDaemonReload === "yes" || hasUnreadFiles(files, unit))),
       obstacles: {},
     };
     // What systemd says of a file that a preview would replace no longer counts.
-    const isOutdated = isRewritten(foresight.changedPaths()) || (refreshed && unit.LoadState === "not-found");
+    const isOutdated = isRewritten(changes.changedPaths()) || (refreshed && unit.LoadState === "not-found");
     if (isOutdated ? !isDefined(files, unit) : unit.LoadState === "not-found")
       return { ...service, missing: `There is no unit ${id}. Install its package or write its file first` };
     return isOutdated ? service : { ...service, oneShot: isOneShot(unit), obstacles: obstacles(unit) };
@@ -49,13 +54,13 @@ export class Systemd implements ServiceManager {
 
   /** The first question also asks about the other services that the run names. */
   async #unit(id: string): Promise<Unit> {
-    const { changes, files, foresight, platform, processes } = this.#system;
-    const known = await changes.look("systemd:units", async () => {
+    const { changes, files, named, platform, processes } = this.#system;
+    const known = await changes.look(UNITS, async () => {
       if (platform === "linux" && files.resolve("/run/systemd/system").entry) return new Map<string, Unit>();
       throw new Error("Services need systemd or launchd, and neither is running on this host");
     });
     if (!known.has(id)) {
-      const others = foresight.services.filter((name) => !nameFault(name)).map(unitName);
+      const others = (named.service ?? []).filter((name) => !nameFault(name)).map(unitName);
       const ids = [...new Set([id, ...others])].filter((other) => !known.has(other));
       const units = await showUnits(processes, ids);
       for (const [index, asked] of ids.entries()) known.set(asked, units[index] as Unit);
@@ -66,7 +71,7 @@ export class Systemd implements ServiceManager {
   /** A service that came up a moment ago may be about to die, or be in a Restart= loop. */
   #activity(unit: Unit): Promise<Service["activity"]> {
     const { changes, processes, signal } = this.#system;
-    return changes.look(`systemd:activity:${unit.Id}`, async () => {
+    return changes.look(ACTIVITY(unit.Id), async () => {
       if (!isActive(unit)) return /^(inactive|failed)$/.test(unit.ActiveState) ? "stopped" : "unsettled";
       const wait = probation(unit);
       if (wait === 0) return "running";
@@ -82,9 +87,9 @@ export class Systemd implements ServiceManager {
       return Boolean(unit.WantedBy || unit.RequiredBy);
     if (unit.LoadState === "not-found" || unit.LoadState === "masked") return false;
     const enabled = unit.UnitFileState === "enabled";
-    const linked = await changes.look("systemd:links", async () => linkedUnits(files));
+    const linked = await changes.look(LINKED, async () => linkedUnits(files));
     if (enabled === linked.has(unit.Id)) return enabled;
-    return changes.look(`systemd:enabled:${unit.Id}`, async () => {
+    return changes.look(ENABLED(unit.Id), async () => {
       const { stdout } = await processes.run(["systemctl", "is-enabled", "--", unit.Id], { accept: "any" });
       return stdout.trim() === "enabled";
     });
@@ -107,7 +112,7 @@ export class Systemd implements ServiceManager {
     const action = "reload systemd's unit files";
     this.#system.needRoot(action);
     await this.#system.changes.make(
-      { action, predicts: { [REFRESHED]: true }, fullyPredicted: true, undo: "nothing to undo" },
+      { action, predicts: [keyed(REFRESHED, true)], fullyPredicted: true, undo: "nothing to undo" },
       () => this.#systemctl("daemon-reload"),
     );
   }

@@ -1,8 +1,9 @@
+import { declareKey, type Keyed, type Keys, keyed } from "../keys.ts";
 import type { System } from "../system.ts";
 import type { Backend, IdRange, Roster } from "./backend.ts";
-import type { Group, User } from "./lookup.ts";
+import { GROUP, type Group, USER, type User } from "./lookup.ts";
 
-const ROSTER = "local accounts";
+const ROSTER = declareKey<Roster>("local accounts");
 
 /** The id past the last one given out or, when the range ends there, the first free one. shadow-utils does so. */
 export function nextId(taken: number[], { min, max, descending }: IdRange): number {
@@ -15,29 +16,29 @@ export function nextId(taken: number[], { min, max, descending }: IdRange): numb
 }
 
 /** The accounts as they will be after a change, in the form that a preview keeps. */
-export class Forecast {
+export class PredictedAccounts {
   readonly roster: Roster;
-  readonly predicts: Record<string, unknown>;
+  readonly predicts: Keyed[];
 
-  static async of(system: System, backend: Backend): Promise<Forecast> {
-    return new Forecast(await system.changes.look(ROSTER, () => backend.roster()));
+  static async of(system: System, backend: Backend): Promise<PredictedAccounts> {
+    return new PredictedAccounts(await system.changes.look(ROSTER, () => backend.roster()));
   }
 
   constructor(roster: Roster) {
     this.roster = { ...roster };
-    this.predicts = { [ROSTER]: this.roster };
+    this.predicts = [keyed(ROSTER, this.roster)];
   }
 
   user(before: User | undefined, after: User | undefined): void {
     this.roster.users = this.roster.users.filter(({ name }) => name !== before?.name).concat(after ?? []);
-    if (before) this.#set("user", [before.name, before.uid], null);
-    if (after) this.#set("user", [after.name, after.uid], after);
+    if (before) this.#set(USER, [before.name, before.uid], undefined);
+    if (after) this.#set(USER, [after.name, after.uid], after);
   }
 
   group(before: Group | undefined, after: Group | undefined): void {
     this.roster.groups = this.roster.groups.filter(({ name }) => name !== before?.name).concat(after ?? []);
-    if (before) this.#set("group", [before.name, before.gid], null);
-    if (after) this.#set("group", [after.name, after.gid], after);
+    if (before) this.#set(GROUP, [before.name, before.gid], undefined);
+    if (after) this.#set(GROUP, [after.name, after.gid], after);
   }
 
   join(user: string, groups: Group[]): void {
@@ -63,7 +64,7 @@ export class Forecast {
     );
   }
 
-  #set(kind: "user" | "group", keys: (string | number)[], value: User | Group | null): void {
-    for (const key of keys) this.predicts[`${kind}:${key}`] = value;
+  #set<T>(keys: Keys<T>, subjects: (string | number)[], value: NoInfer<T>): void {
+    for (const subject of subjects) this.predicts.push(keyed(keys(subject), value));
   }
 }

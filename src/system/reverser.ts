@@ -1,0 +1,28 @@
+import type { Json } from "./ledger.ts";
+import type { System } from "./system.ts";
+
+/** What undo did about one change. */
+export interface Reversed {
+  /** `asserted` when it was as before already. `skipped` needs a `reason`. */
+  status: "rectified" | "asserted" | "skipped";
+  result: Record<string, Json>;
+  reason?: string;
+  /** What someone did after the run, in words. It stops an undo that is not forced. */
+  conflict?: string;
+}
+
+/** What a change was made to, so that undo can order it among the others. */
+export interface Target {
+  path?: string;
+  /** Such as `service:nginx`: the `subject` of an argument, and its value. */
+  subject?: string;
+  /** Whether the subject was at work before. If it was not, it has no old configuration to pick up. */
+  wasActive?: boolean;
+}
+
+/** Takes back one kind of change. `Data` is stored in journals, so its fields can be added to and never changed. */
+export interface Reverser<Data> {
+  target?(data: Data): Target;
+  /** Changes the host only through `system`, because each undo is previewed first. */
+  reverse(data: Data, system: System): Promise<Reversed>;
+}

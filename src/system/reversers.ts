@@ -1,0 +1,13 @@
+import type { Reverser } from "./reverser.ts";
+
+/** The kinds of change that undo can take back, beside those to files. The names are stored in journals. */
+export const REVERSERS = {
+  service: () => import("./services/reverser.ts"),
+};
+
+type Kind = keyof typeof REVERSERS;
+type DataOf<K extends Kind> =
+  Awaited<ReturnType<(typeof REVERSERS)[K]>> extends { reverser: Reverser<infer Data> } ? Data : never;
+
+/** What the journal must hold for a change to be taken back. */
+export type UndoEntry = { [K in Kind]: { kind: K; data: DataOf<K> } }[Kind];

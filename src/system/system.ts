@@ -5,7 +5,7 @@ import { BECOME_HINT, Unknowable } from "./errors.ts";
 import type { Disk } from "./files/disk.ts";
 import { Files } from "./files/files.ts";
 import { RealDisk } from "./files/real-disk.ts";
-import { declareKey } from "./keys.ts";
+import { declareKey, KeyedValues } from "./keys.ts";
 import { currentUser, type OsInfo, osInfo, type UserInfo } from "./os-info.ts";
 import { Packages } from "./packages/packages.ts";
 import type { Preview } from "./preview.ts";
@@ -26,12 +26,18 @@ export interface SystemContext {
   workingDir: string;
   /** What the plan spells out, by the `subject` of the arguments: `{ service: ["nginx"] }`. */
   named?: Record<string, string[]>;
+  notes?: KeyedValues;
 }
+
+/** Throws if something that the run did has not lasted. */
+export type FinalCheck = (system: System) => Promise<void>;
 
 export interface SystemOptions {
   /** Aborted when the assertion's `timeout` runs out. */
   signal?: AbortSignal;
   recorder?: Recorder;
+  warn?(text: string): void;
+  checkAtEnd?(id: string, check: FinalCheck | undefined): void;
   /** Given under `--diff`. */
   diff?: { isSecret(text: string): boolean };
   /** For tests of platforms that cannot run here. */
@@ -55,17 +61,26 @@ export class System {
   readonly packages: Packages = new Packages(this);
   /** What the plan spells out, so that one query can answer for all of a kind. */
   readonly named: Record<string, string[] | undefined>;
+  /** What assertions tell later ones. It is plain data, and lasts for the run under every user. */
+  readonly notes: KeyedValues;
+  readonly warn: (text: string) => void;
+  /** Has this user's process check once more when the run ends. A later call with the same id replaces or cancels it. */
+  readonly checkAtEnd: (id: string, check: FinalCheck | undefined) => void;
   /** The same host, for clearing up after the `timeout` has run out. */
   readonly withoutTimeout: () => System;
 
-  constructor(context: SystemContext, { signal, recorder, diff, scripted }: SystemOptions = {}) {
+  constructor(context: SystemContext, options: SystemOptions = {}) {
+    const { signal, recorder, diff, scripted, warn = () => {}, checkAtEnd = () => {} } = options;
     const { disk, preview, cache, user, login, workingDir } = context;
     this.platform = scripted?.platform ?? process.platform;
     this.user = user;
     this.login = login;
     this.signal = signal;
     this.previewing = preview !== undefined;
-    this.withoutTimeout = () => new System(context, { recorder, scripted });
+    this.withoutTimeout = () => new System(context, { recorder, scripted, warn, checkAtEnd });
+    this.notes = context.notes ?? new KeyedValues();
+    this.warn = warn;
+    this.checkAtEnd = checkAtEnd;
     this.named = context.named ?? {};
     this.differ = diff && new Differ(disk, () => this.accounts, diff.isSecret);
     this.changes = new Changes({ preview, recorder, differ: this.differ, cache, signal });

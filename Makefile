@@ -3,7 +3,7 @@ NODE := .build/node
 SOURCES := $(shell find src asserters build -type f) package.json
 DIST := dist
 
-.PHONY: all release reproducible demo test crash-test bench lint format docs clean
+.PHONY: all release reproducible demo test test-slow crash-test bench lint format docs clean
 .DELETE_ON_ERROR:
 
 all: dist/trowel
@@ -39,6 +39,9 @@ lint: node_modules/.package-lock.json $(NODE)
 # `make test ONLY=ssh` runs the test files whose path contains one of the words.
 test: lint dist/trowel
 	@$(NODE) test/run.js $(ONLY)
+
+test-slow: dist/trowel
+	@$(NODE) test/run.js --slow $(ONLY)
 
 format: node_modules/.package-lock.json $(NODE)
 	$(NODE) node_modules/.bin/biome check --write --colors=off .

@@ -4,10 +4,11 @@ import os from "node:os";
 import path from "node:path";
 import { execute } from "./support/trowel.js";
 
-const words = process.argv.slice(2);
+const isSlow = process.argv[2] === "--slow";
+const words = process.argv.slice(isSlow ? 3 : 2);
 // These two build for a minute before they need a host, which is as long as the lab's first image takes.
 const startsFirst = (file) => /system\/(npm|release)\./.test(file);
-const queue = ["system", "e2e", "unit"]
+const queue = (isSlow ? ["slow"] : ["system", "e2e", "unit"])
   .flatMap((kind) => fs.globSync(path.join(import.meta.dirname, kind, "**/*.test.js")).sort())
   .map((file) => path.relative(process.cwd(), file))
   .filter((file) => words.length === 0 || words.some((word) => file.includes(word)))
@@ -20,7 +21,7 @@ async function runFile(file) {
   const { status, output } = await execute(process.execPath, [file], {
     env,
     detached: false,
-    timeout: 840_000,
+    timeout: isSlow ? 3_600_000 : 840_000,
   });
   const count = (label) => Number(new RegExp(`^ +${label}: +(\\d+)`, "m").exec(output)?.[1] ?? 0);
   const [passed, skipped] = [count("Passed"), count("Skipped")];

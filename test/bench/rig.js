@@ -23,16 +23,22 @@ export const median = (values) => values.toSorted((a, b) => a - b)[values.length
 
 /** A lab host with all the tools, from which the work is sent to other lab hosts. */
 export class Rig {
-  static async boot() {
+  /** With the lab's key, and none of the tools. */
+  static async bare(image) {
     const rig = new Rig();
-    rig.controller = await bootHost({
+    rig.controller = await bootHost(image);
+    await rig.put({ ".ssh/id_ed25519": fs.readFileSync(LAB_KEY) });
+    await rig.controller.sh("chmod 600 .ssh/id_ed25519");
+    return rig;
+  }
+
+  static async boot() {
+    const rig = await Rig.bare({
       installed: ["ansible-core", "ansible-mitogen", "puppet-agent", "openssh-client", "time"],
     });
-    await rig.put({ ".ssh/id_ed25519": fs.readFileSync(LAB_KEY), "ansible.cfg": ANSIBLE_CONFIG });
+    await rig.put({ "ansible.cfg": ANSIBLE_CONFIG });
     await rig.controller.write("/usr/local/bin/node", fs.readFileSync(`${ROOT}/.build/node`));
-    await rig.controller.sh(
-      "chmod 600 .ssh/id_ed25519; chmod +x /usr/local/bin/node; cp /opt/trowel/trowel /usr/local/bin",
-    );
+    await rig.controller.sh("chmod +x /usr/local/bin/node; cp /opt/trowel/trowel /usr/local/bin");
     return rig;
   }
 

@@ -5,6 +5,7 @@ import os from "node:os";
 import { stopAllHosts } from "../lab/host.js";
 import { labNetwork } from "../lab/network.js";
 import { labObstacle } from "../lab/tools.js";
+import { besideRelease } from "./release.js";
 import { delayedLink, median, Rig, ROUNDS } from "./rig.js";
 import { expressionWork, filesFor, fileWork, mixedWork, RESET, TEMPLATES } from "./work.js";
 
@@ -254,7 +255,7 @@ const PARTS = {
   },
 };
 
-try {
+async function besidePeers(parts) {
   const rig = await Rig.boot();
   const host = await rig.addHost();
   await rig.put({ ...TEMPLATES, "empty.cjs": "", ...filesFor("mixed", mixedWork, { become: true }) });
@@ -267,9 +268,15 @@ try {
   );
   console.log(`${versions} on ${os.availableParallelism()} cores of ${os.cpus()[0].model}\n`);
   console.log("| work | Trowel | beside | ratio | goal | reached |\n| --- | --- | --- | --- | --- | --- |");
-  const wanted = process.argv.slice(2);
-  for (const [name, measure] of Object.entries(PARTS))
-    if (wanted.length === 0 || wanted.includes(name)) await measure(rig, host);
+  for (const name of parts) await PARTS[name](rig, host);
+}
+
+const wanted = process.argv.slice(2);
+const isWanted = (name) => wanted.length === 0 || wanted.includes(name);
+try {
+  if (isWanted("release")) await besideRelease();
+  const parts = Object.keys(PARTS).filter(isWanted);
+  if (parts.length > 0) await besidePeers(parts);
 } finally {
   await stopAllHosts();
 }

@@ -51,7 +51,7 @@ async function interrupt(options) {
   const wait = sh(["sh", "-c", "touch begun; until [ -e go ]; do sleep 0.05; done"]);
   const started = async (child) => {
     child.stderr.once("data", () => fs.writeFileSync(at("go"), ""));
-    await until("the command has begun", () => fs.existsSync(at("begun")));
+    await until("the command has begun", () => child.exitCode !== null || fs.existsSync(at("begun")));
     child.kill("SIGINT");
   };
   return apply([wait, write("late")], { ...options, started });

@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
 import { type BuildOptions, build, type Metafile, type OutputFile, type Plugin, transform } from "esbuild";
+import { checkLock, LIBRARIES, leanSsh2, withDirectBuiltIns } from "./patches.ts";
 import { NODE_VERSION, ROOT } from "./runtimes.js";
 
 export interface Bundle {
@@ -30,39 +31,6 @@ const OPTIONS = {
   metafile: true,
   write: false,
 } satisfies BuildOptions;
-
-const LIBRARIES = path.join(ROOT, "src/libraries.cjs");
-
-/** Built-in modules that ssh2 and its asn1 load at once, with the functions that they may call later. */
-const SELDOM_CALLED: Record<string, string[]> = {
-  assert: ["ok", "equal"],
-  child_process: ["execFile", "spawn"],
-  dns: ["lookup"],
-};
-
-/** Every remote run waits for ssh2 to load, so what Trowel never or seldom uses of it is left out. */
-const leanSsh2: Plugin = {
-  name: "lean ssh2",
-  setup({ onLoad, onResolve }) {
-    onResolve({ filter: /^\w+$/ }, ({ importer, path: name }) =>
-      Object.hasOwn(SELDOM_CALLED, name) && /\/node_modules\/(ssh2|asn1)\//.test(importer)
-        ? { path: name, namespace: "on-call" }
-        : undefined,
-    );
-    onLoad({ filter: /./, namespace: "on-call" }, ({ path: name }) => ({
-      contents: SELDOM_CALLED[name]
-        ?.map((call) => `exports.${call} = (...args) => require("node:${name}").${call}(...args);`)
-        .join(""),
-    }));
-    const replace = (filter: RegExp, contents: string): void => onLoad({ filter }, () => ({ contents }));
-    replace(/\/ssh2\/lib\/(server|http-agents|keygen)\.js$/, "module.exports = {};");
-    replace(/\/ssh2\/lib\/protocol\/SFTP\.js$/, "exports.SFTP = class {};");
-    replace(
-      /\/bcrypt-pbkdf\/index\.js$/,
-      `exports.pbkdf = (...args) => require(${JSON.stringify(LIBRARIES)}).bcrypt().pbkdf(...args);`,
-    );
-  },
-};
 
 /** Leaves out what src/libraries.cjs requires, and collects the names. */
 function librariesApart(names: Set<string>): Plugin {
@@ -107,13 +75,8 @@ async function asChunk(file: OutputFile): Promise<[string, string]> {
     minifySyntax: true,
     supported: { "dynamic-import": false },
   });
-  // esbuild would copy all of a built-in module's members for each file that imports it.
-  const direct = code.replace(
-    /__toESM\((require\("(?:node:)?[\w/]+"\))(?:,1)?\)/g,
-    "{__proto__:$1,default:$1}",
-  );
   // Regular expressions keep their characters. Without them a chunk is ASCII, which loads faster and takes half the memory.
-  const ascii = direct.replace(
+  const ascii = withDirectBuiltIns(code).replace(
     /[^\0-\x7f]/g,
     (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );
@@ -122,6 +85,7 @@ async function asChunk(file: OutputFile): Promise<[string, string]> {
 
 /** Bundles the program, with a chunk for each `import()`. */
 export async function bundle(): Promise<Bundle> {
+  await checkLock();
   const names = new Set<string>();
   const split = (...plugins: Plugin[]) =>
     build({

@@ -4,6 +4,7 @@ import { createRequire } from "node:module";
 import path from "node:path";
 import { formatStamp } from "../src/build-stamp.ts";
 import { type Bundle, LOADER } from "./bundle.ts";
+import { needApplied } from "./patches.ts";
 import { fetchRuntime, NATIVE, NODE_VERSION, WORK } from "./runtimes.js";
 import { sign } from "./sign.ts";
 
@@ -16,6 +17,10 @@ const pkg = createRequire(import.meta.url)("@yao-pkg/pkg/lib-es5/sea.js") as Pkg
 
 /** V8's hashes are seeded at random, and would make each build's code cache differ. */
 const FIXED_SEED = "--random-seed=42";
+
+/** Whether pkg passed the assets on, and the loader's path as a relative one. */
+const hasAll = (executable: Buffer, stamp: string): boolean =>
+  executable.includes(stamp) && !executable.includes(LOADER);
 
 /** Compiles the bundle into one executable for a platform such as `linux-x64`. */
 export async function compile(bundle: Bundle, platform: string, output: string): Promise<void> {
@@ -55,6 +60,7 @@ export async function compile(bundle: Bundle, platform: string, output: string):
         },
       },
     });
+    needApplied("pkg's sea.js", hasAll(fs.readFileSync(built), stamp));
     if (os === "macos") sign(built);
     fs.chmodSync(built, 0o755);
     fs.mkdirSync(path.dirname(output), { recursive: true });

@@ -17,6 +17,7 @@ export class UrlDownloaded extends Asserter({
     "its temporary folder for the run, and relays it. It never takes an address from a host: it works out `url`, " +
     "`digest` and `headers` by itself. So these may use `vars`, `item`, `host`, `sys`, `os.platform` and `os.arch`, " +
     "and nothing else that only the host knows. `vars.local` brings in the controller's own `env` and files.",
+  relaysDownloads: true,
   args: {
     url: urlArg(),
     digest: arg

@@ -9,7 +9,7 @@ import { controllerBehind, speakOnStdio } from "./stdio.ts";
 import { Watchdog } from "./watchdog.ts";
 import { unpackRequest, type WireRequest } from "./wire.ts";
 
-/** The far end of an SSH connection: serves one request, and returns when the controller has gone. */
+/** The far end of a connection: serves one request after another, and returns when the controller has gone. */
 export async function runAgent(catalogue: Catalogue): Promise<void> {
   const stop = new AbortController();
   let work: Promise<unknown> = Promise.resolve();
@@ -48,6 +48,7 @@ export async function runAgent(catalogue: Catalogue): Promise<void> {
     controller: controllerBehind(() => peer),
     becomePassword: async () => String(await peer.call("becomePassword", null)),
     stop: stop.signal,
+    isRemote: true,
   };
 
   async function run(wire: WireRequest): Promise<Ending> {

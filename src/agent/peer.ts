@@ -1,5 +1,6 @@
 import type { Readable, Writable } from "node:stream";
-import { type ErrorReport, ReportedError, reportError } from "../engine/events.ts";
+import { ReportedError, reportError } from "../engine/events.ts";
+import type { ErrorReport } from "../engine/records.ts";
 import { isRecord } from "../sdk/shape.ts";
 import { encodeFrame, type Frame, FrameReader, ProtocolError } from "./frames.ts";
 

@@ -1,5 +1,6 @@
 import type { Apply, Request } from "../engine/request.ts";
-import { type PackedPlan, type Plan, packPlan, unpackPlan } from "../script/plan.ts";
+import { type PackedPlan, packPlan, unpackPlan } from "../script/packed-plan.ts";
+import type { Plan } from "../script/plan.ts";
 
 type WithPackedPlan<R> = R extends Apply ? Omit<R, "plan"> & { plan: PackedPlan } : R;
 

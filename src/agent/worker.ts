@@ -1,43 +1,15 @@
 import fs from "node:fs";
 import path from "node:path";
-import { type AsserterNeeds, loadAsserters } from "../engine/asserter-needs.ts";
-import { Executor, type ExecutorSetup, type Task } from "../engine/executor.ts";
-import type { JournalOrder } from "../engine/journal-orders.ts";
+import { loadAsserters } from "../engine/asserter-needs.ts";
+import { Executor } from "../engine/executor.ts";
+import { RunState } from "../engine/run-state.ts";
 import { keepStateOutOfHome } from "../journal/state-folder.ts";
 import type { Catalogue } from "../sdk/catalogue.ts";
-import type { ScriptNode } from "../sdk/node.ts";
 import type { User } from "../system/accounts/lookup.ts";
-import type { Json, Updates } from "../system/ledger.ts";
 import { endAllPrograms } from "../system/processes.ts";
 import { notOffered } from "./peer.ts";
 import { controllerBehind, speakOnStdio } from "./stdio.ts";
-
-export interface WorkerStart {
-  setup: ExecutorSetup;
-  needs: AsserterNeeds;
-  /** Set when the worker was started as root and must become this user by itself. */
-  dropTo: User | undefined;
-}
-
-/** An order for a worker, with all that happened since its last one. */
-export interface WorkerOrder {
-  values: Updates<Json>;
-  predictions: Updates<unknown>;
-  secrets: string[];
-  /** The host may have changed. */
-  stale: boolean;
-  order:
-    | { do: "evaluate"; task: Task; node: ScriptNode }
-    | { do: "attempt"; task: Task }
-    | { do: "closeJournal" }
-    | JournalOrder;
-}
-
-export interface WorkerAnswer {
-  value: unknown;
-  secrets: string[];
-  predictions: Updates<unknown>;
-}
+import type { WorkerAnswer, WorkerCall, WorkerMethod, WorkerStart } from "./worker-protocol.ts";
 
 /** Sets the real and saved ids too, so that neither this process nor its children can get root back. */
 function dropPrivileges({ name, uid, gid, homeDir, shell }: User): void {
@@ -54,51 +26,44 @@ export async function runWorker(catalogue: Catalogue, isCopy: boolean): Promise<
     fs.rmdirSync(path.dirname(process.execPath));
   }
   keepStateOutOfHome();
-  let executor: Executor | undefined;
+  let run: { executor: Executor; state: RunState } | undefined;
   let work: Promise<unknown> = Promise.resolve();
+  const beforeChange = async (): Promise<void> => void (await peer.call("beforeChange", null));
 
   async function start({ setup, needs, dropTo }: WorkerStart): Promise<void> {
     if (dropTo) dropPrivileges(dropTo);
-    executor = new Executor(
+    const state = new RunState(setup.settings);
+    const asserters = await loadAsserters(catalogue, needs);
+    const executor = new Executor(
       setup,
-      await loadAsserters(catalogue, needs),
+      state,
+      asserters,
       controllerBehind(() => peer),
     );
-    executor.keeper.onJournal = async () => void (await peer.call("journalStarted", null));
+    run = { executor, state };
+    executor.journal.onStart = async () => void (await peer.call("journalStarted", null));
     // The worker of a killed run may still be finishing its assertion.
-    await executor.keeper.begin((holder) => peer.notice("print", `Waiting for ${holder} to end`));
+    await executor.lock.take((holder) => peer.notice("print", `Waiting for ${holder} to end`));
   }
 
-  function carryOut(executor: Executor, order: WorkerOrder["order"]): unknown {
-    if (order.do === "evaluate") return executor.evaluate(order.task, order.node);
-    if (order.do === "closeJournal") return executor.keeper.closeJournal();
-    if (order.do !== "attempt") return executor.journal(order);
-    return executor.attempt(order.task, async () => void (await peer.call("beforeChange", null)));
-  }
-
-  async function obey(
-    executor: Executor,
-    { values, predictions, secrets, stale, order }: WorkerOrder,
-  ): Promise<WorkerAnswer> {
-    const ledger = executor.machine.preview?.ledger;
-    executor.values.apply(values);
-    ledger?.apply(predictions);
-    executor.secrets.learn(secrets);
-    const known = executor.secrets.learnt.length;
-    if (stale) executor.forget();
-    const position = ledger?.position ?? 0;
-    const value = await carryOut(executor, order);
-    return {
-      value,
-      secrets: executor.secrets.learnt.slice(known),
-      predictions: ledger?.since(position) ?? [],
-    };
+  async function answer(method: WorkerMethod, { args, update }: WorkerCall): Promise<WorkerAnswer> {
+    if (!run) notOffered(method);
+    const { executor, state } = run;
+    state.apply(update);
+    const mark = state.mark();
+    const value: unknown = await (method === "closeJournal"
+      ? executor.journal.close()
+      : Reflect.apply(executor[method], executor, method === "attempt" ? [...args, beforeChange] : args));
+    return { value, update: state.since(mark) };
   }
 
   const peer = speakOnStdio(
     {
-      call(_method, params) {
-        work = executor ? obey(executor, params as WorkerOrder) : start(params as WorkerStart);
+      call(method, params) {
+        work =
+          method === "start"
+            ? start(params as WorkerStart)
+            : answer(method as WorkerMethod, params as WorkerCall);
         return work;
       },
       notice() {
@@ -111,6 +76,6 @@ export async function runWorker(catalogue: Catalogue, isCopy: boolean): Promise<
   );
   await peer.closed;
   await work.catch(() => {});
-  await executor?.keeper.closeJournal().catch(() => {});
-  executor?.keeper.end();
+  await run?.executor.journal.close().catch(() => {});
+  run?.executor.lock.release();
 }

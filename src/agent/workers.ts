@@ -1,16 +1,20 @@
-import type { AsserterNeeds } from "../engine/asserter-needs.ts";
-import type { Executor, Outcome, Runner, Task } from "../engine/executor.ts";
-import type { JournalAnswers, JournalOrder } from "../engine/journal-orders.ts";
+import type { Executor } from "../engine/executor.ts";
 import type { Channel } from "../engine/request.ts";
-import type { ScriptNode } from "../sdk/node.ts";
-import { Unknowable } from "../system/errors.ts";
-import type { Json } from "../system/ledger.ts";
-import { System } from "../system/system.ts";
+import { type RunState, START } from "../engine/run-state.ts";
+import type { Outcome, Runner, Task } from "../engine/runner.ts";
+import { codedError, NO_SUCH_USER, Unknowable } from "../system/errors.ts";
 import { relayTo } from "./client.ts";
 import { PLAN_FRAME_BYTES } from "./frames.ts";
 import { Peer, PeerClosed } from "./peer.ts";
 import { type StartedWorker, startWorker } from "./sudo.ts";
-import type { WorkerAnswer, WorkerOrder, WorkerStart } from "./worker.ts";
+import type { WorkerAnswer, WorkerCall, WorkerMethod, WorkerStart } from "./worker-protocol.ts";
+
+/** The process that starts workers. */
+interface Parent {
+  executor: Executor;
+  state: RunState;
+  channel: Channel;
+}
 
 /** A task has its item. With the whole list as well, a `forEach` would take the square of its length to send. */
 function withoutList(task: Task): Task {
@@ -22,24 +26,25 @@ function withoutList(task: Task): Task {
 class Worker implements Runner {
   hasStopped = false;
   readonly #user: string;
-  readonly #executor: Executor;
+  readonly #parent: Parent;
   readonly #process: StartedWorker;
   readonly #peer: Peer;
-  readonly #sent = { values: 0, predictions: 0, secrets: 0, epoch: 0 };
+  #known = START;
   #beforeChange: (() => Promise<void>) | undefined;
   #isBusy = false;
 
-  constructor(user: string, started: StartedWorker, executor: Executor, channel: Channel) {
+  constructor(user: string, started: StartedWorker, parent: Parent) {
+    const { executor, channel } = parent;
     const relay = relayTo(channel.controller);
     this.#user = user;
-    this.#executor = executor;
+    this.#parent = parent;
     this.#process = started;
     this.#peer = new Peer(
       started.child.stdout,
       started.child.stdin,
       {
         call: (method, params) => {
-          if (method === "journalStarted") return executor.keeper.setUser(user, true);
+          if (method === "journalStarted") return executor.journal.setUser(user, true);
           return method === "beforeChange" ? this.#beforeChange?.() : relay.call(method, params);
         },
         stream: relay.stream,
@@ -60,47 +65,36 @@ class Worker implements Runner {
     return this;
   }
 
-  async evaluate(task: Task, node: ScriptNode): Promise<Json> {
-    return (await this.#order({ do: "evaluate", task: withoutList(task), node })) as Json;
-  }
+  evaluate: Runner["evaluate"] = (...args) => this.#ask("evaluate", args);
+  finalChecks: Runner["finalChecks"] = () => this.#ask("finalChecks", []);
+  listChanges: Runner["listChanges"] = (...args) => this.#ask("listChanges", args);
+  reverse: Runner["reverse"] = (...args) => this.#ask("reverse", args);
+  replay: Runner["replay"] = (...args) => this.#ask("replay", args);
+  finishUndo: Runner["finishUndo"] = (...args) => this.#ask("finishUndo", args);
 
-  async attempt(task: Task, beforeChange: () => Promise<void>): Promise<Outcome> {
+  attempt(task: Task, beforeChange: () => Promise<void>): Promise<Outcome> {
     this.#beforeChange = beforeChange;
-    const outcome = (await this.#order({ do: "attempt", task: withoutList(task) })) as Outcome;
-    if (outcome.status !== "asserted") this.#executor.forget();
-    return outcome;
-  }
-
-  async journal<Order extends JournalOrder>(order: Order): Promise<JournalAnswers[Order["do"]]> {
-    try {
-      return (await this.#order(order)) as JournalAnswers[Order["do"]];
-    } finally {
-      this.#executor.forget();
-    }
+    return this.#ask("attempt", [withoutList(task)]);
   }
 
   async closeJournal(): Promise<void> {
-    const isKept = await this.#order({ do: "closeJournal" });
-    if (isKept === false) await this.#executor.keeper.setUser(this.#user, false);
+    const isKept = await this.#ask<boolean | null>("closeJournal", []);
+    if (isKept === false) await this.#parent.executor.journal.setUser(this.#user, false);
   }
 
-  async #order(order: WorkerOrder["order"]): Promise<unknown> {
-    const { values, machine, secrets, epoch } = this.#executor;
-    const ledger = machine.preview?.ledger;
-    const sent = this.#sent;
-    const news = {
-      values: values.since(sent.values),
-      predictions: ledger?.since(sent.predictions) ?? [],
-      secrets: secrets.learnt.slice(sent.secrets),
-      stale: sent.epoch !== epoch,
-    };
-    Object.assign(sent, { values: values.position, predictions: ledger?.position ?? 0, epoch });
-    const answer = (await this.#call("obey", { order, ...news })) as WorkerAnswer;
-    ledger?.apply(answer.predictions);
-    sent.predictions = ledger?.position ?? 0;
-    secrets.learn(answer.secrets);
-    sent.secrets = secrets.learnt.length;
-    return answer.value;
+  async #ask<Value>(method: WorkerMethod, args: unknown[]): Promise<Value> {
+    const { state, executor } = this.#parent;
+    const call: WorkerCall = { args, update: state.since(this.#known) };
+    this.#known = state.mark();
+    try {
+      const { value, update } = (await this.#call(method, call)) as WorkerAnswer;
+      state.apply(update);
+      this.#known = state.mark();
+      return value as Value;
+    } catch (error) {
+      executor.forget();
+      throw error;
+    }
   }
 
   async #call(method: string, params: unknown): Promise<unknown> {
@@ -131,48 +125,50 @@ class Worker implements Runner {
 
 /** One worker for each user that a run becomes, started at first need and kept for the run. */
 export class Workers {
-  readonly #executor: Executor;
-  readonly #channel: Channel;
-  readonly #needs: AsserterNeeds;
+  readonly #parent: Parent;
+  readonly #start: Omit<WorkerStart, "dropTo">;
   readonly #started = new Map<string, Promise<Worker>>();
   #password: Promise<string> | undefined;
 
-  constructor(executor: Executor, channel: Channel, needs: AsserterNeeds) {
-    this.#executor = executor;
-    this.#channel = channel;
-    this.#needs = needs;
+  constructor(parent: Parent, start: Omit<WorkerStart, "dropTo">) {
+    this.#parent = parent;
+    this.#start = start;
   }
 
   async for(name: string): Promise<Runner> {
-    const { machine, setup } = this.#executor;
-    const user = await new System(machine).accounts.findUser(/^\d+$/.test(name) ? Number(name) : name);
-    if (!user) throw new Error(`Cannot become ${name}: there is no such user`);
-    if (user.uid === machine.user.uid) return this.#executor;
+    const { executor, channel } = this.#parent;
+    const system = executor.newSystem();
+    const user = await system.accounts.findUser(/^\d+$/.test(name) ? Number(name) : name);
+    if (!user) throw codedError(NO_SUCH_USER, `Cannot become ${name}: there is no such user`);
+    if (user.uid === system.user.uid) return executor;
     const known = this.#started.get(user.name);
     // One that was killed is replaced, or a rollback could not reach its journal.
     if (known && !(await known).hasStopped) return known;
-    if (
-      machine.preview &&
-      !(await new System({ ...machine, preview: undefined }).accounts.findUser(user.name))
-    ) {
+    if (system.previewing && !(await executor.realSystem().accounts.findUser(user.name))) {
       throw new Unknowable(`It runs as ${name}, who would be added first`);
     }
 
-    const isRoot = machine.user.uid === 0;
+    const isRoot = system.user.uid === 0;
     const password = (): Promise<string> => {
-      this.#password ??= this.#channel.becomePassword();
+      this.#password ??= channel.becomePassword();
       return this.#password;
     };
     // A refusal is kept too: trying a wrong password again could lock the account.
     const starting = startWorker(user.name, isRoot ? undefined : password).then((started) =>
-      new Worker(user.name, started, this.#executor, this.#channel).start({
-        setup,
-        needs: this.#needs,
+      new Worker(user.name, started, this.#parent).start({
+        ...this.#start,
         dropTo: isRoot ? user : undefined,
       }),
     );
     this.#started.set(user.name, starting);
     return starting;
+  }
+
+  async running(): Promise<Runner[]> {
+    const workers = await Promise.all(
+      [...this.#started.values()].map((worker) => worker.catch(() => undefined)),
+    );
+    return workers.flatMap((worker) => (worker?.hasStopped === false ? worker : []));
   }
 
   async retire(busy: Runner): Promise<void> {

@@ -1,3 +1,4 @@
+import type { Operator } from "../fleet/operator.ts";
 import { Prompts } from "../report/prompts.ts";
 import { isTerminal, Terminal } from "../report/terminal.ts";
 import type { Format } from "../report/views.ts";
@@ -14,7 +15,7 @@ function takeSecret(name: string): string | undefined {
 }
 
 /** What every command works with. */
-export class Context {
+export class Context implements Operator {
   readonly options: Options;
   readonly catalogue: Catalogue;
   readonly terminal = new Terminal();
@@ -36,17 +37,14 @@ export class Context {
     this.hasSpinner = !options.noSpinner && process.env.TERM !== "dumb" && isTerminal(2);
   }
 
-  /** Aborted by the first Ctrl-C: finish the assertion in hand, and stop. */
   get stop(): AbortSignal {
     return this.#stop.signal;
   }
 
-  /** Aborted by the second, just before the process exits. */
   get kill(): AbortSignal {
     return this.#kill.signal;
   }
 
-  /** Until this is called, a signal simply ends the process. */
   handleInterrupts(): void {
     process.getBuiltinModule("node:events").setMaxListeners(0, this.stop, this.kill);
     const interrupt = (signal: NodeJS.Signals): void => {
@@ -71,7 +69,6 @@ export class Context {
     return this.#identities;
   }
 
-  /** Asks for a password once, however many hosts need it. */
   askOnce(topic: string, question: string, advice: string): Promise<string> {
     if (!this.prompts.available) return Promise.reject(new Error(advice));
     const answer = this.#answers.get(topic) ?? this.prompts.ask(question, { advice });
@@ -79,7 +76,6 @@ export class Context {
     return answer;
   }
 
-  /** `loginPassword` is tried when no sudo password is set, since it is usually the same. */
   async sudoPassword(user: string, loginPassword: string | undefined): Promise<string> {
     const advice = "sudo needs a password, and there is no terminal to ask on. Set TROWEL_BECOME_PASSWORD";
     return (

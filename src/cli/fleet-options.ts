@@ -1,10 +1,12 @@
 import fs from "node:fs";
-import { textsIn } from "../engine/secrets.ts";
+import type { Fleet } from "../fleet/fleet.ts";
 import { type Entry, type Host, MOST_HOSTS, nameHosts } from "../fleet/hosts.ts";
 import type { Pace } from "../fleet/scheduler.ts";
+import { type Destination, type DialOptions, parseAddress, parsePort } from "../remote/destination.ts";
 import { InvalidInput, readInput } from "../script/document.ts";
 import { isEncrypted } from "../secrets/format.ts";
-import { type Destination, parseAddress, parseJumps, parsePort, type SshOptions } from "../ssh/target.ts";
+import { textsIn } from "../secrets/masking.ts";
+import { parseJumps } from "../ssh/target.ts";
 import { expandHome } from "../ssh/tokens.ts";
 import { errorMessage } from "../system/errors.ts";
 import type { Context } from "./context.ts";
@@ -28,15 +30,7 @@ const NEED_A_HOST = [
   "connectTimeout",
 ] as const;
 
-/** What the host options ask for. */
-export interface Fleet {
-  /** Before --limit and --shard. */
-  everyHost: Host[];
-  hosts: Host[];
-  pace: Pace;
-  ssh: SshOptions;
-  destinationOf(host: Host): Destination;
-}
+export { runOnHosts } from "../fleet/run-on-hosts.ts";
 
 function asUsage<T>(read: () => T): T {
   try {
@@ -68,7 +62,7 @@ function readPace({ parallel = "32", batch, maxFailures }: Options, hosts: numbe
   };
 }
 
-function readSshOptions({ options, password }: Context): SshOptions {
+function readDialOptions({ options, password }: Context): DialOptions {
   const { sshConfig, jump, knownHosts, hostKeyCheck, connectTimeout } = options;
   const identities = options.identity.map(expandHome);
   const missing = [...identities, ...(sshConfig && sshConfig !== "none" ? [sshConfig] : [])].find(
@@ -129,14 +123,27 @@ export async function readFleet(context: Context): Promise<Fleet | undefined> {
     return undefined;
   }
   const hosts = await select(everyHost, options);
-  const ssh = readSshOptions(context);
+  const dialOptions = readDialOptions(context);
   const port = asUsage(() => (options.port === undefined ? undefined : parsePort(options.port)));
   const destinationOf = ({ defaults, ...host }: Host): Destination => ({
     host: host.host,
     port: host.port ?? port ?? defaults?.port,
     user: host.user ?? options.user ?? defaults?.user,
-    identities: [host.identity ?? [], ssh.identities, host.identity ? [] : (defaults?.identity ?? [])].flat(),
-    password: host.password ?? ssh.password ?? defaults?.password,
+    identities: [
+      host.identity ?? [],
+      dialOptions.identities,
+      host.identity ? [] : (defaults?.identity ?? []),
+    ].flat(),
+    password: host.password ?? dialOptions.password ?? defaults?.password,
   });
-  return { everyHost, hosts, pace: readPace(options, hosts.length), ssh, destinationOf };
+  return {
+    everyHost,
+    hosts,
+    pace: readPace(options, hosts.length),
+    dialOptions,
+    destinationOf,
+    transportOf: () => options.transport ?? "ssh2",
+    binaries: options.binaries ?? process.env.TROWEL_BINARIES,
+    remoteDir: options.remoteDir,
+  };
 }

@@ -8,7 +8,6 @@ async function dispatchWork(context: Context, work: Work): Promise<number> {
   const changes = work.command === "undo";
   return dispatch(context, {
     asserters: await loadAsserters(context.catalogue, needsOf(work)),
-    secrets: [],
     summarizes: changes,
     mayBecome: changes,
     controllerFor: () => controllerFor(),

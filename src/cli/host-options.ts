@@ -1,4 +1,5 @@
-import { HOST_KEY_CHECKS, TRANSPORTS } from "../ssh/target.ts";
+import { HOST_KEY_CHECKS } from "../remote/destination.ts";
+import { TRANSPORT_NAMES } from "../remote/transports.ts";
 import type { OptionSpecs } from "./option-spec.ts";
 
 /** The options of every command that can work on other machines. */
@@ -38,7 +39,7 @@ export const HOST_OPTIONS = {
   connectTimeout: { value: "seconds", description: "How long to wait for a host to answer (default: 20)" },
   transport: {
     value: "name",
-    choices: TRANSPORTS,
+    choices: TRANSPORT_NAMES,
     description: "ssh2 (built in), or openssh to connect with the system's ssh",
   },
   knownHosts: { value: "file", description: "Where host keys are kept (default: ~/.ssh/known_hosts)" },

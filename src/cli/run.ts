@@ -5,6 +5,7 @@ import { colorsFor, writeAll } from "../report/terminal.ts";
 import { InvalidInput } from "../script/document.ts";
 import type { Catalogue } from "../sdk/catalogue.ts";
 import { ScriptError } from "../sdk/script-error.ts";
+import { ACTIONS } from "./actions.ts";
 import { Context } from "./context.ts";
 import { parseCommandLine } from "./parse.ts";
 import { EXIT, UsageError } from "./usage-error.ts";
@@ -53,7 +54,7 @@ export async function runCommandLine(argv: string[], catalogue: Catalogue): Prom
     // Standard output is for records, so what a custom asserter logs goes to standard error.
     for (const method of ["log", "info", "debug"] as const)
       console[method] = (...words: unknown[]) => console.error(...words);
-    const status = await command.run(context, args);
+    const status = await ACTIONS[command.name](context, args);
     context.terminal.close();
     return status;
   } catch (error) {

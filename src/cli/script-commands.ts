@@ -1,13 +1,12 @@
 import { reportError } from "../engine/events.ts";
 import { evaluateLocalVars } from "../engine/local-vars.ts";
-import { Secrets } from "../engine/secrets.ts";
 import { factsHere } from "../engine/session.ts";
 import { errorLines, maskErrorsWith } from "../report/error-text.ts";
 import { colorsFor } from "../report/terminal.ts";
 import { type Loaded, loadPlan } from "../script/load.ts";
-import { assertionsOf, everyAssertion, namesIn, type Plan } from "../script/plan.ts";
-import { member } from "../sdk/node.ts";
+import { everyAssertion, type Plan } from "../script/plan.ts";
 import { didYouMean } from "../sdk/suggest.ts";
+import { Secrets } from "../secrets/masking.ts";
 import { controllerFor } from "../sources/controller.ts";
 import type { Context } from "./context.ts";
 import { dispatch } from "./dispatch.ts";
@@ -24,9 +23,7 @@ interface Prepared extends Loaded {
 function readTags(lists: string[], plan: Plan): string[] {
   const tags = lists.flatMap((list) => list.split(",")).map((tag) => tag.trim());
   if (tags.length === 0) return tags;
-  const known = new Set(
-    plan.scripts.flatMap(assertionsOf).flatMap(({ node }) => namesIn(member(node, "tags"))),
-  );
+  const known = new Set(everyAssertion(plan).flatMap(({ tags }) => tags));
   const unknown = tags.find((tag) => !known.has(tag));
   if (unknown !== undefined)
     throw new UsageError(`No assertion has the tag "${unknown}"${didYouMean(unknown, [...known])}`);
@@ -67,16 +64,19 @@ export async function applyScript(context: Context, [script = ""]: string[]): Pr
   const { options } = context;
   const prepared = await prepare(context, script);
   const { plan, asserters, variables, tags, skipTags } = prepared;
-  return dispatch(context, {
-    asserters,
-    secrets: variables.secrets,
-    summarizes: true,
-    mayBecome: everyAssertion(plan).some(({ node }) => member(node, "become")?.value),
-    controllerFor: (request) => controllerFor(prepared, request),
-    workFor(host, hostVars) {
-      const vars = { ...hostVars, ...variables.values };
-      const locals = evaluateLocalVars(plan, vars, factsHere(host), options.debug);
-      return { command: "apply", plan, vars, locals, tags, skipTags, rollback: options.rollback };
+  return dispatch(
+    context,
+    {
+      asserters,
+      summarizes: true,
+      mayBecome: everyAssertion(plan).some(({ become }) => become?.value),
+      controllerFor: (request) => controllerFor(prepared, request),
+      workFor(host, hostVars) {
+        const vars = { ...hostVars, ...variables.values };
+        const locals = evaluateLocalVars(plan, vars, factsHere(host), options.debug);
+        return { command: "apply", plan, vars, locals, tags, skipTags, rollback: options.rollback };
+      },
     },
-  });
+    variables.secrets,
+  );
 }

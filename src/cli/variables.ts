@@ -1,9 +1,9 @@
-import { textsIn } from "../engine/secrets.ts";
 import { InvalidInput, parseDocument, readInput, sourceTexts } from "../script/document.ts";
 import { nonFiniteNumbers } from "../script/validate.ts";
 import { plainValue } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { isEncrypted } from "../secrets/format.ts";
+import { textsIn } from "../secrets/masking.ts";
 import type { Json } from "../system/ledger.ts";
 import type { Context } from "./context.ts";
 import { UsageError } from "./usage-error.ts";
@@ -25,12 +25,8 @@ function parseVarFile(bytes: Buffer, file: string): Record<string, Json> {
 
 /** An error has its line and column, and not one character of the text. */
 export function withoutShowing<T>(file: string, parse: () => T): T {
-  const reworded = ({ message, place }: ScriptError): ScriptError => {
-    const plain = message
-      .replace(/(unexpected character) \S+?(?=\. |$)/u, "$1")
-      .replace(/^The byte \w+/, "A byte");
-    return new ScriptError(`${plain} (the secret text is not shown)`, place);
-  };
+  const reworded = ({ message, discreet = message, place }: ScriptError): ScriptError =>
+    new ScriptError(`${discreet} (the secret text is not shown)`, place);
   try {
     return parse();
   } catch (error) {

@@ -11,8 +11,7 @@ export interface AsserterNeeds {
 }
 
 export function needsOf(work: Work): AsserterNeeds {
-  if (work.command === "apply")
-    return { names: asserterNames(work.plan.scripts), modules: work.plan.modules };
+  if (work.command === "apply") return { names: asserterNames(work.plan), modules: work.plan.modules };
   return work.command === "undo" ? {} : { names: [] };
 }
 

@@ -1,25 +1,13 @@
 import type { Place } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { errorMessage } from "../system/errors.ts";
-import type { Json } from "../system/ledger.ts";
-
-export type ErrorReport = { message: string; file?: string; line?: number; column?: number; stack?: string };
-
-/** One line of output. Its first key is its status. */
-export type OutputRecord = { [key: string]: Json | undefined };
+import type { ErrorReport, RunRecord } from "./records.ts";
 
 export type RunEvent =
-  | { type: "record"; record: OutputRecord }
+  | { type: "record"; record: RunRecord }
   /** Work has begun that may take a while. */
   | { type: "activity"; label: string; done?: number; total?: number }
   | { type: "message"; level: "info" | "warning" | "debug"; text: string };
-
-export const STATUSES = ["asserted", "rectified", "wouldRectify", "skipped", "failed"] as const;
-export type Status = (typeof STATUSES)[number];
-
-export function statusOf(record: OutputRecord): string {
-  return Object.keys(record)[0] ?? "";
-}
 
 function fullStack(error: unknown): string | undefined {
   if (!(error instanceof Error)) return undefined;
@@ -42,4 +30,12 @@ export class ReportedError extends ScriptError {
     super(message, file === undefined ? undefined : { filename: file, line, column });
     if (stack) this.stack = stack;
   }
+}
+
+/** The event for a failure outside any assertion, such as in `connect`. */
+export function failure(name: string, error: unknown, debug: boolean, place?: Place): RunEvent {
+  return {
+    type: "record",
+    record: { kind: "step", status: "failed", name, error: reportError(error, place, debug) },
+  };
 }

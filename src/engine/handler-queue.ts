@@ -1,30 +1,35 @@
 import type { PendingHandlers } from "../journal/pending.ts";
+import type { Progress } from "./run-state.ts";
 
 /** The handlers that are owed. With a store, the debt outlives the run. */
 export class HandlerQueue {
-  readonly #names: Set<string>;
+  readonly #progress: Progress;
   readonly #store: PendingHandlers | undefined;
 
-  constructor(owed: string[], store: PendingHandlers | undefined) {
-    this.#names = new Set(owed);
+  constructor(progress: Progress, store: PendingHandlers | undefined) {
+    this.#progress = progress;
     this.#store = store;
   }
 
-  has(name: string): boolean {
-    return this.#names.has(name);
+  get names(): string[] {
+    return this.#progress.queuedHandlers;
   }
 
-  get names(): string[] {
-    return [...this.#names];
+  has(name: string): boolean {
+    return this.names.includes(name);
   }
 
   add(names: string[]): void {
-    const fresh = names.filter((name) => !this.#names.has(name));
-    if (fresh.length > 0) this.#store?.save([...this.#names, ...fresh]);
-    for (const name of fresh) this.#names.add(name);
+    this.#become([...new Set([...this.names, ...names])]);
   }
 
   remove(names: string[]): void {
-    if (names.filter((name) => this.#names.delete(name)).length > 0) this.#store?.save(this.names);
+    this.#become(this.names.filter((name) => !names.includes(name)));
+  }
+
+  #become(names: string[]): void {
+    if (names.length === this.names.length) return;
+    this.#store?.save(names);
+    this.#progress.queuedHandlers = names;
   }
 }

@@ -1,6 +1,6 @@
 import { type Facts, Scope, type Values } from "../expression/scope.ts";
-import { inWrittenOrder, type Plan } from "../script/plan.ts";
-import { member } from "../sdk/node.ts";
+import { inWrittenOrder } from "../script/compile.ts";
+import type { Plan } from "../script/plan.ts";
 import type { Json } from "../system/ledger.ts";
 import { plainFiles } from "../system/system.ts";
 import { reportError } from "./events.ts";
@@ -53,7 +53,7 @@ export function evaluateLocalVars(
   debug: boolean,
 ): Record<number, LocalVars> {
   const locals: Record<number, LocalVars> = {};
-  if (!plan.scripts.some(({ root }) => member(member(root, "vars"), "local"))) return locals;
+  if (!plan.scripts.some(({ vars }) => vars.some(([name]) => name === "local"))) return locals;
 
   const values = new LazyValues();
   const scope = new Scope(facts, values);
@@ -61,8 +61,8 @@ export function evaluateLocalVars(
   let merged: Record<string, Json> = {};
   for (const [name, value] of Object.entries(overrides)) values.define(name, () => value);
 
-  for (const [index, { file, root }] of plan.scripts.entries()) {
-    for (const [name, node] of inWrittenOrder(member(root, "vars"))) {
+  for (const [index, { file, vars }] of plan.scripts.entries()) {
+    for (const [name, node] of vars) {
       if (Object.hasOwn(overrides, name)) continue;
       if (name !== "local") {
         values.define(name, () => scope.evaluate(node, { script: file, files }));

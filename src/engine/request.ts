@@ -1,8 +1,10 @@
-import type { HostInfo } from "../expression/scope.ts";
+import type { Facts, HostInfo } from "../expression/scope.ts";
 import type { Plan } from "../script/plan.ts";
 import type { Controller } from "../sdk/asserter.ts";
 import type { Json } from "../system/ledger.ts";
-import type { ErrorReport, RunEvent } from "./events.ts";
+import type { SystemContext } from "../system/system.ts";
+import type { RunEvent } from "./events.ts";
+import type { ErrorReport } from "./records.ts";
 
 /** What holds in every process of a run. */
 export interface Settings {
@@ -45,6 +47,14 @@ export type Work = Apply | Undo | { command: "facts" } | { command: "history" };
 /** All that a host is told, as plain data. */
 export type Request = Work & { settings: Settings; host: HostInfo };
 
+/** What each process of a request is set up with, on the host. */
+export interface Setup extends Pick<SystemContext, "workingDir" | "named" | "isRemote"> {
+  settings: Settings;
+  facts: Facts;
+  /** The root script. An undo has none, and keeps no journal. */
+  script: string | undefined;
+}
+
 /** How a request ended on a host. */
 export type Ending = "done" | "failed" | "interrupted";
 
@@ -56,4 +66,5 @@ export interface Channel {
   becomePassword(): Promise<string>;
   /** Once aborted, the run finishes the assertion in hand and stops. */
   stop: AbortSignal;
+  isRemote?: true;
 }

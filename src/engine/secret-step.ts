@@ -1,10 +1,10 @@
-import { asserterName } from "../script/plan.ts";
 import type { Container } from "../sdk/asserter.ts";
-import { member } from "../sdk/node.ts";
 import { isRecord } from "../sdk/shape.ts";
+import { HIDDEN, MASK, type Secrets, textsIn } from "../secrets/masking.ts";
 import type { Json } from "../system/ledger.ts";
-import type { Preview } from "../system/preview.ts";
-import { type Secrets, textsIn } from "./secrets.ts";
+import type { StepRecord } from "./records.ts";
+import type { RunState } from "./run-state.ts";
+import type { Outcome, Task } from "./runner.ts";
 
 /** Masking these for the rest of the run would hide every "root" and "0600". */
 const COMMONPLACE_KEYS = ["owner", "mode", "validate", "position"];
@@ -23,13 +23,12 @@ function secretTexts(value: Json | undefined): string[] {
  * Makes secrets of the arguments of an assertion marked `secret: true`, as they are evaluated.
  * Gives the function to call with its result.
  */
-export function watchIfSecret(
+export function watchSecretTask(
+  { asserter, node }: Task,
   container: Container,
-  secrets: Secrets,
-  preview: Preview | undefined,
-): ((result: Json | undefined) => void) | undefined {
-  const { assertNode, interpolator } = container;
-  if (member(assertNode, "secret")?.value !== true) return undefined;
+  { secrets, preview }: RunState,
+): (result: Json | undefined) => void {
+  const { interpolator } = container;
   const earlierChange = preview?.unknownChange;
   container.interpolator = (source) => {
     const value = interpolator(source);
@@ -40,7 +39,18 @@ export function watchIfSecret(
     secrets.learn(secretTexts(result));
     // Later assertions quote the change as the reason for their doubts.
     if (preview?.unknownChange !== earlierChange)
-      preview?.loseTrack(`the secret ${asserterName(assertNode)} at line ${assertNode.line}`);
+      preview?.loseTrack(`the secret ${asserter} at line ${node.line}`);
+  };
+}
+
+/** What a record shows of an assertion marked `secret: true`. */
+export function concealed({ result, reason, error }: Omit<Outcome, "status">): Partial<StepRecord> {
+  const { stack: _, ...place } = error ?? { message: HIDDEN };
+  return {
+    result: result === undefined ? undefined : MASK,
+    reason: reason && HIDDEN,
+    error: error && { ...place, message: HIDDEN },
+    secret: true,
   };
 }
 

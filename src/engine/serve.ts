@@ -12,7 +12,7 @@ async function applyAndRecord(work: Apply, session: Session): Promise<Ending> {
     hasChanges = await session.closeJournals(ending);
   } catch (error) {
     // Each change is on record already, so the run can still be undone.
-    session.channel.emit({ type: "message", level: "warning", text: errorMessage(error) });
+    session.say("warning", errorMessage(error));
   }
   if (ending === "failed" && work.rollback && hasChanges) await (await import("./undo.ts")).rollBack(session);
   return ending;
@@ -21,7 +21,8 @@ async function applyAndRecord(work: Apply, session: Session): Promise<Ending> {
 /** Carries out a request on this machine, whether it came from the command line or over SSH. */
 export async function serve(request: Request, channel: Channel, asserters: Registry): Promise<Ending> {
   if (request.command === "facts") {
-    channel.emit({ type: "record", record: { facts: { os: osInfo(), ...factsHere(request.host) } } });
+    const facts = { os: osInfo(), ...factsHere(request.host) };
+    channel.emit({ type: "record", record: { kind: "facts", facts } });
     return "done";
   }
   if (request.command === "history") {

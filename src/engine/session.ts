@@ -1,57 +1,75 @@
 import type { Workers } from "../agent/workers.ts";
 import type { Facts, HostInfo } from "../expression/scope.ts";
+import { namedSubjects } from "../script/plan.ts";
 import type { Registry } from "../sdk/catalogue.ts";
 import { currentUser } from "../system/os-info.ts";
 import { needsOf } from "./asserter-needs.ts";
-import { Executor, type Runner } from "./executor.ts";
-import { namedServices } from "./named-services.ts";
-import type { Channel, Ending, Request } from "./request.ts";
+import { Executor } from "./executor.ts";
+import { maskEvent } from "./masked-events.ts";
+import type { StepRecord } from "./records.ts";
+import type { Channel, Ending, Request, Settings, Setup } from "./request.ts";
+import { RunState } from "./run-state.ts";
+import type { Runner } from "./runner.ts";
+import { concealed } from "./secret-step.ts";
 
 export function factsHere(host: HostInfo): Facts {
   return { env: { ...process.env } as Record<string, string>, user: currentUser(), host };
 }
 
-/** One request on one host: the login user's executor, and a worker for each user that it becomes. */
+/** One request on one host: its state, the login user's executor, and a worker for each user that it becomes. */
 export class Session {
-  /** How many assertions were rectified. */
-  rectified = 0;
+  readonly settings: Settings;
+  readonly state: RunState;
   readonly channel: Channel;
+  readonly asserters: Registry;
   readonly executor: Executor;
   readonly #request: Request;
+  readonly #setup: Setup;
   #workers: Workers | undefined;
 
   constructor(request: Request, channel: Channel, asserters: Registry) {
     const { settings, host } = request;
-    const script = request.command === "apply" ? request.plan.scripts.at(-1)?.file : undefined;
-    const services = request.command === "apply" ? namedServices(request.plan) : [];
+    const plan = request.command === "apply" ? request.plan : undefined;
+    this.settings = settings;
+    this.state = new RunState(settings);
     // Only this end knows the secrets that come up during the run.
-    this.channel = { ...channel, emit: (event) => channel.emit(this.executor.secrets.maskEvent(event)) };
-    this.executor = new Executor(
-      { settings, facts: factsHere(host), workingDir: process.cwd(), script, services },
-      asserters,
-      channel.controller,
-    );
+    this.channel = { ...channel, emit: (event) => channel.emit(maskEvent(event, this.state.secrets)) };
+    this.asserters = asserters;
     this.#request = request;
+    this.#setup = {
+      settings,
+      facts: factsHere(host),
+      workingDir: process.cwd(),
+      script: plan?.scripts.at(-1)?.file,
+      named: plan && namedSubjects(plan, asserters),
+      isRemote: channel.isRemote === true || "SSH_CONNECTION" in process.env,
+    };
+    this.executor = new Executor(this.#setup, this.state, asserters, channel.controller);
+  }
+
+  report(step: Omit<StepRecord, "kind">): void {
+    this.channel.emit({ type: "record", record: { kind: "step", ...step } });
+  }
+
+  say(level: "info" | "warning", text: string): void {
+    this.channel.emit({ type: "message", level, text });
   }
 
   async runnerFor(user: string): Promise<Runner> {
-    const self = this.executor.machine.user;
+    const self = this.#setup.facts.user;
     if (user === self.name || user === String(self.uid)) return this.executor;
-    this.#workers ??= new (await import("../agent/workers.ts")).Workers(
-      this.executor,
-      this.channel,
-      needsOf(this.#request),
-    );
+    const { executor, state, channel } = this;
+    const start = { setup: this.#setup, needs: needsOf(this.#request) };
+    this.#workers ??= new (await import("../agent/workers.ts")).Workers({ executor, state, channel }, start);
     return this.#workers.for(user);
   }
 
   /** Waits until no other run of this user is at work on the host. */
   begin(): Promise<void> {
-    const { emit, stop } = this.channel;
-    return this.executor.keeper.begin((holder) => {
-      emit({ type: "message", level: "warning", text: `Waiting for ${holder} to end` });
-      emit({ type: "activity", label: `Waiting for ${holder}` });
-    }, stop);
+    return this.executor.lock.take((holder) => {
+      this.say("warning", `Waiting for ${holder} to end`);
+      this.channel.emit({ type: "activity", label: `Waiting for ${holder}` });
+    }, this.channel.stop);
   }
 
   /** They start again when next needed, with their users' ids and groups as they are then. */
@@ -59,14 +77,30 @@ export class Session {
     await this.#workers?.retire(busy);
   }
 
+  /** Looks again at what must have lasted, and reports what has not. Gives whether all is well. */
+  async finalChecks(marks: Pick<StepRecord, "rollback"> = {}): Promise<boolean> {
+    const runners = [this.executor, ...((await this.#workers?.running()) ?? [])];
+    const relapses: Awaited<ReturnType<Runner["finalChecks"]>> = [];
+    for (const runner of runners) relapses.push(...(await runner.finalChecks()));
+    for (const { asserter: name, handler, secret, error } of relapses)
+      this.report({
+        status: "failed",
+        name,
+        handler,
+        ...(secret ? concealed({ error }) : { error }),
+        ...marks,
+      });
+    return relapses.length === 0;
+  }
+
   /** Gives whether the run changed anything. */
   async closeJournals(status: Ending): Promise<boolean> {
     await this.#workers?.closeJournals();
-    return (await this.executor.keeper.closeJournal({ status, rectified: this.rectified })) === true;
+    return (await this.executor.journal.close({ status, rectified: this.state.progress.rectified })) === true;
   }
 
   async close(): Promise<void> {
     await this.#workers?.close();
-    this.executor.keeper.end();
+    this.executor.lock.release();
   }
 }

@@ -2,14 +2,16 @@ import type { RunLog } from "../journal/format.ts";
 import { pastRuns, statusOfRun } from "../journal/history.ts";
 import type { Listed } from "../journal/reversal.ts";
 import { didYouMean } from "../sdk/suggest.ts";
-import { errorMessage } from "../system/errors.ts";
+import { errorCode, errorMessage, NO_SUCH_USER } from "../system/errors.ts";
 import { currentUser } from "../system/os-info.ts";
-import { type OutputRecord, reportError } from "./events.ts";
-import type { Runner } from "./executor.ts";
+import { reportError } from "./events.ts";
+import type { StepRecord } from "./records.ts";
 import type { Channel, Ending, Undo } from "./request.ts";
+import type { Runner } from "./runner.ts";
 import type { Session } from "./session.ts";
 
 type Owned = Listed & { runner: Runner };
+type Report = (step: Omit<StepRecord, "kind">) => void;
 
 const MOST_CONFLICTS_SHOWN = 20;
 
@@ -26,7 +28,7 @@ export function showHistory({ emit }: Channel): void {
     const { run, started, script, end } = log;
     emit({
       type: "record",
-      record: { run, started, script, status: statusOfRun(log), rectified: end?.rectified },
+      record: { kind: "pastRun", run, started, script, status: statusOfRun(log), rectified: end?.rectified },
     });
   }
 }
@@ -37,9 +39,9 @@ class Undoing {
   readonly conflicts: string[] = [];
   readonly #log: RunLog;
   readonly #session: Session;
-  readonly #report: (record: OutputRecord) => void;
+  readonly #report: Report;
 
-  constructor(log: RunLog, session: Session, report: (record: OutputRecord) => void) {
+  constructor(log: RunLog, session: Session, report: Report) {
     this.#log = log;
     this.#session = session;
     this.#report = report;
@@ -51,11 +53,11 @@ class Undoing {
     for (const user of [undefined, ...users]) {
       try {
         const runner = user === undefined ? this.#session.executor : await this.#session.runnerFor(user);
-        const listed = await runner.journal({ do: "list", run });
+        const listed = await runner.listChanges(run);
         if (!listed) this.conflicts.push(`the journal of what was done as ${user} is gone`);
         changes.push((listed ?? []).map((change) => ({ ...change, runner })));
       } catch (error) {
-        if (!/there is no such user/.test(errorMessage(error))) throw error;
+        if (errorCode(error) !== NO_SUCH_USER) throw error;
         this.conflicts.push(`the user ${user}, who made some of the changes, was removed`);
       }
     }
@@ -64,8 +66,7 @@ class Undoing {
 
   async run(stop: AbortSignal | undefined): Promise<Ending> {
     const { run } = this.#log;
-    const { executor } = this.#session;
-    const { assertOnly, debug } = executor.setup.settings;
+    const { assertOnly, debug } = this.#session.settings;
     const changed = assertOnly ? "wouldRectify" : "rectified";
     const changes = await this.#changes();
 
@@ -73,50 +74,48 @@ class Undoing {
 
     let isWhole = true;
     const stuck: string[] = [];
-    for (const { runner, index, path } of waiting.filter(({ kind }) => kind !== "replay").reverse()) {
+    for (const { runner, index, path } of waiting.filter(({ isReplay }) => !isReplay).reverse()) {
       if (stop?.aborted) return "interrupted";
       // Out of order, the next undo would put the state from the middle of the run over the old one.
       const obstacle = path && stuck.find((other) => overlap(path, other));
       if (obstacle) {
         const reason = `It is left for the next undo, as ${obstacle.toWellFormed()} must come first`;
-        this.#report({ skipped: "Undo", result: { path: path.toWellFormed() }, reason });
+        this.#report({ status: "skipped", name: "Undo", result: { path: path.toWellFormed() }, reason });
         continue;
       }
       try {
-        const { status, conflict, result, reason, diff } = await runner.journal({
-          do: "reverse",
-          run,
-          index,
-        });
+        const { status, conflict, result, reason, diff } = await runner.reverse(run, index);
         if (conflict) this.conflicts.push(conflict);
-        this.#report({ [status === "rectified" ? changed : status]: "Undo", result, reason, diff });
+        this.#report({
+          status: status === "rectified" ? changed : status,
+          name: "Undo",
+          result,
+          reason,
+          diff,
+        });
       } catch (error) {
         // The other changes are still worth reversing, and the next undo tries this one again.
         isWhole = false;
         if (path) stuck.push(path);
         this.conflicts.push(errorMessage(error));
-        this.#report({ failed: "Undo", error: reportError(error, undefined, debug) });
+        this.#report({ status: "failed", name: "Undo", error: reportError(error, undefined, debug) });
       }
     }
 
     // A service that was not running before has no old configuration to pick up.
-    const wasStopped = (name: string | undefined): boolean =>
-      changes.find(({ service, wasRunning }) => service === name && wasRunning !== undefined)?.wasRunning ===
+    const wasIdle = (wanted: string | undefined): boolean =>
+      changes.find(({ subject, wasActive }) => subject === wanted && wasActive !== undefined)?.wasActive ===
       false;
     let handlersHold = true;
-    for (const { runner, index, kind, service } of waiting) {
+    for (const { runner, index, isReplay, subject } of waiting) {
       if (stop?.aborted) return "interrupted";
-      if (kind !== "replay" || wasStopped(service)) continue;
-      const { status, assert, handler, result, reason, diff, error } = await runner.journal({
-        do: "replay",
-        run,
-        index,
-      });
-      this.#report({ [status]: assert, handler, result, reason, diff, error });
+      if (!isReplay || wasIdle(subject)) continue;
+      const { status, asserter, handler, result, reason, diff, error } = await runner.replay(run, index);
+      this.#report({ status, name: asserter, handler, result, reason, diff, error });
       handlersHold &&= status !== "failed";
     }
     // With all else back, the run counts as undone even if a handler fails, or it would block those before it.
-    if (isWhole) await executor.journal({ do: "finish", run });
+    if (isWhole) await this.#session.executor.finishUndo(run);
     return isWhole && handlersHold ? "done" : "failed";
   }
 }
@@ -138,14 +137,14 @@ function chooseRun(wanted: string | undefined): RunLog {
 
 /** `rehearse` makes a second session that only previews. */
 export async function undo(work: Undo, session: Session, rehearse: () => Session): Promise<Ending> {
-  const { channel, executor } = session;
-  const { assertOnly, debug } = executor.setup.settings;
-  const report = (record: OutputRecord): void => channel.emit({ type: "record", record });
+  const { channel } = session;
+  const { assertOnly, debug } = session.settings;
+  const report: Report = (step) => session.report(step);
   try {
     const log = chooseRun(work.run);
     channel.emit({
       type: "record",
-      record: { description: `Undo run ${log.run} of ${log.script}`, run: log.run },
+      record: { kind: "heading", description: `Undo run ${log.run} of ${log.script}`, run: log.run },
     });
     if (!work.force) {
       const rehearsal = rehearse();
@@ -153,9 +152,10 @@ export async function undo(work: Undo, session: Session, rehearse: () => Session
       await trial.run(channel.stop).finally(() => rehearsal.close());
       if (trial.conflicts.length > 0) throw new Error(refusal(trial.conflicts, assertOnly));
     }
-    return await new Undoing(log, session, report).run(channel.stop);
+    const ending = await new Undoing(log, session, report).run(channel.stop);
+    return (await session.finalChecks()) ? ending : "failed";
   } catch (error) {
-    report({ failed: "Undo", error: reportError(error, undefined, debug) });
+    report({ status: "failed", name: "Undo", error: reportError(error, undefined, debug) });
     return "failed";
   }
 }
@@ -171,14 +171,17 @@ function refusal(conflicts: string[], assertOnly: boolean): string {
 
 /** Takes back the run that has just failed. Nothing can have come between, as it still holds the lock. */
 export async function rollBack(session: Session): Promise<void> {
-  const { channel, executor } = session;
-  const report = (record: OutputRecord): void =>
-    channel.emit({ type: "record", record: { ...record, rollback: true } });
+  const { channel, settings } = session;
+  const report: Report = (step) => session.report({ ...step, rollback: true });
   try {
-    const log = chooseRun(executor.setup.settings.runId);
-    channel.emit({ type: "record", record: { description: `Roll back run ${log.run}`, run: log.run } });
+    const log = chooseRun(settings.runId);
+    channel.emit({
+      type: "record",
+      record: { kind: "heading", description: `Roll back run ${log.run}`, run: log.run },
+    });
     await new Undoing(log, session, report).run(undefined);
+    await session.finalChecks({ rollback: true });
   } catch (error) {
-    report({ failed: "Undo", error: reportError(error, undefined, executor.setup.settings.debug) });
+    report({ status: "failed", name: "Undo", error: reportError(error, undefined, settings.debug) });
   }
 }

@@ -1,7 +1,7 @@
 import type { AnyNode, Identifier, Program } from "acorn";
 import { acorn, acornWalk } from "../libraries.cjs";
 import { didYouMean } from "../sdk/suggest.ts";
-import { ExpressionError, SCOPE_NAMES } from "./syntax.ts";
+import { ExpressionError, ExpressionSyntaxError, SCOPE_NAMES } from "./syntax.ts";
 import { expandVarAlias } from "./var-alias.ts";
 
 export interface Compiled {
@@ -9,6 +9,8 @@ export interface Compiled {
   code: string;
   /** It has no loop and calls only `path` and `fs`, so it ends without a timer to watch it. */
   bounded: boolean;
+  /** Those of `SCOPE_NAMES` that it reads. */
+  names: string[];
 }
 
 /** The JavaScript globals that the sandbox keeps. */
@@ -36,7 +38,7 @@ function parseProgram(code: string): { program: Program; expanded: string } {
   } catch (error) {
     if (!(error instanceof SyntaxError)) throw error;
     const { line } = (error as SyntaxError & { loc?: { line: number } }).loc ?? {};
-    throw new ExpressionError(
+    throw new ExpressionSyntaxError(
       `Syntax error: ${error.message.replace(/ \(\d+:\d+\)$/, "").toLowerCase()}`,
       line,
     );
@@ -119,6 +121,7 @@ function transform(program: Program, source: string, extraNames: string[]): Comp
   return {
     code: `"use strict";void 0;{${implicit.map((name) => `let ${name};`).join("")}${code}\n}`,
     bounded,
+    names: SCOPE_NAMES.filter((known) => read.some(({ name }) => name === known)),
   };
 }
 

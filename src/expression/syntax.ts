@@ -23,6 +23,8 @@ export class ExpressionError extends Error {
   }
 }
 
+export class ExpressionSyntaxError extends ExpressionError {}
+
 export function isExpression(text: string): boolean {
   return text.startsWith("{") && text.endsWith("}");
 }

@@ -1,12 +1,12 @@
 import fs from "node:fs";
 import path from "node:path";
+import { type Address, addressAdvice, parseAddress } from "../remote/destination.ts";
 import { type Document, InvalidInput, parseDocument, sourceTexts } from "../script/document.ts";
 import { nonFiniteNumbers } from "../script/validate.ts";
 import { arg } from "../sdk/arg.ts";
 import { items, member, members, plainValue, type ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { Misfits, type Shape } from "../sdk/shape.ts";
-import { type Address, addressAdvice, parseAddress } from "../ssh/target.ts";
 import { expandHome } from "../ssh/tokens.ts";
 import type { Entry } from "./hosts.ts";
 

@@ -1,6 +1,6 @@
+import type { Address } from "../remote/destination.ts";
 import type { Place } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
-import type { Address } from "../ssh/target.ts";
 import type { Json } from "../system/ledger.ts";
 
 export const MOST_HOSTS = 10_000;

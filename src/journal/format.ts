@@ -3,9 +3,9 @@ import path from "node:path";
 import type { PathIntent } from "../system/changes.ts";
 import type { Entry } from "../system/files/disk.ts";
 import type { Json } from "../system/ledger.ts";
-import type { ServiceChange } from "../system/services/reverser.ts";
+import type { UndoEntry } from "../system/reversers.ts";
+import { FORMAT, upgradeLine } from "./upgrades.ts";
 
-export const FORMAT = 1;
 export const LOG_NAME = "journal.jsonl";
 
 /** What was at a path. */
@@ -24,8 +24,6 @@ export interface Header {
 }
 
 export interface PathChange {
-  kind: "path";
-  step: number;
   path: string;
   before: Snapshot | null;
   intent: PathIntent;
@@ -39,13 +37,28 @@ export interface Replay {
   assert: string;
   with: Json;
   handler?: string;
+  /** What it is about, as a `Target` has it. */
+  subject?: string;
 }
 
-export type Change =
-  | PathChange
-  | ({ kind: "service"; step: number } & ServiceChange)
-  | { kind: "irreversible"; step: number; action: string }
-  | ({ kind: "replay"; step: number } & Replay);
+export interface Irreversible {
+  action: string;
+}
+
+/** One change. `step` orders it among those of other users. */
+export type JournalEntry = { step: number } & (
+  | UndoEntry
+  | { kind: "path"; data: PathChange }
+  | { kind: "irreversible"; data: Irreversible }
+  | { kind: "replay"; data: Replay }
+);
+
+/** An entry as it is read. A later Trowel may have written its kind. */
+export interface StoredEntry {
+  kind: string;
+  step: number;
+  data: unknown;
+}
 
 /** How things stood when the run ended, where a command of the same run made that differ from the journal. */
 export interface Seal {
@@ -55,7 +68,7 @@ export interface Seal {
 }
 
 export type Line =
-  | Change
+  | JournalEntry
   | { kind: "made"; after: Snapshot | null }
   /** Part of the run is in this user's own journal. */
   | { kind: "user"; name: string; takesPart: boolean }
@@ -65,7 +78,7 @@ export type Line =
   | { kind: "undone"; index?: number };
 
 export interface RunLog extends Header {
-  changes: Change[];
+  entries: StoredEntry[];
   users: string[];
   seal: Seal;
   end: { status: string; rectified: number } | undefined;
@@ -100,14 +113,14 @@ export function readRunLog(folder: string): RunLog | undefined {
     length = end + 1;
   }
 
-  const [header, ...events] = lines as [Header | undefined, ...Line[]];
+  const [header, ...stored] = lines as [Header | undefined, ...Record<string, unknown>[]];
   if (!header) return undefined;
-  if (header.format !== FORMAT)
+  if (!(header.format >= 1 && header.format <= FORMAT))
     throw new Error(`The journal ${file} has format ${header.format}, which needs a newer Trowel`);
   const seal = { states: {}, listings: {} };
   const log: RunLog = {
     ...header,
-    changes: [],
+    entries: [],
     users: [],
     seal,
     end: undefined,
@@ -115,21 +128,28 @@ export function readRunLog(folder: string): RunLog | undefined {
     isUndone: false,
     length,
   };
-  for (const line of events) {
-    const last = log.changes.at(-1);
-    if (line.kind === "path") delete log.seal.states[line.path];
-    if (line.kind === "made") Object.assign(last ?? {}, { after: line.after });
-    else if (line.kind === "user")
-      log.users = line.takesPart ? [...log.users, line.name] : log.users.filter((name) => name !== line.name);
-    else if (line.kind === "seal")
-      log.seal = {
-        states: { ...log.seal.states, ...line.states },
-        listings: { ...log.seal.listings, ...line.listings },
-      };
-    else if (line.kind === "end") log.end = line;
-    else if (line.kind !== "undone") log.changes.push(line);
-    else if (line.index === undefined) log.isUndone = true;
-    else log.undone.add(line.index);
-  }
+  for (const line of stored) addLine(log, upgradeLine(line, header.format) as Line, file);
   return log;
+}
+
+function addLine(log: RunLog, line: Line, file: string): void {
+  if ("data" in line) {
+    if (line.kind === "path") delete log.seal.states[line.data.path];
+    log.entries.push(line);
+  } else if (line.kind === "made") {
+    Object.assign(log.entries.at(-1)?.data ?? {}, { after: line.after });
+  } else if (line.kind === "user") {
+    log.users = line.takesPart ? [...log.users, line.name] : log.users.filter((name) => name !== line.name);
+  } else if (line.kind === "seal") {
+    Object.assign(log.seal.states, line.states);
+    Object.assign(log.seal.listings, line.listings);
+  } else if (line.kind === "end") {
+    log.end = line;
+  } else if (line.kind === "undone") {
+    if (line.index === undefined) log.isUndone = true;
+    else log.undone.add(line.index);
+  } else {
+    const { kind } = line as StoredEntry;
+    throw new Error(`The journal ${file} has a line of the kind "${kind}", which needs a newer Trowel`);
+  }
 }

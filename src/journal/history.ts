@@ -6,7 +6,7 @@ export function pastRuns(login: number): RunLog[] {
   return storedRuns()
     .filter((run) => run.login === login && hasLog(run))
     .flatMap(({ folder }) => readRunLog(folder) ?? [])
-    .filter(({ changes, users }) => changes.length + users.length > 0)
+    .filter(({ entries, users }) => entries.length + users.length > 0)
     .reverse();
 }
 

@@ -6,10 +6,11 @@ import { digestOf, type Entry, SET_ID_BITS } from "../system/files/disk.ts";
 import { RealDisk } from "../system/files/real-disk.ts";
 import { nativePath } from "../system/text/lossless.ts";
 import { Backups } from "./backups.ts";
-import { type Backup, type Change, FORMAT, readRunLog, type Seal, snapshotOf } from "./format.ts";
+import { type Backup, type JournalEntry, readRunLog, type Seal, snapshotOf } from "./format.ts";
 import { LogFile } from "./log-file.ts";
 import { findRun, keepNewestRuns, makeRunFolder, removeRun } from "./runs.ts";
 import { syncFolder } from "./state-folder.ts";
+import { FORMAT } from "./upgrades.ts";
 
 export interface RunIdentity {
   id: string;
@@ -83,7 +84,7 @@ export class Journal {
     }
     const { backup, sha256 } = saved;
     this.#log.append(
-      { kind: "path", step, path: file, before: snapshotOf(before, sha256), intent, backup },
+      { kind: "path", step, data: { path: file, before: snapshotOf(before, sha256), intent, backup } },
       true,
     );
     this.#begun.set(file, stampOf(file));
@@ -121,7 +122,7 @@ export class Journal {
     else this.#users.delete(name);
   }
 
-  add(line: Exclude<Change, { kind: "path" }>): void {
+  add(line: Exclude<JournalEntry, { kind: "path" }>): void {
     this.#log.append(line, true);
     this.#hasOtherChanges = true;
   }

@@ -34,7 +34,7 @@ interface Pipe {
   onconnection(status: number, waiter: Pipe | undefined): void;
 }
 
-/** `net.createServer` would load streams, cluster and child_process: a fifth of a short run. The runtime is pinned. */
+/** `net.createServer` would load streams, cluster and child_process: a tenth of a short run. The build checks this. */
 function newPipe(): Pipe {
   const binding = (process as unknown as { binding(name: string): unknown }).binding("pipe_wrap");
   const { Pipe, constants } = binding as { Pipe: new (type: number) => Pipe; constants: { SERVER: number } };

@@ -37,9 +37,9 @@ export class PendingHandlers {
   readonly #own: Debt[];
   readonly #debts = readDebts();
 
-  constructor({ scripts }: Plan) {
-    const script = scripts.at(-1)?.file ?? "";
-    this.#own = handlersOf(scripts).map(({ name, node }) => ({
+  constructor(plan: Plan) {
+    const script = plan.scripts.at(-1)?.file ?? "";
+    this.#own = handlersOf(plan).map(({ name, assertion: { node } }) => ({
       script,
       name,
       definition: createHash("sha256")

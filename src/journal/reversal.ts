@@ -1,43 +1,29 @@
 import fs from "node:fs";
 import path from "node:path";
-import { declareKeys } from "../system/keys.ts";
-import type { Json } from "../system/ledger.ts";
 import type { Preview } from "../system/preview.ts";
+import type { Reversed, Reverser, Target } from "../system/reverser.ts";
 import { REVERSERS } from "../system/reversers.ts";
 import type { System } from "../system/system.ts";
-import { type Change, type Replay, type RunLog, readRunLog } from "./format.ts";
+import { type Irreversible, type PathChange, type Replay, type RunLog, readRunLog } from "./format.ts";
 import { LogFile } from "./log-file.ts";
-import { type Checked, laterChange, restorePath } from "./restore.ts";
+import { pathReverser } from "./path-reverser.ts";
 import { findRun, needTrusted } from "./runs.ts";
 
-const CHECKED = declareKeys<Checked>("checked by undo");
-
-/** Enough about a change to put it in order with those of other users. */
-export type Listed = {
+/** Enough about an entry to put it in order with those of other users. */
+export interface Listed extends Target {
   index: number;
   step: number;
-  kind: Change["kind"];
+  isReplay: boolean;
   isUndone: boolean;
-  path?: string;
-  service?: string;
-  wasRunning?: boolean;
+}
+
+const irreversible: Reverser<Irreversible> = {
+  reverse: async ({ action }) => ({
+    status: "skipped",
+    result: { change: action },
+    reason: "Not reversible",
+  }),
 };
-
-export interface Reversed {
-  status: "rectified" | "asserted" | "skipped";
-  result: Record<string, Json>;
-  reason?: string;
-  /** What someone did after the run. Only a preview looks. */
-  conflict?: string;
-}
-
-function serviceOf(change: Change): string | undefined {
-  const name =
-    change.kind === "replay"
-      ? (change.with as { service?: Json } | null)?.service
-      : "service" in change && change.service;
-  return typeof name === "string" ? name.replace(/\.service$/, "") : undefined;
-}
 
 /** Reverses the changes that this user made in one run. It reads no journal but its own. */
 export class Reversal {
@@ -59,60 +45,52 @@ export class Reversal {
     this.#folder = folder;
     this.#preview = preview;
     // An undo may have been killed just before it did this.
-    for (const index of log.undone) this.#dropLink(log.changes[index]);
+    for (const index of log.undone) this.#dropLink(index);
   }
 
-  list(): Listed[] {
-    return this.log.changes.map((change, index) => ({
-      index,
-      step: change.step,
-      kind: change.kind,
-      isUndone: this.log.undone.has(index),
-      path: change.kind === "path" ? change.path : undefined,
-      service: serviceOf(change),
-      wasRunning: change.kind === "service" && change.state === "running" ? change.was : undefined,
-    }));
+  async #reverserOf(kind: string): Promise<Reverser<unknown>> {
+    if (kind === "path") return pathReverser(this.#folder, this.log.seal, this.#preview);
+    if (kind === "irreversible") return irreversible;
+    if (Object.hasOwn(REVERSERS, kind)) return (await REVERSERS[kind as keyof typeof REVERSERS]()).reverser;
+    throw new Error(`The run ${this.log.run} has a change of the kind "${kind}", which needs a newer Trowel`);
   }
 
-  replay(index: number): Replay | undefined {
-    const change = this.log.changes[index];
-    return change?.kind === "replay" ? change : undefined;
+  /** Throws for a kind of entry that is unknown, so before anything is undone. */
+  async list(): Promise<Listed[]> {
+    const listed: Listed[] = [];
+    for (const [index, { kind, step, data }] of this.log.entries.entries()) {
+      const isReplay = kind === "replay";
+      const target = isReplay
+        ? { subject: this.replay(index).subject }
+        : (await this.#reverserOf(kind)).target?.(data);
+      listed.push({ ...target, index, step, isReplay, isUndone: this.log.undone.has(index) });
+    }
+    return listed;
+  }
+
+  replay(index: number): Replay {
+    return this.log.entries[index]?.data as Replay;
+  }
+
+  pathChange(index: number): PathChange | undefined {
+    const entry = this.log.entries[index];
+    return entry?.kind === "path" ? (entry.data as PathChange) : undefined;
   }
 
   async reverse(index: number, system: System): Promise<Reversed> {
-    const change = this.log.changes[index];
-    if (!change || change.kind === "replay") throw new Error(`The journal has no change ${index}`);
-    const reversed = await this.#reverse(change, system);
+    const entry = this.log.entries[index];
+    if (!entry) throw new Error(`The journal has no change ${index}`);
+    const reversed = await (await this.#reverserOf(entry.kind)).reverse(entry.data, system);
     this.markUndone(index);
-    this.#dropLink(change);
+    this.#dropLink(index);
     return reversed;
   }
 
   /** A restored file must not keep a name in the journal, or it would be written in place from then on. */
-  #dropLink(change: Change | undefined): void {
-    if (!this.#preview && change?.kind === "path" && change.backup && "link" in change.backup)
-      fs.rmSync(path.join(this.#folder, change.backup.link), { force: true });
-  }
-
-  async #reverse(change: Exclude<Change, { kind: "replay" }>, system: System): Promise<Reversed> {
-    if (change.kind === "irreversible")
-      return { status: "skipped", result: { change: change.action }, reason: "Not reversible" };
-    if (change.kind === "service") return (await REVERSERS.service()).reverser.reverse(change, system);
-
-    let conflict: string | undefined;
-    if (this.#preview) {
-      const key = CHECKED(change.path);
-      const checked = this.#preview.get(key) ?? {};
-      conflict = await laterChange(system.files, change, this.log.seal, checked, this.#folder);
-      this.#preview.set(key, {
-        attributes: true,
-        content: checked.content || change.intent.rewrites || conflict !== undefined,
-      });
-    }
-    const outcome = await restorePath(system, change, this.#folder);
-    const result = { action: change.before ? "restore" : "remove", path: change.path.toWellFormed() };
-    if (outcome.did === "skip") return { status: "skipped", result, reason: outcome.reason, conflict };
-    return { status: outcome.did === "nothing" ? "asserted" : "rectified", result, conflict };
+  #dropLink(index: number): void {
+    const backup = this.pathChange(index)?.backup;
+    if (!this.#preview && backup && "link" in backup)
+      fs.rmSync(path.join(this.#folder, backup.link), { force: true });
   }
 
   /** Without an index, the whole run. */

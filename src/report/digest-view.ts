@@ -1,5 +1,6 @@
 import { hash } from "node:crypto";
-import { type OutputRecord, type RunEvent, statusOf } from "../engine/events.ts";
+import type { RunEvent } from "../engine/events.ts";
+import type { RunRecord } from "../engine/records.ts";
 import { printable } from "./error-text.ts";
 import { oneLine, prettyLines } from "./pretty.ts";
 import { hostCount, likeness, nameList } from "./recap.ts";
@@ -10,7 +11,11 @@ import { messageText, type View } from "./views.ts";
 const FEW_HOSTS = 10;
 const WIDEST_MESSAGE = 200;
 const MOST_REMEMBERED = 20_000;
-const QUIET_KINDS = ["asserted", "skipped", "summary"];
+
+function isQuiet(record: RunRecord): boolean {
+  if (record.kind !== "step") return record.kind === "summary";
+  return record.status === "asserted" || (record.status === "skipped" && record.name !== "Undo");
+}
 
 /**
  * Several hosts for a person at a terminal. What is already right is only counted. Among many hosts, a change
@@ -48,21 +53,21 @@ export class DigestView implements View {
     }
   }
 
-  #record(record: OutputRecord, host: string): void {
-    const kind = statusOf(record);
-    if (QUIET_KINDS.includes(kind) && record.skipped !== "Undo") return;
+  #record(record: RunRecord, host: string): void {
+    if (isQuiet(record)) return;
+    const { kind } = record;
     const lines = prettyLines(record, this.#colors);
     const text = lines.join("\n");
     // Hosts may be undoing different runs, so that heading keeps its host.
-    if (kind === "description" && record.run === undefined) {
+    if (kind === "heading" && record.run === undefined) {
       if (!this.#isRepeat(text, host, undefined)) this.#terminal.print(text);
       return;
     }
     if (this.#isCrowd) {
       // The recap lists the hosts of each failure that stopped them.
-      const isFatal = kind === "failed" && !record.ignored;
+      const isFatal = kind === "step" && record.status === "failed" && !record.ignored;
       if (isFatal && this.#isRepeat(likeness(record, [host]), host, undefined)) return;
-      if (!isFatal && kind !== "facts" && kind !== "run" && this.#isRepeat(text, host, lines[0])) return;
+      if (!isFatal && kind !== "facts" && kind !== "pastRun" && this.#isRepeat(text, host, lines[0])) return;
     }
     const prefix = this.#colors.bold(`${printable(host)}:`);
     this.#terminal.print(lines.map((line) => `${prefix} ${line}`).join("\n"));

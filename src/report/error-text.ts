@@ -1,4 +1,4 @@
-import type { ErrorReport } from "../engine/events.ts";
+import type { ErrorReport } from "../engine/records.ts";
 import { sourceTexts } from "../script/document.ts";
 import type { Colors } from "./terminal.ts";
 

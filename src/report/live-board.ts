@@ -1,4 +1,4 @@
-import { type RunEvent, STATUSES, statusOf } from "../engine/events.ts";
+import type { RunEvent } from "../engine/events.ts";
 import type { Ending } from "../engine/request.ts";
 import { oneLine } from "./pretty.ts";
 import { colorsFor, type Painter } from "./terminal.ts";
@@ -28,7 +28,7 @@ export class LiveBoard {
     const state = this.#running.get(host) ?? { since: Date.now(), steps: 0, activity: undefined };
     if (event.type === "activity") {
       this.#running.set(host, Object.assign(state, { activity: event }));
-    } else if (event.type === "record" && STATUSES.some((status) => status === statusOf(event.record))) {
+    } else if (event.type === "record" && event.record.kind === "step") {
       state.steps++;
       state.activity = undefined;
     }

@@ -1,4 +1,11 @@
-import { type ErrorReport, type OutputRecord, STATUSES, type Status, statusOf } from "../engine/events.ts";
+import {
+  type Counts,
+  type PastRun,
+  type RunRecord,
+  STATUSES,
+  type Status,
+  type StepRecord,
+} from "../engine/records.ts";
 import { isRecord } from "../sdk/shape.ts";
 import type { Json } from "../system/ledger.ts";
 import { errorLines, printable } from "./error-text.ts";
@@ -51,7 +58,8 @@ function diffLines(diff: string, colors: Colors): string[] {
     });
 }
 
-function stepLines(status: Status, record: OutputRecord, colors: Colors): string[] {
+function stepLines(record: StepRecord, colors: Colors): string[] {
+  const { status, name } = record;
   const { mark, word, color } = LOOKS[status];
   const { description, handler, result, diff, reason, error, ignored, secret } = record;
   const notes = [description, handler && `handler: ${handler}`, ignored && "ignored"]
@@ -59,7 +67,7 @@ function stepLines(status: Status, record: OutputRecord, colors: Colors): string
     .join("; ");
   const headline = [
     colors[color](`${mark} ${word.padEnd(status === "wouldRectify" ? 0 : 9)}`),
-    oneLine(String(record[status]), WIDEST_RESULT),
+    oneLine(name, WIDEST_RESULT),
     colors.dim(oneLine(resultText(result), WIDEST_RESULT)),
     notes && `(${oneLine(notes, WIDEST_RESULT)})`,
   ];
@@ -70,12 +78,12 @@ function stepLines(status: Status, record: OutputRecord, colors: Colors): string
           .map((line) => colors.dim(line))
       : []),
     ...(typeof diff === "string" ? diffLines(diff, colors) : []),
-    ...(isRecord(error) ? errorLines(error as ErrorReport, colors, !secret) : []),
+    ...(error ? errorLines(error, colors, !secret) : []),
   ];
   return [headline.filter(Boolean).join(" "), ...details.map((line) => INDENT + line)];
 }
 
-export function summaryText(counts: Record<string, Json | undefined>, colors: Colors): string {
+export function summaryText(counts: Counts, colors: Colors): string {
   const parts = STATUSES.filter((status) => counts[status]).map((status) =>
     colors[LOOKS[status].color](`${counts[status]} ${LOOKS[status].word}`),
   );
@@ -83,7 +91,7 @@ export function summaryText(counts: Record<string, Json | undefined>, colors: Co
   return parts.join(", ") || "no assertions";
 }
 
-function historyLine({ run, status, rectified, script }: OutputRecord, colors: Colors): string {
+function historyLine({ run, status, rectified, script }: PastRun, colors: Colors): string {
   const state = oneLine(String(status), WIDEST_RESULT).padEnd(13);
   const count = rectified === undefined ? "" : `${Number(rectified)} rectified`;
   const [id, file] = [run, script].map((text) => oneLine(String(text), WIDEST_RESULT));
@@ -91,13 +99,17 @@ function historyLine({ run, status, rectified, script }: OutputRecord, colors: C
 }
 
 /** A record as a person reads it. */
-export function prettyLines(record: OutputRecord, colors: Colors): string[] {
-  const kind = statusOf(record);
-  const value = record[kind];
-  const status = STATUSES.find((known) => known === kind);
-  if (status) return stepLines(status, record, colors);
-  if (kind === "description") return [colors.bold(printable(String(value)))];
-  if (kind === "run") return [historyLine(record, colors)];
-  if (kind === "summary" && isRecord(value)) return [summaryText(value, colors)];
-  return printable(JSON.stringify(value, null, 2)).split("\n");
+export function prettyLines(record: RunRecord, colors: Colors): string[] {
+  switch (record.kind) {
+    case "step":
+      return stepLines(record, colors);
+    case "heading":
+      return [colors.bold(printable(String(record.description)))];
+    case "pastRun":
+      return [historyLine(record, colors)];
+    case "summary":
+      return [summaryText(record.summary, colors)];
+    case "facts":
+      return printable(JSON.stringify(record.facts ?? null, null, 2)).split("\n");
+  }
 }

@@ -1,4 +1,4 @@
-import type { ErrorReport, OutputRecord } from "../engine/events.ts";
+import type { Counts, StepRecord } from "../engine/records.ts";
 import type { Ending } from "../engine/request.ts";
 import type { Host } from "../fleet/hosts.ts";
 import { shellQuote } from "../system/processes.ts";
@@ -15,8 +15,8 @@ const LONGEST_CAUSE = 1000;
 export interface Verdict {
   host: Host;
   ending: Ending;
-  counts: Record<string, number>;
-  failure: OutputRecord | undefined;
+  counts: Counts;
+  failure: StepRecord | undefined;
   /** Why, if it never was. */
   notStarted: string | undefined;
 }
@@ -28,14 +28,14 @@ export function nameList(names: string[], most = MOST_NAMES): string {
   return names.length > most ? `${shown} and ${names.length - most} more` : shown;
 }
 
-function causeOf({ failed, error }: OutputRecord): string {
-  const { message, file, line } = error as ErrorReport;
+function causeOf({ name, error }: StepRecord): string {
+  const { message, file, line } = error ?? {};
   const where = file === undefined ? "" : ` at ${file}:${line}`;
-  return printable(`${failed}${where}: ${message}`.slice(0, LONGEST_CAUSE));
+  return printable(`${name}${where}: ${message}`.slice(0, LONGEST_CAUSE));
 }
 
 /** The same for failures that differ only in which host they speak of. */
-export function likeness(failure: OutputRecord, names: string[]): string {
+export function likeness(failure: StepRecord, names: string[]): string {
   const cause = causeOf(failure)
     .replace(/SHA256:[\w+/]+/g, "<key>")
     .replace(/(connect to (?:host )?)\S+ port \d+/, "$1<host>")
@@ -44,7 +44,7 @@ export function likeness(failure: OutputRecord, names: string[]): string {
     const [, before, name = "", after] = /^(\W*)(.*?)(\W*)$/s.exec(word) ?? [];
     return names.includes(word) ? "<host>" : names.includes(name) ? `${before}<host>${after}` : word;
   };
-  return failure.failed === "connect"
+  return failure.name === "connect"
     ? cause.replace(/(host key of )\S+/, "$1<host>")
     : cause.replace(/\S{1,300}/g, anonymous);
 }
@@ -94,10 +94,11 @@ export function recapLines(
     lines.push(
       `${colors.yellow(`- Not started, because ${notStarted[0]?.notStarted}:`)} ${nameList(names(notStarted))}`,
     );
-  for (const [like, group] of Map.groupBy(failed, ({ failure = {}, host }) =>
-    likeness(failure, [host.name, host.host]),
+  for (const [like = "", group] of Map.groupBy(
+    failed,
+    ({ failure, host }) => failure && likeness(failure, [host.name, host.host]),
   )) {
-    const causes = new Set(group.map(({ failure = {} }) => causeOf(failure)));
+    const causes = new Set(group.map(({ failure }) => failure && causeOf(failure)));
     const [cause = like] = causes.size === 1 ? causes : [];
     lines.push(`${colors.red("✗")} ${colors.bold(nameList(names(group)))}`);
     lines.push(

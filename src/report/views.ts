@@ -1,6 +1,8 @@
-import { type OutputRecord, type RunEvent, statusOf } from "../engine/events.ts";
+import type { RunEvent } from "../engine/events.ts";
+import type { RunRecord } from "../engine/records.ts";
 import { printable } from "./error-text.ts";
 import { json5Line } from "./json5-line.ts";
+import { outputLine } from "./output-line.ts";
 import { oneLine, prettyLines } from "./pretty.ts";
 import { type Colors, colorsFor, type Terminal } from "./terminal.ts";
 
@@ -71,12 +73,12 @@ export class ListView implements View {
     }
   }
 
-  #recordText(record: OutputRecord, host: string | undefined): string {
+  #recordText(record: RunRecord, host: string | undefined): string {
     if (this.#format !== "pretty")
-      return (this.#format === "json" ? JSON.stringify : json5Line)({ ...record, host });
+      return (this.#format === "json" ? JSON.stringify : json5Line)(outputLine(record, host));
     const lines = prettyLines(record, this.#colors);
     if (this.#namesHosts) return lines.map((line) => `${this.#colors.bold(`${host}:`)} ${line}`).join("\n");
-    if (statusOf(record) !== "summary") return lines.join("\n");
+    if (record.kind !== "summary") return lines.join("\n");
     const seconds = process.uptime().toFixed(2);
     return `\n${host === undefined ? "" : `${host}: `}${lines.join("\n")} ${this.#colors.dim(`in ${seconds} s`)}`;
   }

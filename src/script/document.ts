@@ -62,7 +62,11 @@ export function decodeInput(bytes: Buffer, filename: string): string {
     return decodeText(bytes, filename);
   } catch (error) {
     if (!(error instanceof EncodingError)) throw error;
-    throw new ScriptError(error.reason, { filename, line: error.line, column: error.column });
+    throw new ScriptError(
+      error.reason,
+      { filename, line: error.line, column: error.column },
+      { discreet: error.discreet },
+    );
   }
 }
 

@@ -2,6 +2,7 @@ import { arg } from "../sdk/arg.ts";
 import { Misfits, type Shape } from "../sdk/shape.ts";
 
 export const MOST_ASSERTIONS = 100_000;
+export const RETRY_DELAY = 1;
 /** Longer waits overflow a timer. */
 const LONGEST_SECONDS = 2_000_000;
 
@@ -38,7 +39,7 @@ const commonKeys = {
   retry: arg
     .object("Tries again after a failure.", {
       times: arg.integer("How many more attempts to make."),
-      delay: arg.number("Seconds between attempts.", 0, LONGEST_SECONDS).default(1),
+      delay: arg.number("Seconds between attempts.", 0, LONGEST_SECONDS).default(RETRY_DELAY),
     })
     .optional(),
   ignoreErrors: arg.boolean("Goes on after a failure.").optional(),

@@ -5,11 +5,13 @@ import { items, member, type Place, type ScriptNode, type StringNode } from "../
 import { ScriptError } from "../sdk/script-error.ts";
 import type { Sources } from "../sources/sources.ts";
 import { errorMessage } from "../system/errors.ts";
+import { compileScript } from "./compile.ts";
 import { InvalidInput, readDocument, readInput } from "./document.ts";
 import type { ModuleLoader } from "./modules.ts";
 import { findSources } from "./named-sources.ts";
-import { asserterNames, type Plan, type PlannedScript } from "./plan.ts";
+import { asserterNames, type Plan } from "./plan.ts";
 import { concealedSyntaxError, concealSecretAssertions } from "./secret-assertions.ts";
+import type { Script } from "./steps.ts";
 import { Validator } from "./validate.ts";
 
 const MOST_INCLUDES = 1000;
@@ -35,7 +37,7 @@ function namedFiles(root: ScriptNode, key: string): [filename: string, node: Str
 }
 
 class Loader {
-  readonly scripts: PlannedScript[] = [];
+  readonly scripts: Script[] = [];
   readonly errors: ScriptError[] = [];
   readonly warnings: ScriptError[] = [];
   readonly custom = new Map<string, AsserterClass>();
@@ -69,7 +71,7 @@ class Loader {
       const includes = namedFiles(root, "includes").flatMap(
         ([name, node]) => this.readScript(name, node, [...chain, filename]) ?? [],
       );
-      this.#indexes.set(file, this.scripts.push({ file, root, includes }) - 1);
+      this.#indexes.set(file, this.scripts.push(compileScript({ file, root, includes })) - 1);
     } catch (error) {
       if (!(error instanceof ScriptError)) throw error;
       this.#unreadable(concealedSyntaxError(error));
@@ -127,7 +129,7 @@ export async function loadPlan(filename: string, catalogue: Catalogue): Promise<
   for (const [name, node] of scripts.flatMap(({ root }) => namedFiles(root, "asserters")))
     await loader.loadModule(name, node);
 
-  const asserters = await catalogue.registry(asserterNames(scripts), loader.custom);
+  const asserters = await catalogue.registry(asserterNames({ scripts }), loader.custom);
   const { errors, warnings } = new Validator(asserters, loader.isComplete).check(scripts);
   const { sources, errors: sourceErrors } = await findSources(scripts, asserters);
   const conceal = concealSecretAssertions(scripts.map(({ root }) => root));

@@ -5,22 +5,22 @@ import { ScriptError } from "../sdk/script-error.ts";
 import type { Sources } from "../sources/sources.ts";
 import { errorMessage } from "../system/errors.ts";
 import { sourceTexts } from "./document.ts";
-import { asserterName, assertionsOf, handlersOf, type PlannedScript } from "./plan.ts";
+import { everyAssertion } from "./plan.ts";
 import { hiddenError, isMarkedSecret } from "./secret-assertions.ts";
+import type { Script } from "./steps.ts";
 
 /** Finds the files beside the scripts that their assertions name, and checks those that are named literally. */
 export async function findSources(
-  scripts: PlannedScript[],
+  scripts: Script[],
   asserters: Registry,
 ): Promise<{ sources: Sources | undefined; errors: ScriptError[] }> {
   let sources: Sources | undefined;
   const errors = new Map<string, ScriptError>();
-  for (const { script, node } of [...scripts.flatMap(assertionsOf), ...handlersOf(scripts)]) {
-    const shapes = asserters.get(asserterName(node))?.declaration?.args ?? {};
+  for (const { script, node, asserter, args } of everyAssertion({ scripts })) {
+    const shapes = asserters.get(asserter)?.declaration?.args ?? {};
     for (const key in shapes) {
       const kind = shapes[key]?.parts.source;
       if (!kind) continue;
-      const args = member(node, "with");
       const name = args?.type === "string" ? args : member(args, key);
       if (name?.type !== "string" || name.value === "" || name.value.includes("\0")) continue;
       sources ??= new (await import("../sources/sources.ts")).Sources(scripts);

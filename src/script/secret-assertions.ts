@@ -1,7 +1,7 @@
-import { HIDDEN, MASK } from "../engine/secrets.ts";
 import { items, member, members, type Place, type ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { closest } from "../sdk/suggest.ts";
+import { HIDDEN, MASK } from "../secrets/masking.ts";
 import { sourceTexts } from "./document.ts";
 
 /** An error about any other key of a secret assertion gives nothing away. */
@@ -33,7 +33,7 @@ export function concealedSyntaxError(error: ScriptError): ScriptError {
   const filename = error.place?.filename ?? "";
   if (!/\bsecret["']?\s*:\s*true/.test(sourceTexts.get(filename) ?? "")) return error;
   sourceTexts.delete(filename);
-  return new ScriptError(error.message.replace(/(unexpected character) [\p{L}\p{N}]/u, "$1"), error.place);
+  return new ScriptError(error.discreet ?? error.message, error.place);
 }
 
 function maskLines(filename: string, assertions: ScriptNode[]): void {
@@ -62,8 +62,8 @@ export function concealSecretAssertions(roots: ScriptNode[]): (error: ScriptErro
     }
   }
   return (error) => {
-    const { message, place } = error;
-    if (!place || !places.has(placeKey(place)) || /^\S+ needs the \w+ "\w+"$/.test(message)) return error;
-    return hiddenError(/^"[\w.[\]]+"(?= (must|cannot|is not a) )/.exec(message)?.[0] ?? "This value", place);
+    const { place, discreet, subject = "This value" } = error;
+    if (!place || !places.has(placeKey(place))) return error;
+    return discreet ? new ScriptError(discreet, place) : hiddenError(subject, place);
   };
 }

@@ -55,5 +55,6 @@ export function syntaxError(error: SyntaxError, text: string, filename: string):
   }
   const hint = hintFor(text, place.line, place.column);
   const shown = character?.trim() ? `character ${character.replace(/^\\(["'\\])/, "$1")}` : "character";
-  return new ScriptError(`Not valid JSON5: unexpected ${shown}${hint ? `. ${hint}` : ""}`, place);
+  const say = (what: string): string => `Not valid JSON5: unexpected ${what}${hint ? `. ${hint}` : ""}`;
+  return new ScriptError(say(shown), place, { discreet: say("character") });
 }

@@ -19,7 +19,8 @@ import {
   MOST_ASSERTIONS,
   scriptShape,
 } from "./grammar.ts";
-import { handlersOf, type PlannedScript } from "./plan.ts";
+import { handlersOf } from "./plan.ts";
+import type { Script } from "./steps.ts";
 
 /** JSON has no way to carry these to a host. */
 export function nonFiniteNumbers(node: ScriptNode, found: ScriptError[] = []): ScriptError[] {
@@ -49,8 +50,11 @@ export class Validator {
     this.#isComplete = isComplete;
   }
 
-  check(scripts: PlannedScript[]): this {
-    for (const { name, node } of handlersOf(scripts))
+  check(scripts: Script[]): this {
+    for (const {
+      name,
+      assertion: { node },
+    } of handlersOf({ scripts }))
       this.#declare(this.#handlers, "handler", name, node.key ? { ...node, ...node.key } : node);
     for (const { root } of scripts) this.#script(root);
     return this;

@@ -64,6 +64,8 @@ export interface Declaration<S extends Shapes> {
   kind?: "state" | "action" | "check";
   /** Rectifying may change or remove a user, whose worker would be in the way and keep its old groups. */
   altersUsers?: true;
+  /** With `via: "controller"`, the controller fetches its `url` for the host. */
+  relaysDownloads?: true;
   /** A rule across arguments. Gives what is wrong, continuing a sentence that starts with the asserter's name. */
   rule?(args: Parsed<S>): string | undefined;
 }

@@ -14,6 +14,8 @@ export interface Misfit {
   /** Continues a sentence that starts with the value's name, unless `atKey` is set. */
   message: string;
   atKey?: boolean;
+  /** It says what is missing, and so quotes nothing. */
+  isMissing?: boolean;
 }
 
 export class Misfits extends Error {
@@ -26,12 +28,15 @@ export class Misfits extends Error {
 
   /** `subject` names the whole value, and `node` is where it was written. */
   locate(subject: string, node: ScriptNode): ScriptError[] {
-    return this.all.map(({ keys, message, atKey }) => {
+    return this.all.map(({ keys, message, atKey, isMissing }) => {
       const at = keys.reduce<ScriptNode>((parent, key) => member(parent, key) ?? parent, node);
       const named = atKey ? keys.slice(0, -1) : keys;
       const path = named.map((key) => (typeof key === "number" ? `[${key}]` : `.${key}`)).join("");
       const name = path ? `"${path.replace(/^\./, "")}"` : subject;
-      return new ScriptError(`${name} ${message}`, (atKey && at.key) || at);
+      return new ScriptError(`${name} ${message}`, (atKey && at.key) || at, {
+        discreet: isMissing ? `${name} ${message}` : undefined,
+        subject: !atKey && /^"[\w.[\]]+"$/.test(name) ? name : undefined,
+      });
     });
   }
 }
@@ -52,6 +57,8 @@ export interface ShapeParts<T> {
   source?: "file" | "directory" | "template";
   /** The kind of thing that it names on the host, such as "service". See `System.named`. */
   subject?: string;
+  /** For a `subject` that has several spellings, gives the one that its reverser uses. */
+  canonical?(name: string): string;
 }
 
 /** What a value must look like. One declaration gives validation, its type, the reference and the JSON Schema. */
@@ -71,8 +78,21 @@ export class Shape<T> {
       unlisted,
       source,
       subject,
+      canonical,
     } = parts;
-    this.parts = { type, description, schema, parse, required, fallback, alias, unlisted, source, subject };
+    this.parts = {
+      type,
+      description,
+      schema,
+      parse,
+      required,
+      fallback,
+      alias,
+      unlisted,
+      source,
+      subject,
+      canonical,
+    };
   }
 
   parse(value: unknown): T {
@@ -186,7 +206,7 @@ export function object<S extends Shapes>(description: string, shapes: S, noun = 
       if (part !== undefined) {
         parsed[name] = parsePart(shape, key, part, misfits);
       } else if (shape.parts.required && !meant.includes(name) && !meant.includes(alias)) {
-        misfits.push({ keys: [], message: `needs the ${noun} "${name}"` });
+        misfits.push({ keys: [], message: `needs the ${noun} "${name}"`, isMissing: true });
       }
     });
     return unlessMisfits(misfits, parsed as Parsed<S>);

@@ -1,5 +1,6 @@
 import { notOffered } from "../agent/peer.ts";
-import type { Request } from "../engine/request.ts";
+import type { Work } from "../engine/request.ts";
+import type { HostInfo } from "../expression/scope.ts";
 import type { Loaded } from "../script/load.ts";
 import type { Controller } from "../sdk/asserter.ts";
 import type { Downloads } from "./downloads.ts";
@@ -15,7 +16,7 @@ async function downloadsFor(loaded: Loaded): Promise<Downloads> {
 }
 
 /** What the host that was given `request` may ask of the machine where Trowel was started. */
-export function controllerFor(loaded?: Loaded, request?: Request): Controller {
+export function controllerFor(loaded?: Loaded, request?: Work & { host: HostInfo }): Controller {
   const sources = loaded?.sources;
   return {
     async call(method, params) {

@@ -3,7 +3,8 @@ import fs from "node:fs";
 import os from "node:os";
 import path from "node:path";
 import type { Loaded } from "../script/load.ts";
-import { asserterName, assertionsOf, handlersOf, type PlannedAssertion } from "../script/plan.ts";
+import { handlersOf } from "../script/plan.ts";
+import type { Assertion } from "../script/steps.ts";
 import { member, type ScriptNode } from "../sdk/node.ts";
 import { isRecord } from "../sdk/shape.ts";
 import { errorMessage, explain } from "../system/errors.ts";
@@ -19,9 +20,8 @@ interface Wanted {
 }
 
 /** `scriptCount` is how many scripts have set their variables when it runs. */
-type Site = PlannedAssertion & { scriptCount: number };
+type Site = Assertion & { scriptCount: number };
 
-const DOWNLOADERS = ["UrlDownloaded", "HttpUrlDownloaded"];
 const DECIDING_ARGUMENTS = ["via", "url", "digest", "headers"];
 const PLATFORMS: Platform[] = ["linux", "darwin"].flatMap((platform) =>
   ["x64", "arm64"].map((arch) => ({ platform, arch })),
@@ -43,14 +43,12 @@ export class Downloads {
     this.#loaded = loaded;
     const { scripts } = loaded.plan;
     const sites = [
-      ...scripts.flatMap((script, at) =>
-        assertionsOf(script).map((each) => ({ ...each, scriptCount: at + 1 })),
-      ),
-      ...handlersOf(scripts).map((each) => ({ ...each, scriptCount: scripts.length })),
+      ...scripts.flatMap((script, at) => script.steps.map((each) => ({ ...each, scriptCount: at + 1 }))),
+      ...handlersOf(loaded.plan).map(({ assertion }) => ({ ...assertion, scriptCount: scripts.length })),
     ];
     for (const site of sites) {
-      const { script, node } = site;
-      if (DOWNLOADERS.includes(asserterName(node)))
+      const { script, node, asserter } = site;
+      if (loaded.asserters.get(asserter)?.declaration?.relaysDownloads)
         this.#sites.set(siteKey(script, node.line, node.column), site);
     }
   }
@@ -83,7 +81,7 @@ export class Downloads {
           return undefined;
         }
       };
-      const forEach = member(site.node, "forEach");
+      const { forEach } = site;
       // A list that only the host knows does no harm if the download is the same for each item.
       const items = forEach && attempt(() => view.valueAt(forEach, site.script));
       for (const item of Array.isArray(items) ? items : [undefined]) {
@@ -98,13 +96,16 @@ export class Downloads {
     );
   }
 
-  #wantedAt({ node, script }: Site, view: HostView, item: Json | undefined): Wanted | undefined {
-    if (view.rulesOut(member(node, "when"), script, item)) return undefined;
-    const args = member(node, "with");
+  #wantedAt(
+    { script, asserter, when, args }: Site,
+    view: HostView,
+    item: Json | undefined,
+  ): Wanted | undefined {
+    if (view.rulesOut(when, script, item)) return undefined;
     const evaluate = (part: ScriptNode | undefined): Json | undefined =>
       part && view.valueAt(part, script, item);
     const whole = args?.type === "string" ? evaluate(args) : undefined;
-    const shapes = this.#loaded.asserters.get(asserterName(node))?.declaration?.args;
+    const shapes = this.#loaded.asserters.get(asserter)?.declaration?.args;
     const [via, url, digest, headers] = DECIDING_ARGUMENTS.map((name) => {
       const value = (isRecord(whole) ? whole[name] : evaluate(member(args, name))) ?? undefined;
       return value === undefined ? undefined : shapes?.[name]?.parse(value);

@@ -1,8 +1,7 @@
 import { LazyValues } from "../engine/local-vars.ts";
 import type { Apply } from "../engine/request.ts";
 import { type Facts, type HostInfo, Scope } from "../expression/scope.ts";
-import { inWrittenOrder } from "../script/plan.ts";
-import { member, type ScriptNode } from "../sdk/node.ts";
+import type { ScriptNode } from "../sdk/node.ts";
 import type { Json } from "../system/ledger.ts";
 import { currentUser } from "../system/os-info.ts";
 import { plainFiles } from "../system/system.ts";
@@ -33,8 +32,8 @@ export class HostView extends Scope {
 
     let local: Record<string, Json> = {};
     for (const [name, value] of Object.entries(vars)) values.define(name, () => value);
-    for (const [index, { file, root }] of plan.scripts.slice(0, scriptCount).entries()) {
-      for (const [name, node] of inWrittenOrder(member(root, "vars"))) {
+    for (const [index, { file, vars: own }] of plan.scripts.slice(0, scriptCount).entries()) {
+      for (const [name, node] of own) {
         if (Object.hasOwn(vars, name)) continue;
         if (name === "local") local = { ...local, ...locals[index]?.values };
         const soFar = local;

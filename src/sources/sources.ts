@@ -1,7 +1,7 @@
 import os from "node:os";
 import path from "node:path";
 import { decodeInput, readInput, sourceTexts } from "../script/document.ts";
-import type { PlannedScript } from "../script/plan.ts";
+import type { Script } from "../script/steps.ts";
 import { isRecord } from "../sdk/shape.ts";
 import {
   type Manifest,
@@ -48,7 +48,7 @@ export class Sources {
   readonly #digests = new Digests();
   #literalBatch: Promise<SourceBatch> | undefined;
 
-  constructor(scripts: PlannedScript[]) {
+  constructor(scripts: Script[]) {
     this.#filenames = new Map(scripts.map(({ file, root }) => [file, root.filename]));
   }
 

@@ -1,5 +1,5 @@
 import { compileProgram } from "../expression/compile.ts";
-import { ExpressionError } from "../expression/syntax.ts";
+import { ExpressionError, ExpressionSyntaxError } from "../expression/syntax.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import type { Template } from "../sdk/sources.ts";
 
@@ -88,16 +88,22 @@ function codeOf({ kind, body }: Part): string {
 }
 
 /** The likely culprit when the braces do not pair up. Those in strings and comments are not told apart. */
-function unpaired(parts: Part[], fail: Fail): ScriptError | undefined {
+function unpaired(parts: Part[], fail: Fail): { error: ScriptError; isStray: boolean } | undefined {
   const open: Part[] = [];
   for (const part of parts.filter(({ kind }) => kind === "statements")) {
     for (const brace of part.body.match(/[{}]/g) ?? []) {
       if (brace === "{") open.push(part);
-      else if (!open.pop()) return fail("Syntax error: this } closes no block", part.at);
+      else if (!open.pop())
+        return { error: fail("Syntax error: this } closes no block", part.at), isStray: true };
     }
   }
   const last = open.at(-1);
-  return last && fail("Syntax error: this block is never closed. Is a <% } %> missing?", last.at);
+  return (
+    last && {
+      error: fail("Syntax error: this block is never closed. Is a <% } %> missing?", last.at),
+      isStray: false,
+    }
+  );
 }
 
 /** Turns a template, whose line ends are `\n`, into a program that gives its text. Throws `ScriptError`. */
@@ -134,11 +140,10 @@ export function compileTemplate(text: string, filename: string): Template {
   } catch (error) {
     if (!(error instanceof ExpressionError)) throw error;
     const place = places[(error.line ?? 0) - 1];
-    const braces = error.message.startsWith("Syntax error") ? unpaired(parts, fail) : undefined;
+    const braces = error instanceof ExpressionSyntaxError ? unpaired(parts, fail) : undefined;
     // An open block shows only at the very end, and a stray } at or after its own line.
-    const isCulprit =
-      !place || (braces?.message.includes("no block") && Number(braces.place?.line) <= place[0]);
-    if (braces && isCulprit) throw braces;
+    const isCulprit = !place || (braces?.isStray && Number(braces.error.place?.line) <= place[0]);
+    if (braces && isCulprit) throw braces.error;
     throw failAt(error.message, place ?? places.at(-1) ?? [1, 1]);
   }
 }

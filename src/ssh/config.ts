@@ -1,9 +1,9 @@
+import { type Address, parsePort } from "../remote/destination.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { errorMessage } from "../system/errors.ts";
 import { currentUser } from "../system/os-info.ts";
 import type { Directive } from "./config-file.ts";
 import { matchesList } from "./patterns.ts";
-import { type Address, parsePort } from "./target.ts";
 import { expandCommand, type TokenValues } from "./tokens.ts";
 
 /** Of each pair, the one that comes first shuts out the other. */

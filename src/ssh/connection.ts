@@ -1,14 +1,21 @@
 import { type Duplex, PassThrough } from "node:stream";
 import ssh2, { type AnyAuthMethod, type ClientChannel, type NextAuthHandler } from "ssh2";
-import { stripEscapes } from "../agent/client.ts";
 import { keepComplaints } from "../agent/greeting.ts";
+import { stripEscapes } from "../agent/untrusted.ts";
 import { Watchdog } from "../agent/watchdog.ts";
+import type { Timing } from "../remote/destination.ts";
+import {
+  ConnectError,
+  type Dialogue,
+  Dropped,
+  type RemoteCommand,
+  type Transport,
+} from "../remote/transport.ts";
 import { errorCode, errorReason } from "../system/errors.ts";
 import { HostKeyVerifier } from "./host-key.ts";
 import { Login } from "./login.ts";
 import { type Route, tunnel } from "./route.ts";
-import type { Target, Timing } from "./target.ts";
-import { ConnectError, type Dialogue, Dropped, type RemoteCommand, type Transport } from "./transport.ts";
+import type { Target } from "./target.ts";
 
 const HANG_UP = "the server closed the connection";
 const LINGER_MS = 2000;

@@ -1,4 +1,5 @@
 import type { ServerHostKeyAlgorithm } from "ssh2";
+import type { Dialogue } from "../remote/transport.ts";
 import { shellQuote } from "../system/processes.ts";
 import {
   addKnownKey,
@@ -10,7 +11,6 @@ import {
   knownName,
 } from "./known-hosts.ts";
 import type { Target } from "./target.ts";
-import type { Dialogue } from "./transport.ts";
 
 const ALGORITHMS: ServerHostKeyAlgorithm[] = [
   "ssh-ed25519",

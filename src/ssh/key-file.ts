@@ -1,9 +1,9 @@
 import { createPrivateKey } from "node:crypto";
 import fs from "node:fs";
 import ssh2, { type ParsedKey } from "ssh2";
+import type { Dialogue } from "../remote/transport.ts";
 import { errorReason, unless } from "../system/errors.ts";
 import { decodeTextFile } from "../system/text/text-file.ts";
-import type { Dialogue } from "./transport.ts";
 
 const OPENSSH_MAGIC = "openssh-key-v1\0";
 const MOST_PASSPHRASE_TRIES = 3;

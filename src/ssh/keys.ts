@@ -6,10 +6,10 @@ import ssh2, {
   type SignCallback,
   type SigningRequestOptions,
 } from "ssh2";
+import type { Dialogue } from "../remote/transport.ts";
 import { errorMessage } from "../system/errors.ts";
 import { KeyFile } from "./key-file.ts";
 import type { KeySources, Target } from "./target.ts";
-import type { Dialogue } from "./transport.ts";
 
 const LIST_IDENTITIES = Buffer.from([0, 0, 0, 1, 11]);
 

@@ -1,9 +1,9 @@
 import type { AnyAuthMethod, Prompt } from "ssh2";
-import { stripEscapes } from "../agent/client.ts";
+import { stripEscapes } from "../agent/untrusted.ts";
+import type { Dialogue } from "../remote/transport.ts";
 import { foreignCredential, type Identity, identitiesFor, SingleKeyAgent } from "./keys.ts";
 import { askForServer, askPassword, asksForPassword } from "./password.ts";
 import type { Target } from "./target.ts";
-import type { Dialogue } from "./transport.ts";
 
 /** OpenSSH's server allows six refusals. After this many keys, one can still ask what it takes and offer a password. */
 const KEYS_BEFORE_PASSWORD = 4;

@@ -1,11 +1,12 @@
 import { execFile } from "node:child_process";
 import fs from "node:fs";
+import type { Destination, DialOptions, HostKeyCheck } from "../remote/destination.ts";
+import { ConnectError, type Dialer, type DialerFactory, type Dialogue } from "../remote/transport.ts";
 import { errorCode } from "../system/errors.ts";
 import { OpenSsh } from "./openssh.ts";
-import { type Destination, type HostKeyCheck, type SshOptions, timingOf } from "./target.ts";
+import { timingOf } from "./target.ts";
 import { parseStrictness } from "./targets.ts";
 import { plainWord } from "./tokens.ts";
-import { ConnectError, type Dialer, type Dialogue } from "./transport.ts";
 
 /** What a config may set for interactive use, and would break a stream of bytes or hide a new key. */
 const FIXED = [
@@ -36,11 +37,13 @@ function effectiveConfig(args: string[]): Promise<Map<string, string>> {
   });
 }
 
-/** Connects with the system's ssh, which reads its own config. */
-export class OpenSshDialer implements Dialer {
-  readonly #options: SshOptions;
+export const createDialer: DialerFactory = (options) => new OpenSshDialer(options);
 
-  constructor(options: SshOptions) {
+/** Connects with the system's ssh, which reads its own config. */
+class OpenSshDialer implements Dialer {
+  readonly #options: DialOptions;
+
+  constructor(options: DialOptions) {
     this.#options = options;
   }
 

@@ -1,11 +1,17 @@
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
-import { stripEscapes } from "../agent/client.ts";
 import { keepComplaints } from "../agent/greeting.ts";
+import { stripEscapes } from "../agent/untrusted.ts";
+import type { Timing } from "../remote/destination.ts";
+import {
+  ConnectError,
+  type Dialogue,
+  Dropped,
+  type RemoteCommand,
+  type Transport,
+} from "../remote/transport.ts";
 import { errorMessage, unless } from "../system/errors.ts";
 import { type AskpassQuestion, serveAskpass } from "./askpass.ts";
 import { askForServer, askPassword, asksForPassword } from "./password.ts";
-import type { Timing } from "./target.ts";
-import { ConnectError, type Dialogue, Dropped, type RemoteCommand, type Transport } from "./transport.ts";
 
 const SSH_FAILED = 255;
 const HANG_UP = /exchange_identification|^Connection (closed|reset) by|Permanently added/;
@@ -58,7 +64,7 @@ export class OpenSsh implements Transport {
     this.#askpass = serveAskpass((question) =>
       this.#answer(question).catch((error: unknown) => {
         // Left without an answer, ssh would offer an empty password.
-        this.abort(new ConnectError(errorMessage(error), { cause: error }));
+        this.abort(new ConnectError(errorMessage(error), undefined, { cause: error }));
         throw error;
       }),
     );

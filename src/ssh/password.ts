@@ -1,4 +1,4 @@
-import type { Dialogue } from "./transport.ts";
+import type { Dialogue } from "../remote/transport.ts";
 
 /** Whether a server's question is for the account's password, and not for a code or a new password. */
 export function asksForPassword(question: string): boolean {

@@ -1,7 +1,7 @@
 import net from "node:net";
 import { Duplex, type Readable, type Writable } from "node:stream";
-import { stripEscapes } from "../agent/client.ts";
 import { keepComplaints } from "../agent/greeting.ts";
+import { stripEscapes } from "../agent/untrusted.ts";
 import type { Target } from "./target.ts";
 
 /** A stream of bytes to an SSH server. */

@@ -1,18 +1,29 @@
+import type { Destination, DialOptions } from "../remote/destination.ts";
+import {
+  ConnectError,
+  type Dialer,
+  type DialerFactory,
+  type Dialogue,
+  despiteDrops,
+} from "../remote/transport.ts";
 import { errorMessage } from "../system/errors.ts";
 import type { Connection } from "./connection.ts";
 import { commandRoute, directRoute, type Route } from "./route.ts";
-import type { Destination, SshOptions, Target } from "./target.ts";
+import { NEEDS_OPENSSH, needsOpenSsh, type Target } from "./target.ts";
 import { Targets } from "./targets.ts";
-import { ConnectError, type Dialer, type Dialogue, despiteDrops } from "./transport.ts";
+
+class JumpError extends ConnectError {}
+
+export const createDialer: DialerFactory = (options, stop) => new Ssh2Dialer(options, stop);
 
 /** Connects with the built-in client. All hosts behind a jump host share one connection to it. */
-export class Ssh2Dialer implements Dialer {
+class Ssh2Dialer implements Dialer {
   readonly #targets: Targets;
   readonly #stop: AbortSignal;
   readonly #jumps = new Map<string, Promise<Connection>>();
   readonly #openJumps: Connection[] = [];
 
-  constructor(options: SshOptions, stop: AbortSignal) {
+  constructor(options: DialOptions, stop: AbortSignal) {
     this.#targets = new Targets(options);
     this.#stop = stop;
   }
@@ -37,10 +48,11 @@ export class Ssh2Dialer implements Dialer {
       });
     } catch (error) {
       const message = errorMessage(error);
-      if (!target.foreignSetting || message.includes("--transport")) throw error;
+      if (!target.foreignSetting || needsOpenSsh(error)) throw error;
       throw new ConnectError(
         `${message}. The SSH config sets ${target.foreignSetting}, which needs --transport openssh`,
-        { cause: error },
+        undefined,
+        { cause: error, code: NEEDS_OPENSSH },
       );
     }
   }
@@ -74,8 +86,8 @@ export class Ssh2Dialer implements Dialer {
       return connection;
     } catch (error) {
       const message = errorMessage(error);
-      if (message.startsWith("Jump host ")) throw error;
-      throw new ConnectError(`Jump host ${target.host}: ${message}`, { cause: error });
+      if (error instanceof JumpError) throw error;
+      throw new JumpError(`Jump host ${target.host}: ${message}`, undefined, { cause: error });
     }
   }
 }

@@ -1,19 +1,10 @@
 import fs from "node:fs";
 import os from "node:os";
 import path from "node:path";
+import type { Address, Destination, DialOptions, HostKeyCheck } from "../remote/destination.ts";
 import { HostConfig } from "./config.ts";
 import { type Directive, readConfigFile } from "./config-file.ts";
-import {
-  type Address,
-  type Destination,
-  type HostKeyCheck,
-  type HostKeyPolicy,
-  type KeySources,
-  parseJumps,
-  type SshOptions,
-  type Target,
-  timingOf,
-} from "./target.ts";
+import { type HostKeyPolicy, type KeySources, parseJumps, type Target, timingOf } from "./target.ts";
 import { expandCommand, expandHome, expandPath, expandTokens } from "./tokens.ts";
 
 const DEFAULT_KEYS = ["id_ed25519", "id_ecdsa", "id_rsa", "id_ed25519_sk", "id_ecdsa_sk"];
@@ -69,7 +60,7 @@ function keySources(config: HostConfig, named: string[], isJump: boolean): KeySo
   };
 }
 
-function hostKeyPolicy(config: HostConfig, { knownHosts, hostKeyCheck }: SshOptions): HostKeyPolicy {
+function hostKeyPolicy(config: HostConfig, { knownHosts, hostKeyCheck }: DialOptions): HostKeyPolicy {
   const { tokens } = config;
   const files = (keyword: string, ...defaults: string[]): string[] =>
     config.value(keyword, (first, { args }) =>
@@ -98,11 +89,11 @@ function loginMethods(config: HostConfig): string[] {
 
 /** Joins what the user said about a host with what ssh_config says, as ssh would. */
 export class Targets {
-  readonly #options: SshOptions;
+  readonly #options: DialOptions;
   readonly #files: Directive[][];
   readonly #jumps = new Map<string, Target>();
 
-  constructor(options: SshOptions) {
+  constructor(options: DialOptions) {
     const { configFile } = options;
     const own = path.join(os.homedir(), ".ssh");
     const usual = [path.join(own, "config"), "/etc/ssh/ssh_config"];

@@ -1,5 +1,12 @@
 import { getSystemErrorMessage } from "node:util";
 
+export const NO_SUCH_USER = "NO_SUCH_USER";
+
+/** An error that other code can tell by `errorCode`, whatever its wording. */
+export function codedError(code: string, message: string, options?: ErrorOptions): Error {
+  return Object.assign(new Error(message, options), { code });
+}
+
 export function errorCode(error: unknown): string | undefined {
   const code = error instanceof Error && "code" in error ? error.code : undefined;
   return typeof code === "string" ? code : undefined;

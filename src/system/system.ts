@@ -27,6 +27,7 @@ export interface SystemContext {
   /** What the plan spells out, by the `subject` of the arguments: `{ service: ["nginx"] }`. */
   named?: Record<string, string[]>;
   notes?: KeyedValues;
+  isRemote?: boolean;
 }
 
 /** Throws if something that the run did has not lasted. */
@@ -49,6 +50,8 @@ export class System {
   readonly platform: string;
   readonly user: UserInfo;
   readonly login: UserInfo;
+  /** Whether the login came over the network, and so needs sshd to come again. */
+  readonly isRemote: boolean;
   readonly signal: AbortSignal | undefined;
   /** True under `--assertOnly`, where `files` and `changes` only pretend. */
   readonly previewing: boolean;
@@ -75,6 +78,7 @@ export class System {
     this.platform = scripted?.platform ?? process.platform;
     this.user = user;
     this.login = login;
+    this.isRemote = context.isRemote === true;
     this.signal = signal;
     this.previewing = preview !== undefined;
     this.withoutTimeout = () => new System(context, { recorder, scripted, warn, checkAtEnd });

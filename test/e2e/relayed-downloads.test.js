@@ -2,7 +2,6 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { catalogue } from "../../asserters/index.ts";
 import { loadPlan } from "../../src/script/load.ts";
-import { assertionsOf } from "../../src/script/plan.ts";
 import { controllerFor } from "../../src/sources/controller.ts";
 import { refused, succeeded } from "../support/expect.js";
 import { serveRoutes, sha256 } from "../support/http.js";
@@ -59,7 +58,7 @@ test("a host gets only the downloads that the plan gives that host", async () =>
     ]),
   });
   const loaded = await loadPlan(`${folder}/site.json5`, catalogue);
-  const sites = assertionsOf(loaded.plan.scripts[0]);
+  const sites = loaded.plan.scripts[0].steps;
   async function ask(version, index, params, groups = []) {
     const { script, node } = sites[index];
     const host = { name: "a", groups };

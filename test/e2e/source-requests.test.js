@@ -4,7 +4,7 @@ import path from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { catalogue } from "../../asserters/index.ts";
-import { driveAgent } from "../../src/agent/client.ts";
+import { AgentClient } from "../../src/agent/client.ts";
 import { Preamble } from "../../src/agent/greeting.ts";
 import { loadPlan } from "../../src/script/load.ts";
 import { controllerFor } from "../../src/sources/controller.ts";
@@ -53,13 +53,15 @@ async function measure({ plan, controller }, cwd) {
     secrets: [],
   };
   const work = { command: "apply", plan, vars: {}, locals: {}, tags: [], skipTags: [], rollback: false };
-  const emit = ({ record }) => record && seen.statuses.add(record.error?.message ?? Object.keys(record)[0]);
+  const emit = ({ record }) => record && seen.statuses.add(record.error?.message ?? record.status);
   const { signal } = new AbortController();
   const request = { ...work, settings, host: { name: "test", groups: [] } };
   const timing = { aliveInterval: 15, deadAfter: 60 };
+  const client = new AgentClient(agent, signal, timing);
   try {
-    await driveAgent(agent, request, { emit, controller: counting, stop: signal }, signal, timing);
+    await client.request(request, { emit, controller: counting, stop: signal });
   } finally {
+    client.close();
     agent.stdin.end();
     await exited;
   }

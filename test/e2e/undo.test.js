@@ -225,10 +225,13 @@ test("state that format 1 stored is read, and a newer format is refused by name"
       .replaceAll('"uid":0,"gid":0', `"uid":${uid},"gid":${gid}`);
   const journal = `runs/000001_20261220-070000-abcd_${uid}/journal.jsonl`;
   writeFiles(state, {
-    [journal]: fixture("journal-1.jsonl").replace('"format":1', '"format":2'),
+    [journal]: fixture("journal-1.jsonl").replace('"format":1', '"format":99'),
     "pending/handlers.json": fixture("pending-1.json"),
   });
-  refused(await run("undo"), 1, "has format 2, which needs a newer Trowel");
+  refused(await run("undo"), 1, "has format 99, which needs a newer Trowel");
+  writeFiles(state, { [journal]: `${fixture("journal-1.jsonl")}{"kind":"teleport","step":0,"path":"x"}\n` });
+  refused(await run("undo", "--force"), 1, 'the kind "teleport", which needs a newer Trowel');
+  assert.is(read("conf"), "new\n");
   writeFiles(state, { [journal]: `${fixture("journal-1.jsonl")}{"kind":"path","st` });
   succeeded(await run("undo"), "skipped", "rectified", "rectified");
   assert.equal([read("conf"), read("seen")], ["old\n", "old\n"]);

@@ -129,17 +129,31 @@ test("garbage, an endless line or terminal escapes from a host affect only that 
     ["tr '\\0' x </dev/zero", "over 1 MiB"],
     [`${ready}; printf '\\361\\377\\377\\377\\377'; cat /dev/zero`, "over 24 MiB"],
     [
-      says(event({ type: "record", record: { failed: "x", error: { message: { toString: 1 } } } })),
+      says(
+        event({
+          type: "record",
+          record: { kind: "step", status: "failed", name: "x", error: { message: { toString: 1 } } },
+        }),
+      ),
       "malformed",
     ],
-    [says(event({ type: "record", record: { summary: {} } })), "malformed"],
+    [says(event({ type: "record", record: { kind: "summary", summary: {} } })), "malformed"],
     [
       says(event({ type: "message", text: escapes }), ["error", 1, { message: escapes, file: escapes }]),
       "plain",
     ],
     [
       says(
-        event({ type: "record", record: { failed: escapes, error: { message: "not mine" }, host: "web1" } }),
+        event({
+          type: "record",
+          record: {
+            kind: "step",
+            status: "failed",
+            name: escapes,
+            error: { message: "not mine" },
+            host: "web1",
+          },
+        }),
         ["reply", 1, "failed"],
       ),
       "not mine",

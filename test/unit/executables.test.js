@@ -5,7 +5,7 @@ import zlib from "node:zlib";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { formatStamp } from "../../src/build-stamp.ts";
-import { Executables } from "../../src/ssh/executables.ts";
+import { Executables } from "../../src/remote/executables.ts";
 import { scratch, until, writeFiles } from "../support/trowel.js";
 
 const BUILD = { version: "1.0.0", id: "a".repeat(16), platform: "linux-x64" };

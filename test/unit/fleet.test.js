@@ -170,7 +170,7 @@ test("the recap of 500 hosts groups like failures, and its --limit picks just th
     const verdicts = hosts.map((host, index) => {
       const error = { message: `Cannot connect to ${host.host} port 22: connection refused` };
       return index < failing
-        ? { host, ending: "failed", counts: { failed: 1 }, failure: { failed: "connect", error } }
+        ? { host, ending: "failed", counts: { failed: 1 }, failure: { name: "connect", error } }
         : { host, ending: "done", counts: { asserted: index } };
     });
     const lines = recapLines(verdicts, hosts, 1, picocolors.createColors(false));

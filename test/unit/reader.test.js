@@ -4,7 +4,7 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { json5Line } from "../../src/report/json5-line.ts";
 import { parseDocument } from "../../src/script/document.ts";
-import { packPlan, unpackPlan } from "../../src/script/plan.ts";
+import { packPlan, unpackPlan } from "../../src/script/packed-plan.ts";
 import { plainValue } from "../../src/sdk/node.ts";
 import { holds } from "../support/property.js";
 

@@ -1,7 +1,9 @@
 import fc from "fast-check";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { MASK, Secrets } from "../../src/engine/secrets.ts";
+import { maskEvent } from "../../src/engine/masked-events.ts";
+import { outputLine } from "../../src/report/output-line.ts";
+import { MASK, Secrets } from "../../src/secrets/masking.ts";
 import { holds } from "../support/property.js";
 
 for (const [secrets, text, expected] of [
@@ -22,14 +24,17 @@ test("a record keeps its status, asserter, field names and place", () => {
   const secrets = new Secrets(["File", "failed", "file", "site", "3"]);
   const place = { file: "site.json5", line: 3, column: 3 };
   const record = {
-    failed: "FileExists",
+    kind: "step",
+    status: "failed",
+    name: "FileExists",
     result: { file: "File", map: { site: 3 } },
     error: { message: "a site", ...place },
   };
-  assert.equal(secrets.maskEvent({ type: "record", record }).record, {
+  assert.equal(outputLine(maskEvent({ type: "record", record }, secrets).record, "h"), {
     failed: "FileExists",
     result: { file: MASK, map: { [MASK]: MASK } },
     error: { message: `a ${MASK}`, ...place },
+    host: "h",
   });
 });
 

@@ -4,6 +4,8 @@ import { decodeLossless } from "./lossless.ts";
 /** Bytes that are not text. */
 export class EncodingError extends Error {
   readonly reason: string;
+  /** The reason without the byte that it names. */
+  discreet: string | undefined;
   readonly line: number;
   readonly column: number;
 
@@ -44,10 +46,11 @@ export function decodeText(bytes: Buffer, name: string): string {
   const bad = LONE_SURROGATE.exec(text);
   if (bad) {
     const byte = (bad[0].charCodeAt(0) & 0xff).toString(16).toUpperCase();
-    const reason = order
-      ? "This is not valid UTF-16"
-      : `The byte 0x${byte} is not valid UTF-8; the file may be in a legacy code page`;
-    throw new EncodingError(name, `${reason}. ${ADVICE}`, text.slice(0, bad.index));
+    const reason = (which: string): string =>
+      `${order ? "This is not valid UTF-16" : `${which} is not valid UTF-8; the file may be in a legacy code page`}. ${ADVICE}`;
+    const error = new EncodingError(name, reason(`The byte 0x${byte}`), text.slice(0, bad.index));
+    error.discreet = reason("A byte");
+    throw error;
   }
   if (bytes.length % 2)
     throw new EncodingError(name, `This UTF-16 file ends in the middle of a character. ${ADVICE}`, text);

@@ -1,6 +1,6 @@
 import fs from "node:fs";
-import { stripEscapes } from "../agent/client.ts";
 import { Preamble } from "../agent/greeting.ts";
+import { stripEscapes } from "../agent/untrusted.ts";
 import { Watchdog } from "../agent/watchdog.ts";
 import type { Executables } from "./executables.ts";
 import { installScript, LAUNCH, type Placement, startScript } from "./host-script.ts";

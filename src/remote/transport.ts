@@ -1,7 +1,9 @@
 import type { Readable, Writable } from "node:stream";
 import type { RunEvent } from "../engine/events.ts";
 import type { Prompts } from "../report/prompts.ts";
-import type { Destination, Timing } from "./target.ts";
+import { ScriptError } from "../sdk/script-error.ts";
+import { errorMessage } from "../system/errors.ts";
+import type { Destination, DialOptions, Timing } from "./destination.ts";
 
 /** A command running on a host. */
 export interface RemoteCommand {
@@ -33,8 +35,19 @@ export interface Dialer {
   close(): void;
 }
 
+/** `stop` abandons the logins that are under way. */
+export type DialerFactory = (options: DialOptions, stop: AbortSignal) => Dialer;
+
 /** The host was not reached, or not logged in to. */
-export class ConnectError extends Error {}
+export class ConnectError extends ScriptError {
+  /** Keeps the place of an error in a configuration file. */
+  static from(cause: unknown): ConnectError {
+    if (cause instanceof ConnectError) return cause;
+    return new ConnectError(errorMessage(cause), cause instanceof ScriptError ? cause.place : undefined, {
+      cause,
+    });
+  }
+}
 
 /** The server hung up before it judged a login, as one does that is over its MaxStartups. */
 export class Dropped extends ConnectError {}
@@ -58,6 +71,7 @@ export async function despiteDrops<T>(
       if (tries === MOST_TRIES || waited > seconds)
         throw new ConnectError(
           `${error.message}. If the server is busy, lower --parallel or raise its MaxStartups`,
+          undefined,
           { cause: error },
         );
       await process

@@ -1,14 +1,11 @@
 import { isRecord } from "../sdk/shape.ts";
 import type { Json } from "../system/ledger.ts";
-import { type OutputRecord, type RunEvent, STATUSES } from "./events.ts";
-import type { Outcome } from "./executor.ts";
 
 export const MASK = "********";
 export const HIDDEN = 'The details are hidden by "secret: true"';
 
 /** A shorter text is masked only where it stands alone. Stars in the middle of known words would give it away. */
 const SHORTEST_ANYWHERE = 4;
-const NAMING_KEYS: string[] = [...STATUSES, "handler"];
 
 /** The forms in which a secret may show: whole, line by line, quoted for JSON or a shell, and in a URL. */
 function spellings(secret: string): string[] {
@@ -100,35 +97,4 @@ export class Secrets {
       Object.entries(value).map(([key, part]) => [maskKey(key, depth), this.mask(part, maskKey, depth + 1)]),
     ) as T;
   }
-
-  /** An asserter's name, a handler's and an error's place stay, also if a secret happens to be in them. */
-  maskEvent(event: RunEvent): RunEvent {
-    if (this.isEmpty) return event;
-    if (event.type === "activity") return { ...event, label: this.maskText(event.label) };
-    if (event.type === "message") return { ...event, text: this.maskText(event.text) };
-    const parts = Object.entries(event.record).map(([key, part]) => [key, this.#maskPart(key, part)]);
-    return { ...event, record: Object.fromEntries(parts) as OutputRecord };
-  }
-
-  #maskPart(key: string, part: Json | undefined): unknown {
-    if (NAMING_KEYS.includes(key) && typeof part === "string") return part;
-    if (key === "error" && isRecord(part)) {
-      const { file, line, column } = part;
-      return { ...this.mask(part), ...(file !== undefined && { file, line, column }) };
-    }
-    const isFieldName = (name: string, depth: number): boolean =>
-      depth === 0 && /^[a-z][A-Za-z]*$/.test(name);
-    return this.mask(part, (name, depth) => (isFieldName(name, depth) ? name : this.maskText(name)));
-  }
-}
-
-/** What a record shows of an assertion marked `secret: true`. */
-export function concealed({ result, reason, error }: Outcome): OutputRecord {
-  const { stack: _, ...place } = error ?? { message: HIDDEN };
-  return {
-    result: result === undefined ? undefined : MASK,
-    reason: reason && HIDDEN,
-    error: error && { ...place, message: HIDDEN },
-    secret: true,
-  };
 }

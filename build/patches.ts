@@ -1,0 +1,88 @@
+import fs from "node:fs";
+import path from "node:path";
+import type { Plugin } from "esbuild";
+import { acquireLock } from "../src/journal/lock.ts";
+import { ROOT } from "./runtimes.js";
+
+// All that leans on what a dependency does not promise. docs/development.md lists it for the next upgrade.
+
+export const LIBRARIES = path.join(ROOT, "src/libraries.cjs");
+
+/** Built-in modules that ssh2 and its asn1 load at once, with the functions that they may call later. */
+const SELDOM_CALLED: Record<string, string[]> = {
+  assert: ["ok", "equal"],
+  child_process: ["execFile", "spawn"],
+  dns: ["lookup"],
+};
+
+/** Files of ssh2 and its libraries, with what takes their place. */
+const REPLACED: Record<string, string> = {
+  "ssh2/lib/server.js": "module.exports = {};",
+  "ssh2/lib/http-agents.js": "module.exports = {};",
+  "ssh2/lib/keygen.js": "module.exports = {};",
+  "ssh2/lib/protocol/SFTP.js": "exports.SFTP = class {};",
+  "bcrypt-pbkdf/index.js": `exports.pbkdf = (...args) => require(${JSON.stringify(LIBRARIES)}).bcrypt().pbkdf(...args);`,
+};
+
+export function needApplied(patch: string, applies: boolean): void {
+  if (!applies) throw new Error(`The patch for ${patch} no longer applies. See build/patches.ts`);
+}
+
+/** The members that a file takes from a built-in module, by destructuring it or through its name. */
+function membersUsed(source: string, name: string): string[] {
+  const [, names, variable] =
+    new RegExp(`(?:\\{([^{}]*)\\}|(\\w+)) = require\\('${name}'\\)`).exec(source) ?? [];
+  if (names) return names.split(",").flatMap((member) => /\w+/.exec(member)?.[0] ?? []);
+  const uses = source.matchAll(new RegExp(`\\b${variable}(?:\\.(\\w+))?\\(`, "g"));
+  return variable ? Array.from(uses, ([, member = "the module itself"]) => member) : ["the module itself"];
+}
+
+/** Every remote run waits for ssh2 to load, so what Trowel never or seldom uses of it is left out. */
+export const leanSsh2: Plugin = {
+  name: "lean ssh2",
+  setup({ onLoad, onResolve, onEnd }) {
+    const applied = new Set<string>();
+    onResolve({ filter: /^\w+$/ }, ({ importer, path: name }) => {
+      if (!Object.hasOwn(SELDOM_CALLED, name) || !/\/node_modules\/(ssh2|asn1)\//.test(importer))
+        return undefined;
+      for (const member of membersUsed(fs.readFileSync(importer, "utf8"), name))
+        needApplied(`${name} (${importer} uses ${member})`, SELDOM_CALLED[name]?.includes(member) === true);
+      applied.add(name);
+      return { path: name, namespace: "on-call" };
+    });
+    onLoad({ filter: /./, namespace: "on-call" }, ({ path: name }) => ({
+      contents: SELDOM_CALLED[name]
+        ?.map((call) => `exports.${call} = (...args) => require("node:${name}").${call}(...args);`)
+        .join(""),
+    }));
+    onLoad({ filter: /\/node_modules\/(ssh2|bcrypt-pbkdf)\// }, ({ path: file }) => {
+      const name = file.split("/node_modules/").at(-1) ?? "";
+      applied.add(name);
+      return Object.hasOwn(REPLACED, name) ? { contents: REPLACED[name] } : undefined;
+    });
+    onEnd(({ errors }) => {
+      if (errors.length > 0) return;
+      for (const name of Object.keys({ ...SELDOM_CALLED, ...REPLACED })) needApplied(name, applied.has(name));
+    });
+  },
+};
+
+/** esbuild would copy all of a built-in module's members for each file that imports it. */
+export function withDirectBuiltIns(code: string): string {
+  const direct = code.replace(
+    /__toESM\((require\("(?:node:)?[\w/]+"\))(?:,1)?\)/g,
+    "{__proto__:$1,default:$1}",
+  );
+  needApplied("esbuild's __toESM", !/\w\(require\("node:[\w/]+"\),1\)/.test(direct));
+  return direct;
+}
+
+/** The build runs on the runtime that it embeds, so this tries the private binding that the lock takes. */
+export async function checkLock(): Promise<void> {
+  if (process.platform !== "linux") return;
+  const request = { login: -process.pid, holder: "the build", onWait() {} };
+  const release = await acquireLock(request).catch(() => undefined);
+  const isHeld = fs.readFileSync("/proc/net/unix", "latin1").includes(`@trowel/${request.login}-`);
+  release?.();
+  needApplied("the lock's process.binding", isHeld);
+}

@@ -1,0 +1,113 @@
+import type { Journal } from "../journal/journal.ts";
+import type { AsserterClass } from "../sdk/asserter.ts";
+import { isRecord } from "../sdk/shape.ts";
+import type { Secrets } from "../secrets/masking.ts";
+import type { Change, Recorder } from "../system/changes.ts";
+import type { Json } from "../system/ledger.ts";
+import type { Setup } from "./request.ts";
+import type { Task } from "./runner.ts";
+
+export interface Recording {
+  task: Task;
+  asserter: AsserterClass | undefined;
+  /** The assertion's arguments, evaluated. */
+  args(): Json;
+  warn(text: string): void;
+}
+
+/** What an assertion is about, such as `service:nginx`. */
+function subjectOf(asserter: AsserterClass, args: Json): string | undefined {
+  for (const [key, { parts }] of Object.entries(asserter.declaration?.args ?? {})) {
+    if (parts.subject && isRecord(args) && typeof args[key] === "string")
+      return `${parts.subject}:${parts.canonical?.(args[key]) ?? args[key]}`;
+  }
+  return undefined;
+}
+
+/** Turns the changes of one process's tasks into entries of its user's journal. */
+export class JournalWriter {
+  /** Set in a worker, to have the login user's journal point to this one before the first change. */
+  onStart: (() => Promise<void>) | undefined;
+  readonly #setup: Setup;
+  readonly #secrets: Secrets;
+  #journal: Promise<Journal> | undefined;
+  #isRecording: boolean;
+
+  constructor(setup: Setup, secrets: Secrets) {
+    this.#setup = setup;
+    this.#isRecording = setup.script !== undefined && !setup.settings.assertOnly;
+    this.#secrets = secrets;
+  }
+
+  /** Started by the first change, so that a run that changes nothing writes none. */
+  #open(): Promise<Journal> {
+    const { settings, facts, script = "" } = this.#setup;
+    this.#journal ??= import("../journal/journal.ts")
+      .then(async ({ Journal }) => {
+        const identity = { id: settings.runId, script, login: facts.user.uid };
+        const journal = new Journal(identity, this.onStart !== undefined);
+        await this.onStart?.();
+        return journal;
+      })
+      .catch((error: unknown) => {
+        this.#journal = undefined;
+        throw error;
+      });
+    return this.#journal;
+  }
+
+  /** For the login user's journal, which lists the users who have parts of the run. */
+  async setUser(name: string, takesPart: boolean): Promise<void> {
+    (await (takesPart ? this.#open() : this.#journal))?.setUser(name, takesPart);
+  }
+
+  recorder(recording: Recording): Recorder | undefined {
+    if (!this.#isRecording) return undefined;
+    const { step } = recording.task;
+    let isReplayed = false;
+    return {
+      beforePath: async (path, before, intent) => {
+        const marked = this.#secrets.isEmpty ? intent : { ...intent, amidSecrets: true };
+        const { made, lost } = await (await this.#open()).beforePath(step, path, before, marked);
+        if (lost) recording.warn(`The change to ${path} is not reversible: ${lost}`);
+        return made;
+      },
+      beforeChange: async (change) => {
+        if (typeof change.undo === "object") return (await this.#open()).add({ ...change.undo, step });
+        if (!change.undo) await this.#addIrreversible(step, this.#describe(change, recording.task));
+        if (!isReplayed) await this.#recordReplay(change, recording);
+        isReplayed = true;
+      },
+    };
+  }
+
+  async #addIrreversible(step: number, action: string): Promise<void> {
+    (await this.#open()).add({ kind: "irreversible", step, data: { action } });
+  }
+
+  #describe({ action }: Change, { secret, asserter, node }: Task): string {
+    return secret ? `the secret ${asserter} at line ${node.line}` : this.#secrets.maskText(action);
+  }
+
+  /** A handler that did more than change files runs again after an undo, and so does a restart or reload anywhere in the script. */
+  async #recordReplay(change: Change, { task, asserter, args }: Recording): Promise<void> {
+    const { node, step, handler } = task;
+    const isAction = asserter?.declaration?.kind === "action";
+    if (handler === undefined && !(isAction && change.undo)) return;
+    if (!asserter?.isBuiltIn || task.secret || this.#secrets.appearIn(args())) {
+      const hindrance = asserter?.isBuiltIn ? "holds a secret" : "is a custom asserter";
+      const action = `the handler at line ${node.line}, which ${hindrance} and is not run again`;
+      return this.#addIrreversible(step, action);
+    }
+    const data = { assert: task.asserter, with: args(), handler, subject: subjectOf(asserter, args()) };
+    (await this.#open()).add({ kind: "replay", step, data });
+  }
+
+  /** Ends the journal. What follows, such as a rollback, is not recorded. Gives whether it is kept, if there is one. */
+  async close(end?: { status: string; rectified: number }): Promise<boolean | undefined> {
+    const journal = this.#journal;
+    this.#isRecording = false;
+    this.#journal = undefined;
+    return (await journal)?.close(end);
+  }
+}

@@ -1,0 +1,42 @@
+import type { Json } from "../system/ledger.ts";
+
+export type ErrorReport = { message: string; file?: string; line?: number; column?: number; stack?: string };
+
+export const STATUSES = ["asserted", "rectified", "wouldRectify", "skipped", "failed"] as const;
+export type Status = (typeof STATUSES)[number];
+
+export type Counts = Record<Status, number> & { ignored?: number };
+
+/** How one step went. Its keys are printed in the order in which they are set. */
+export interface StepRecord {
+  kind: "step";
+  status: Status;
+  /** The asserter, or what stands in for one: `Undo`, `connect`, `run`, `settings` or `vars`. */
+  name: string;
+  description?: string;
+  handler?: string;
+  result?: Json;
+  diff?: string;
+  reason?: string;
+  error?: ErrorReport;
+  secret?: true;
+  ignored?: true;
+  rollback?: true;
+}
+
+export interface PastRun {
+  kind: "pastRun";
+  run: string;
+  started: string;
+  script: string;
+  status: string;
+  rectified?: number;
+}
+
+/** One line of output. `src/report/output-line.ts` gives it the form that users see. */
+export type RunRecord =
+  | StepRecord
+  | PastRun
+  | { kind: "heading"; description: string; run?: string }
+  | { kind: "facts"; facts: Json }
+  | { kind: "summary"; summary: Counts };

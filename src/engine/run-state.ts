@@ -1,0 +1,81 @@
+import { Secrets } from "../secrets/masking.ts";
+import { KeyedValues } from "../system/keys.ts";
+import { type Json, Ledger, type Updates } from "../system/ledger.ts";
+import { Preview } from "../system/preview.ts";
+import type { Settings } from "./request.ts";
+
+/** What has been added to a run's state since some moment. */
+export interface StateUpdate {
+  values: Updates<Json>;
+  predictions: Updates<unknown>;
+  notes: Updates<unknown>;
+  secrets: string[];
+  epoch: number;
+}
+
+/** A moment in a run's state. */
+export type Mark = Record<Exclude<keyof StateUpdate, "epoch">, number>;
+export const START: Mark = { values: 0, predictions: 0, notes: 0, secrets: 0 };
+
+/** How far a run has come. Only the process that walks the plan needs it. */
+export interface Progress {
+  steps: number;
+  results: number;
+  rectified: number;
+  queuedHandlers: string[];
+}
+
+export type SavedState = StateUpdate & { progress: Progress };
+
+/**
+ * All that a run knows on one host. It only grows, so a worker's copy catches up with what is new, and
+ * another process can go on from the whole of it.
+ */
+export class RunState {
+  /** `vars`, `steps` and `results`. */
+  readonly values = new Ledger<Json>();
+  readonly preview: Preview | undefined;
+  readonly notes = new KeyedValues();
+  readonly secrets: Secrets;
+  readonly progress: Progress;
+  /** Counts the times that the host may have changed. What was learnt of it in an earlier epoch is stale. */
+  epoch = 0;
+
+  constructor({ assertOnly, secrets }: Pick<Settings, "assertOnly" | "secrets">, saved?: SavedState) {
+    this.preview = assertOnly ? new Preview() : undefined;
+    this.secrets = new Secrets(secrets);
+    this.progress = saved?.progress ?? { steps: 0, results: 0, rectified: 0, queuedHandlers: [] };
+    if (saved) this.apply(saved);
+  }
+
+  mark(): Mark {
+    return {
+      values: this.values.position,
+      predictions: this.preview?.ledger.position ?? 0,
+      notes: this.notes.ledger.position,
+      secrets: this.secrets.learnt.length,
+    };
+  }
+
+  since(mark: Mark): StateUpdate {
+    return {
+      values: this.values.since(mark.values),
+      predictions: this.preview?.ledger.since(mark.predictions) ?? [],
+      notes: this.notes.ledger.since(mark.notes),
+      secrets: this.secrets.learnt.slice(mark.secrets),
+      epoch: this.epoch,
+    };
+  }
+
+  apply({ values, predictions, notes, secrets, epoch }: StateUpdate): void {
+    this.values.apply(values);
+    this.preview?.ledger.apply(predictions);
+    this.notes.ledger.apply(notes);
+    this.secrets.learn(secrets);
+    this.epoch = epoch;
+  }
+
+  toJSON(): SavedState {
+    return { ...this.since(START), progress: this.progress };
+  }
+}

@@ -1,0 +1,52 @@
+import type { Listed } from "../journal/reversal.ts";
+import type { Assertion } from "../script/steps.ts";
+import type { ScriptNode } from "../sdk/node.ts";
+import type { Json } from "../system/ledger.ts";
+import type { Reversed } from "../system/reverser.ts";
+import type { ErrorReport } from "./records.ts";
+
+/** Where an expression is evaluated. */
+export interface Site {
+  script: string;
+  item?: Json;
+}
+
+/** One assertion, for one item of its `forEach`. */
+export interface Task extends Site, Pick<Assertion, "asserter" | "node" | "timeout" | "secret"> {
+  /** Its place in the run, across all users. */
+  step: number;
+  /** Set for a handler. */
+  handler?: string;
+}
+
+export interface Outcome {
+  status: "asserted" | "rectified" | "wouldRectify" | "failed";
+  result?: Json;
+  diff?: string;
+  /** Why a preview could not tell. */
+  reason?: string;
+  error?: ErrorReport;
+  /** A change was begun, even if it then failed. */
+  touched?: boolean;
+  warnings?: string[];
+}
+
+/** Something that a task did has not lasted until the end of the run. */
+export interface Relapse extends Pick<Task, "asserter" | "handler" | "secret"> {
+  error: ErrorReport;
+}
+
+/** Works as one user: in this process, or in a worker. All that goes in and comes out is plain data. */
+export interface Runner {
+  evaluate(site: Site, node: ScriptNode): Json | Promise<Json>;
+  /** `beforeChange` is awaited between finding the assertion untrue and rectifying it. */
+  attempt(task: Task, beforeChange: () => Promise<void>): Promise<Outcome>;
+  /** Runs the checks that tasks have asked for with `system.checkAtEnd`. */
+  finalChecks(): Promise<Relapse[]>;
+
+  /** What this user changed in a past run. Null when that part of the journal is gone. */
+  listChanges(run: string): Promise<Listed[] | null>;
+  reverse(run: string, index: number): Promise<Reversed & { diff?: string }>;
+  replay(run: string, index: number): Promise<Outcome & Pick<Task, "asserter" | "handler">>;
+  finishUndo(run: string): Promise<void>;
+}

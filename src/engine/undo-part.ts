@@ -1,0 +1,79 @@
+import type { Replay } from "../journal/format.ts";
+import { Reversal } from "../journal/reversal.ts";
+import { parseDocument } from "../script/document.ts";
+import { mapStrings, type ObjectNode } from "../sdk/node.ts";
+import type { Preview } from "../system/preview.ts";
+import type { System } from "../system/system.ts";
+import type { Runner } from "./runner.ts";
+
+/** What undoing needs of the executor. */
+interface Hands extends Pick<Runner, "attempt"> {
+  newSystem(): System;
+  forget(): void;
+}
+
+/** The arguments were evaluated when they were recorded, so text in braces must stay text. */
+function nodeOf(replay: Replay): ObjectNode {
+  const parse = (value: unknown) => parseDocument(Buffer.from(JSON.stringify(value)), "the journal").root;
+  const escaped = mapStrings(parse(replay.with), ({ value }) =>
+    /^\\*\{/.test(value) && value.trimEnd().endsWith("}") ? `\\${value}` : value,
+  );
+  return parse({ assert: replay.assert, with: escaped }) as ObjectNode;
+}
+
+/** One user's part in undoing a run: the changes in that user's own journal. */
+export class UndoPart {
+  readonly #reversal: Reversal | undefined;
+  readonly #executor: Hands;
+
+  constructor(run: string, login: number, preview: Preview | undefined, executor: Hands) {
+    this.#reversal = Reversal.open(run, login, preview);
+    this.#executor = executor;
+  }
+
+  get #listed(): Reversal {
+    if (!this.#reversal) throw new Error("This user's part of the journal is gone");
+    return this.#reversal;
+  }
+
+  async list(): ReturnType<Runner["listChanges"]> {
+    return this.#reversal?.list() ?? null;
+  }
+
+  async reverse(index: number): ReturnType<Runner["reverse"]> {
+    const system = this.#executor.newSystem();
+    try {
+      const reversed = await this.#listed.reverse(index, system);
+      const change = this.#listed.pathChange(index);
+      const diff = system.differ?.text;
+      if (!change?.intent.amidSecrets) return { ...reversed, diff };
+      const note = `${change.path}: content not shown: the run had secrets\n`;
+      return { ...reversed, diff: diff?.replace(/^--- .*/ms, () => note) };
+    } finally {
+      this.#executor.forget();
+    }
+  }
+
+  async replay(index: number): ReturnType<Runner["replay"]> {
+    const reversal = this.#listed;
+    const replay = reversal.replay(index);
+    const { assert: asserter, handler } = replay;
+    const { script } = reversal.log;
+    const task = {
+      script,
+      asserter,
+      handler,
+      node: nodeOf(replay),
+      step: 0,
+      timeout: undefined,
+      secret: false,
+    };
+    const { error, ...outcome } = await this.#executor.attempt(task, async () => {});
+    if (!error) reversal.markUndone(index);
+    return { ...outcome, error: error && { message: error.message }, asserter, handler };
+  }
+
+  finish(): void {
+    this.#reversal?.markUndone();
+  }
+}

@@ -1,0 +1,31 @@
+import type { Counts } from "../engine/records.ts";
+import type { Ending, Settings, Work } from "../engine/request.ts";
+import type { HostInfo } from "../expression/scope.ts";
+import type { Controller } from "../sdk/asserter.ts";
+import type { Registry } from "../sdk/catalogue.ts";
+import type { Json } from "../system/ledger.ts";
+
+/** Something to do, on this machine or on each of the named hosts. */
+export interface Job {
+  settings: Settings;
+  workFor(host: HostInfo, hostVars: Record<string, Json>): Work;
+  asserters: Registry;
+  /** What it serves depends on what that host was told. */
+  controllerFor(request: Work & { host: HostInfo }): Controller;
+  summarizes: boolean;
+  /** Only then is a host given the sudo password. */
+  mayBecome: boolean;
+}
+
+export interface HostResult {
+  ending: Ending;
+  counts: Counts;
+}
+
+/** The time in UTC, and a random end that tells apart runs of the same second. */
+export function newRunId(): string {
+  const time = new Date().toISOString().replace(/[-:]/g, "").replace("T", "-").slice(0, 15);
+  return `${time}-${Math.floor(Math.random() * 0x10000)
+    .toString(16)
+    .padStart(4, "0")}`;
+}

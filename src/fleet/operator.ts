@@ -1,0 +1,23 @@
+import type { Prompts } from "../report/prompts.ts";
+import type { Terminal } from "../report/terminal.ts";
+import type { Format } from "../report/views.ts";
+
+/** The person or program that started Trowel: where output goes, who is asked, and who may interrupt. */
+export interface Operator {
+  terminal: Terminal;
+  prompts: Prompts;
+  format: Format;
+  hasSpinner: boolean;
+  /** TROWEL_PASSWORD. */
+  password: string | undefined;
+  /** Aborted by the first Ctrl-C: finish the assertion in hand, and stop. */
+  stop: AbortSignal;
+  /** Aborted by the second, just before the process exits. */
+  kill: AbortSignal;
+  /** Until this is called, a signal simply ends the process. */
+  handleInterrupts(): void;
+  /** Asks for a password once, however many hosts need it. */
+  askOnce(topic: string, question: string, advice: string): Promise<string>;
+  /** `loginPassword` is tried when no sudo password is set, since it is usually the same. */
+  sudoPassword(user: string, loginPassword: string | undefined): Promise<string>;
+}

@@ -42,6 +42,13 @@ export type HostKeyCheck = (typeof HOST_KEY_CHECKS)[number];
 export interface Destination extends Address {
   identities: string[];
   password: string | undefined;
+  /**
+   * Shares no connection with an earlier login to this host, though it reuses what was typed for one.
+   * If its keys are refused and no password is at hand, that is a refusal, and not `NEEDS_PROMPT`.
+   */
+  fresh?: true;
+  /** Where the host was before it moved. Its key must be the one that is known there. */
+  knownAs?: Address;
 }
 
 /** What the command line says for all hosts. It wins over ssh_config. */

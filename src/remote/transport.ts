@@ -1,8 +1,9 @@
 import type { Readable, Writable } from "node:stream";
 import type { RunEvent } from "../engine/events.ts";
 import type { Prompts } from "../report/prompts.ts";
-import { ScriptError } from "../sdk/script-error.ts";
-import { errorMessage } from "../system/errors.ts";
+import type { Place } from "../sdk/node.ts";
+import { ScriptError, type ScriptErrorOptions } from "../sdk/script-error.ts";
+import { errorCode, errorMessage } from "../system/errors.ts";
 import type { Destination, DialOptions, Timing } from "./destination.ts";
 
 /** A command running on a host. */
@@ -38,6 +39,12 @@ export interface Dialer {
 /** `stop` abandons the logins that are under way. */
 export type DialerFactory = (options: DialOptions, stop: AbortSignal) => Dialer;
 
+/** The code of a login that had a question for the user, and nobody to ask. */
+export const NEEDS_PROMPT = "NEEDS_PROMPT";
+
+export const needsPrompt = (error: unknown): boolean =>
+  errorCode(error) === NEEDS_PROMPT || (error instanceof Error && needsPrompt(error.cause));
+
 /** The host was not reached, or not logged in to. */
 export class ConnectError extends ScriptError {
   /** Keeps the place of an error in a configuration file. */
@@ -46,6 +53,10 @@ export class ConnectError extends ScriptError {
     return new ConnectError(errorMessage(cause), cause instanceof ScriptError ? cause.place : undefined, {
       cause,
     });
+  }
+
+  constructor(message: string, place?: Place, options?: ScriptErrorOptions) {
+    super(message, place, needsPrompt(options?.cause) ? { ...options, code: NEEDS_PROMPT } : options);
   }
 }
 
@@ -90,4 +101,17 @@ export interface Dialogue {
   canAsk(): boolean;
   /** Whether a question is open, for any host. No time limit runs meanwhile. */
   isAsking(): boolean;
+}
+
+/** The same dialogue, in which a question that cannot be asked fails with `NEEDS_PROMPT`. */
+export function markingPrompts(dialogue: Dialogue): Dialogue {
+  function mark(cause: unknown): never {
+    if (dialogue.canAsk()) throw cause;
+    throw new ConnectError(errorMessage(cause), undefined, { cause, code: NEEDS_PROMPT });
+  }
+  return {
+    ...dialogue,
+    ask: (...args) => dialogue.ask(...args).catch(mark),
+    askOnce: (...args) => dialogue.askOnce(...args).catch(mark),
+  };
 }

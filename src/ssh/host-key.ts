@@ -36,7 +36,8 @@ export class HostKeyVerifier {
   readonly #knownWithoutPort: KnownKey[];
 
   constructor(target: Target, dialogue: Dialogue) {
-    const { host, port, hostKeys } = target;
+    const { hostKeys } = target;
+    const { host, port } = hostKeys.formerly ?? target;
     this.#target = target;
     this.#dialogue = dialogue;
     this.#name = hostKeys.alias ?? knownName(host, port);
@@ -59,7 +60,7 @@ export class HostKeyVerifier {
   /** Returns only if the key is, or now becomes, trusted. */
   async verify(key: Buffer): Promise<void> {
     if (this.#isTrusted(this.#known, key)) return;
-    const question = JSON.stringify([this.#name, fingerprint(key), this.#target.hostKeys]);
+    const question = JSON.stringify([this.#name, fingerprint(key), this.#files, this.#target.hostKeys.check]);
     if (!decisions.has(question)) {
       const decision = lastDecision.then(() => this.#decide(key));
       decisions.set(question, decision);
@@ -95,7 +96,7 @@ export class HostKeyVerifier {
       : "";
     const [file = "/dev/null"] = userFiles;
     const advice = `The host key of ${name} is unknown (${shown}). Add it to ${file}, or trust it on first use with --hostKeyCheck accept-new${certified}`;
-    if (check === "strict") throw new Error(advice);
+    if (check === "strict" || this.#target.hostKeys.formerly) throw new Error(advice);
     if (check === "ask") {
       const question = `${name} is not a known host. Its key is ${shown}${certified}.\nTrust it? (yes/no) `;
       const answer = (await this.#dialogue.ask(question, { echo: true, advice })).trim();

@@ -72,8 +72,9 @@ export class KeyFile {
       if (!this.#key) this.#wrongPassphrases.add(password);
     }
     if (!this.#key) {
-      this.#asking ??= this.#ask(dialogue);
-      this.#key = await this.#asking;
+      // A login that cannot ask must not spoil the key for one that can.
+      if (dialogue.canAsk()) this.#asking ??= this.#ask(dialogue);
+      this.#key = await (this.#asking ?? this.#ask(dialogue));
     }
     if (this.#key.isPrivateKey()) return this.#key;
     throw new Error(`${this.#file} is a public key, and the agent does not hold its private key`);

@@ -1,6 +1,6 @@
 import type { AnyAuthMethod, Prompt } from "ssh2";
 import { stripEscapes } from "../agent/untrusted.ts";
-import type { Dialogue } from "../remote/transport.ts";
+import { type Dialogue, needsPrompt } from "../remote/transport.ts";
 import { foreignCredential, type Identity, identitiesFor, SingleKeyAgent } from "./keys.ts";
 import { askForServer, askPassword, asksForPassword } from "./password.ts";
 import type { Target } from "./target.ts";
@@ -25,6 +25,9 @@ export class Login {
   #hasSigned = false;
   #hasInteracted = false;
   #questions = 0;
+  #hasKeys = false;
+  /** A question whose answer might have let the user in. */
+  #unasked: Error | undefined;
 
   constructor(target: Target, dialogue: Dialogue, onError: (error: Error) => void) {
     this.#target = target;
@@ -67,7 +70,7 @@ export class Login {
       this.#allowed?.some((method) => method.startsWith("gssapi")) && "The server offers Kerberos";
     const foreign = (await foreignCredential(this.#target.keys)) ?? kerberos;
     const hint = foreign ? [`${foreign}, which needs --transport openssh`] : [];
-    return new Error([message, ...this.obstacles, ...hint].join(". "));
+    return new Error([message, ...this.obstacles, ...hint].join(". "), { cause: this.#unasked });
   }
 
   get #headline(): string {
@@ -77,6 +80,7 @@ export class Login {
   async #loadKeys(): Promise<Identity[]> {
     const { keys, obstacles } = await identitiesFor(this.#target, this.#dialogue);
     this.obstacles.push(...obstacles);
+    this.#hasKeys = keys.length > 0;
     return keys;
   }
 
@@ -87,7 +91,10 @@ export class Login {
       if (!key) return undefined;
       this.#tried.push(key.name);
       const sign: Identity["sign"] = async (...args) => {
-        const signature = await key.sign(...args);
+        const signature = await key.sign(...args).catch((error: Error) => {
+          if (needsPrompt(error)) this.#unasked = error;
+          throw error;
+        });
         this.#hasSigned = true;
         return signature;
       };
@@ -113,6 +120,9 @@ export class Login {
     this.password =
       password ??
       (await askPassword(this.#dialogue, this.#target, this.#headline).catch(async (error: Error) => {
+        if (needsPrompt(error) && this.#target.isFresh && this.#hasKeys)
+          throw await this.#explained(this.#headline);
+        this.#unasked = error;
         throw await this.#explained(error.message);
       }));
     this.#tried.push("a password");

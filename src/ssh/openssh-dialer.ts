@@ -1,12 +1,19 @@
 import { execFile } from "node:child_process";
 import fs from "node:fs";
 import type { Destination, DialOptions, HostKeyCheck } from "../remote/destination.ts";
-import { ConnectError, type Dialer, type DialerFactory, type Dialogue } from "../remote/transport.ts";
+import {
+  ConnectError,
+  type Dialer,
+  type DialerFactory,
+  type Dialogue,
+  markingPrompts,
+} from "../remote/transport.ts";
 import { errorCode } from "../system/errors.ts";
+import { knownKeys, knownName } from "./known-hosts.ts";
 import { OpenSsh } from "./openssh.ts";
 import { timingOf } from "./target.ts";
 import { parseStrictness } from "./targets.ts";
-import { plainWord } from "./tokens.ts";
+import { expandHome, plainWord } from "./tokens.ts";
 
 /** What a config may set for interactive use, and would break a stream of bytes or hide a new key. */
 const FIXED = [
@@ -20,7 +27,7 @@ const FIXED = [
 ];
 const STRICTNESS: Record<HostKeyCheck, string> = { ask: "ask", strict: "yes", "accept-new": "accept-new" };
 
-/** What ssh makes of its config for these arguments. */
+/** What ssh makes of its config for these arguments. A keyword that repeats has a line for each value. */
 function effectiveConfig(args: string[]): Promise<Map<string, string>> {
   return new Promise((resolve, reject) => {
     execFile("ssh", ["-G", ...args], (error, stdout, stderr) => {
@@ -29,12 +36,36 @@ function effectiveConfig(args: string[]): Promise<Map<string, string>> {
           new ConnectError("--transport openssh needs ssh, which is not on PATH. Install OpenSSH's client"),
         );
       else if (error) reject(new ConnectError(`ssh: ${stderr.trim() || error.message}`));
-      else
-        resolve(
-          new Map([...stdout.matchAll(/^(\S+) (.*)$/gm)].map(([, key = "", value = ""]) => [key, value])),
-        );
+      else {
+        const config = new Map<string, string>();
+        for (const [, key = "", value = ""] of stdout.matchAll(/^(\S+) (.*)$/gm))
+          config.set(key, config.has(key) ? `${config.get(key)}\n${value}` : value);
+        resolve(config);
+      }
     });
   });
+}
+
+const option = (flag: string, value: string | number | undefined): string[] =>
+  value === undefined ? [] : [flag, String(value)];
+
+/** The name under which ssh finds the key of a host with this config. */
+function nameOnFile(config: Map<string, string>, knownHosts: string | undefined): string {
+  const host = config.get("hostname") ?? "";
+  const name = knownName(host, Number(config.get("port")));
+  const files = knownHosts
+    ? [knownHosts]
+    : ["userknownhostsfile", "globalknownhostsfile"].flatMap((key) => config.get(key)?.split(" ") ?? []);
+  return config.get("hostkeyalias") ?? (knownKeys(files.map(expandHome), name).length > 0 ? name : host);
+}
+
+function hasKeys(config: Map<string, string>): boolean {
+  const files = config.get("identityfile")?.split("\n") ?? [];
+  return (
+    Boolean(process.env.SSH_AUTH_SOCK) ||
+    config.has("identityagent") ||
+    files.map(expandHome).some(fs.existsSync)
+  );
 }
 
 export const createDialer: DialerFactory = (options) => new OpenSshDialer(options);
@@ -48,28 +79,39 @@ class OpenSshDialer implements Dialer {
   }
 
   async connect(
-    { host, port, user, identities, password }: Destination,
+    { host, port, user, identities, password, fresh, knownAs }: Destination,
     dialogue: Dialogue,
   ): Promise<OpenSsh> {
     // ssh would only warn, and go on with other keys.
     const missing = identities.find((file) => !fs.existsSync(file));
     if (missing) throw new ConnectError(`Cannot read the key ${missing}: no such file or directory`);
     const { configFile, jump, knownHosts, hostKeyCheck } = this.#options;
-    const option = (flag: string, value: string | number | undefined): string[] =>
-      value === undefined ? [] : [flag, String(value)];
     const ownFiles = knownHosts
       ? [
           `UserKnownHostsFile="${knownHosts.replace(/["\\]/g, "\\$&").replaceAll("%", "%%")}"`,
           "GlobalKnownHostsFile=none",
         ]
       : [];
+    const before =
+      knownAs &&
+      (await effectiveConfig([
+        ...option("-F", configFile),
+        ...option("-p", knownAs.port),
+        "--",
+        knownAs.host,
+      ]));
+    const ownLogin = [
+      ...(fresh ? ["ControlMaster=no", "ControlPath=none"] : []),
+      ...(before ? [`HostKeyAlias=${nameOnFile(before, knownHosts)}`] : []),
+      ...(before && !knownHosts ? [`UserKnownHostsFile=${before.get("userknownhostsfile")}`] : []),
+    ];
     const given = [
       ...option("-F", configFile),
       ...option("-J", jump),
       ...option("-p", port),
       ...option("-l", user && plainWord(user, "a ProxyCommand that ssh may run")),
       ...identities.flatMap((file) => ["-i", file]),
-      ...[...FIXED, ...ownFiles].flatMap((setting) => ["-o", setting]),
+      ...[...FIXED, ...ownFiles, ...ownLogin].flatMap((setting) => ["-o", setting]),
       "--",
       host,
     ];
@@ -80,7 +122,10 @@ class OpenSshDialer implements Dialer {
       aliveInterval: number("serveraliveinterval"),
       aliveCount: number("serveralivecountmax"),
     });
-    const wanted = hostKeyCheck ?? parseStrictness(config.get("stricthostkeychecking") ?? "ask");
+    const keepsKeys = before && before.get("userknownhostsfile") !== "/dev/null";
+    const wanted = keepsKeys
+      ? "strict"
+      : (hostKeyCheck ?? parseStrictness(config.get("stricthostkeychecking") ?? "ask"));
     const check =
       wanted === "off" ? "accept-new" : wanted === "ask" && !dialogue.canAsk() ? "strict" : wanted;
     const settings = [
@@ -93,11 +138,12 @@ class OpenSshDialer implements Dialer {
         args: [...settings.flatMap((setting) => ["-o", setting]), ...given],
         user: config.get("user") ?? "",
         isProxied: config.has("proxyjump") || config.has("proxycommand"),
+        reliesOnKeys: fresh === true && hasKeys(config),
         password,
         sharedPassword: this.#options.password,
         timing,
       },
-      dialogue,
+      markingPrompts(dialogue),
     );
   }
 

@@ -6,12 +6,13 @@ import {
   ConnectError,
   type Dialogue,
   Dropped,
+  needsPrompt,
   type RemoteCommand,
   type Transport,
 } from "../remote/transport.ts";
 import { errorMessage, unless } from "../system/errors.ts";
 import { type AskpassQuestion, serveAskpass } from "./askpass.ts";
-import { askForServer, askPassword, asksForPassword } from "./password.ts";
+import { askForServer, askOnce, askPassword, asksForPassword } from "./password.ts";
 
 const SSH_FAILED = 255;
 const HANG_UP = /exchange_identification|^Connection (closed|reset) by|Permanently added/;
@@ -21,6 +22,8 @@ export interface SshCommand {
   args: string[];
   user: string;
   isProxied: boolean;
+  /** Being asked for a password means that the keys were refused. */
+  reliesOnKeys: boolean;
   password: string | undefined;
   /** For a jump host. */
   sharedPassword: string | undefined;
@@ -115,7 +118,7 @@ export class OpenSsh implements Transport {
       // A wrong PIN brings a token nearer to locking, so no guess is made at one.
       return (
         (question.includes("passphrase") ? password : undefined) ??
-        dialogue.askOnce(question, question, advice)
+        askOnce(dialogue, question, question, advice)
       );
     }
     if (question.startsWith("The authenticity of host")) {
@@ -135,7 +138,13 @@ export class OpenSsh implements Transport {
     if (isJump) return sharedPassword ?? askPassword(dialogue, { ...login, isJump: true }, refusal);
     if (this.#offeredPassword) throw new Error(`${refusal} (tried a password)`);
     this.#offeredPassword = true;
-    this.password = password ?? (await askPassword(dialogue, { ...login, isJump: false }, refusal));
+    this.password =
+      password ??
+      (await askPassword(dialogue, { ...login, isJump: false }, refusal).catch((error: unknown) => {
+        throw needsPrompt(error) && this.#command.reliesOnKeys
+          ? new Error(`${refusal} (tried its keys)`)
+          : error;
+      }));
     return this.password;
   }
 

@@ -5,6 +5,7 @@ import {
   type DialerFactory,
   type Dialogue,
   despiteDrops,
+  markingPrompts,
 } from "../remote/transport.ts";
 import { errorMessage } from "../system/errors.ts";
 import type { Connection } from "./connection.ts";
@@ -29,7 +30,7 @@ class Ssh2Dialer implements Dialer {
   }
 
   async connect(destination: Destination, dialogue: Dialogue): Promise<Connection> {
-    return this.#open(this.#targets.resolve(destination), dialogue);
+    return this.#open(this.#targets.resolve(destination), markingPrompts(dialogue));
   }
 
   close(): void {

@@ -12,6 +12,8 @@ export interface HostKeyPolicy {
   /** ssh_config asks for no checks at all, which is taken as accept-new. */
   isLaxInConfig: boolean;
   alias: string | undefined;
+  /** For a host that has moved: where its key is known. */
+  formerly?: { host: string; port: number };
   /** New keys are added to the first. */
   userFiles: string[];
   globalFiles: string[];
@@ -32,6 +34,7 @@ export interface KeySources {
 /** All that is needed to log in to one host. */
 export interface Target extends Required<Address> {
   isJump: boolean;
+  isFresh: boolean;
   keys: KeySources;
   password: string | undefined;
   /** The ways to log in that may be tried, in order. */

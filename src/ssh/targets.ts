@@ -104,7 +104,11 @@ export class Targets {
 
   resolve(destination: Destination): Target {
     const { jump } = this.#options;
-    return this.#target(destination, jump === undefined ? undefined : parseJumps(jump), 0);
+    const target = this.#target(destination, jump === undefined ? undefined : parseJumps(jump), 0);
+    if (!destination.knownAs) return target;
+    const before = new HostConfig(this.#files, destination.knownAs);
+    const { host, port } = before.tokens;
+    return { ...target, hostKeys: { ...hostKeyPolicy(before, this.#options), formerly: { host, port } } };
   }
 
   /** The same hops give the same object, so that they are connected to once. */
@@ -131,6 +135,7 @@ export class Targets {
       port: tokens.port,
       user: tokens.user,
       isJump: depth > 0,
+      isFresh: destination.fresh === true,
       keys: keySources(config, destination.identities, depth > 0),
       password: destination.password,
       methods: loginMethods(config),

@@ -32,15 +32,17 @@ const OPTIONS = {
   write: false,
 } satisfies BuildOptions;
 
+const chunkName = (required: string): string => path.parse(required).name;
+
 /** Leaves out what src/libraries.cjs requires, and collects the names. */
 function librariesApart(names: Set<string>): Plugin {
   return {
     name: "libraries apart",
     setup: ({ onResolve }) =>
-      onResolve({ filter: /^[\w-]+$/ }, ({ importer, path: name }) => {
+      onResolve({ filter: /^[\w.-]+$|^\.\/(expression|system)\// }, ({ importer, path: name }) => {
         if (importer !== LIBRARIES) return undefined;
         names.add(name);
-        return { path: `./${name}.js`, external: true };
+        return { path: `./${chunkName(name)}.js`, external: true };
       }),
   };
 }
@@ -80,24 +82,34 @@ async function asChunk(file: OutputFile): Promise<[string, string]> {
     /[^\0-\x7f]/g,
     (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );
-  return [path.basename(file.path), `(function(module,require){"use strict";${ascii}\n})`];
+  return [
+    path.basename(file.path),
+    `(function(module,require){"use strict";var exports=module.exports;${ascii}\n})`,
+  ];
 }
 
 /** Bundles the program, with a chunk for each `import()`. */
 export async function bundle(): Promise<Bundle> {
   await checkLock();
   const names = new Set<string>();
+  const entries = (isOwn: boolean): Record<string, string> =>
+    Object.fromEntries(
+      [...names]
+        .sort()
+        .filter((name) => name.startsWith("./") === isOwn)
+        .map((name) => [chunkName(name), isOwn ? path.join("src", name) : name]),
+    );
   const split = (...plugins: Plugin[]) =>
     build({
       ...OPTIONS,
-      entryPoints: ["src/main.ts"],
+      // Trowel's own lazy parts are split with the program, so that they share its modules.
+      entryPoints: { main: "src/main.ts", ...entries(true) },
       splitting: true,
       format: "esm",
       plugins: [librariesApart(names), leanSsh2, ...plugins],
     });
   const program = await split(coreTogether((await split()).metafile));
-  const entryPoints = Object.fromEntries([...names].sort().map((name) => [name, name]));
-  const libraries = await build({ ...OPTIONS, entryPoints, format: "cjs" });
+  const libraries = await build({ ...OPTIONS, entryPoints: entries(false), format: "cjs" });
 
   const files = [...program.outputFiles, ...libraries.outputFiles].sort((a, b) => (a.path < b.path ? -1 : 1));
   const chunks = new Map(await Promise.all(files.map(asChunk)));

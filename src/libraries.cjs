@@ -3,5 +3,13 @@ exports.acorn = () => require("acorn");
 exports.acornWalk = () => require("acorn-walk");
 // For ssh2, to open a key that has a passphrase: see build/bundle.ts.
 exports.bcrypt = () => require("bcrypt-pbkdf");
+exports.ipaddr = () => require("ipaddr.js");
 exports.json5 = () => require("json5");
 exports.picocolors = () => require("picocolors");
+exports.picomatch = () => require("picomatch");
+exports.toml = () => require("smol-toml");
+exports.yaml = () => require("yaml");
+
+// Parts of Trowel that only some expressions need.
+exports.expressionHelpers = () => require("./expression/helpers/helpers.ts");
+exports.hostFacts = () => require("./system/facts/facts.ts");

@@ -19,7 +19,7 @@ export class UserExists extends Asserter({
     group: arg.account("The primary group, which must exist.").optional(),
     groups: arg.oneOrMany(arg.account("Groups to be in. The user stays in all others.")).optional(),
     shell: passwdPath("The login shell."),
-    homeDir: passwdPath("The home folder."),
+    homeDir: passwdPath("The home folder.").with({ tree: true }),
     comment: passwdField("The full name, or any other note.").optional(),
     system: arg.boolean("Gives a new user an id from the range for services.").optional(),
     createHome: arg

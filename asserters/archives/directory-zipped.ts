@@ -9,7 +9,7 @@ export class DirectoryZipped extends Asserter({
     "A glob with a `/` is matched against the path below `directory`, and one without against a name at any depth. " +
     "A folder that matches counts with all that is in it. A glob that starts with `!` leaves things out.",
   args: {
-    directory: arg.path("The folder to pack."),
+    directory: arg.tree("The folder to pack."),
     zipFile: arg.path("The zip file."),
     globs: arg
       .oneOrMany(

@@ -9,9 +9,9 @@ export class TarFileExtracted extends Asserter({
     "The archive may be plain, gzip or zstd. For xz and bzip2 the host needs that program. Sparse entries are " +
     `refused.\n\n${UNPACKING_NOTES}`,
   args: {
-    file: arg.path("The archive, on the host."),
+    file: arg.tree("The archive, on the host."),
     toDirectory: arg
-      .path("Where to unpack it; made if missing. By default, the archive's folder.")
+      .tree("Where to unpack it; made if missing. By default, the archive's folder.")
       .optional(),
     stripComponents: stripComponentsArg(),
     owner: unpackedOwnerArg(),

@@ -8,8 +8,8 @@ export class ZipFileUnzipped extends Asserter({
     "It reads Zip64, Unix permissions and links, and names from Windows. Where the zip has no permissions, new " +
     `files follow the umask. Entries must be stored or deflated, with no password.\n\n${UNPACKING_NOTES}`,
   args: {
-    file: arg.path("The zip file, on the host."),
-    toDirectory: arg.path("Where to unpack it; made if missing."),
+    file: arg.tree("The zip file, on the host."),
+    toDirectory: arg.tree("Where to unpack it; made if missing."),
     stripComponents: stripComponentsArg(),
     owner: unpackedOwnerArg(),
   },

@@ -33,7 +33,7 @@ export class GitRepositoryCloned extends Asserter({
         "can have a password only with http or https. Over SSH, use a key",
       )
       .map(remoteOf),
-    directory: arg.path("The clone. At first it must be missing or empty."),
+    directory: arg.tree("The clone. At first it must be missing or empty."),
     ref: arg
       .name(
         'A branch, a tag, a commit id, or `"HEAD"` for the default branch. Without it, an existing clone stays as it is.',

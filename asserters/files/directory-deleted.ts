@@ -9,7 +9,7 @@ export class DirectoryDeleted extends Asserter({
     "folder and what contains it, and a directory with a mount point in it.",
   args: {
     directory: arg
-      .path("The directory to remove.")
+      .tree("The directory to remove.")
       .check((path) => !/^\/+$/.test(path), "must not be the root directory")
       .check(
         (path) => !/(^|\/)\.\.?\/*$/.test(path),

@@ -4,7 +4,7 @@ import { isGone } from "./is-gone.ts";
 export class FileDeleted extends Asserter({
   summary: "A file does not exist.",
   notes: "A link, even a dangling one, is removed as a link. A directory is an error.",
-  args: { file: arg.path("The file to remove.").alias("path") },
+  args: { file: arg.tree("The file to remove.").alias("path") },
   example: { file: "/etc/nginx/sites-enabled/default" },
 }) {
   async assert(): Promise<boolean> {

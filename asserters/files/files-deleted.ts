@@ -4,7 +4,7 @@ import { isGone } from "./is-gone.ts";
 export class FilesDeleted extends Asserter({
   summary: "None of several files exists.",
   notes: "Like `FileDeleted`. If one of them is a directory, none is removed.",
-  args: { files: arg.list(arg.path("The files to remove. They are names, not patterns.")) },
+  args: { files: arg.list(arg.tree("The files to remove. They are names, not patterns.")) },
   example: { files: ["/etc/motd", "/etc/issue.net"] },
 }) {
   async assert(): Promise<boolean> {

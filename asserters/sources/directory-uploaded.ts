@@ -15,7 +15,7 @@ export class DirectoryUploaded extends Asserter({
     "set-id bits and write access for others.",
   args: {
     fromDirectory: sourceArg("directory", "The directory whose content to upload, relative to the script."),
-    toDirectory: arg.path("The directory on the host. It is made if it is missing, with its parents."),
+    toDirectory: arg.tree("The directory on the host. It is made if it is missing, with its parents."),
     prune: arg.boolean("Removes whatever is not in the source.").default(false),
     owner: arg.owner(
       'The owner of the directory and of all that is uploaded: `"user:group"` or `{user, group}`.',

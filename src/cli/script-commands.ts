@@ -71,9 +71,9 @@ export async function applyScript(context: Context, [script = ""]: string[]): Pr
       summarizes: true,
       mayBecome: everyAssertion(plan).some(({ become }) => become?.value),
       controllerFor: (request) => controllerFor(prepared, request),
-      workFor(host, hostVars) {
+      workFor(host, hostVars, settings) {
         const vars = { ...hostVars, ...variables.values };
-        const locals = evaluateLocalVars(plan, vars, factsHere(host), options.debug);
+        const locals = evaluateLocalVars(plan, vars, factsHere(host), settings);
         return { command: "apply", plan, vars, locals, tags, skipTags, rollback: options.rollback };
       },
     },

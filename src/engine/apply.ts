@@ -71,11 +71,13 @@ class Walk {
   #define(name: string, node: ScriptNode, index: number, { file }: Script): void {
     const { executor, state } = this.#session;
     const local = name === "local" ? this.#work.locals[index] : undefined;
+    state.notes.ledger.apply(local?.notes ?? []);
+    state.secrets.learn(local?.secrets ?? []);
     if (local?.error) throw new ReportedError(local.error);
     const earlier = state.values.get("vars.local");
     const value = local
       ? { ...(isRecord(earlier) && earlier), ...local.values }
-      : executor.evaluate({ script: file }, node);
+      : executor.evaluate({ script: file, holders: [`vars.${name}`] }, node);
     state.values.set(`vars.${name}`, value);
   }
 

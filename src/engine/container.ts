@@ -14,7 +14,13 @@ export function containerFor(
   scope: Scope,
   controller: Controller,
 ): Container {
-  const position: Position = { script, item, files: system.files };
+  const position: Position = {
+    script,
+    item,
+    files: system.files,
+    holders: ["steps", "results"],
+    gaps: new Map(),
+  };
   // Asserting again must see the same arguments, also if an expression reads a file that has changed.
   const evaluated = new Map<ScriptNode, Json>();
   return {
@@ -32,7 +38,8 @@ export function containerFor(
     get runContext() {
       return scope.plainNames(position);
     },
-    runProgram: (compiled) => scope.run(compiled, position),
+    runProgram: (compiled, locate) => scope.run(compiled, position, locate),
+    gaps: position.gaps,
     script,
     ScriptError,
     util: { osInfo, userInfo: () => system.login },

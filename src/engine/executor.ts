@@ -52,7 +52,13 @@ export class Executor implements Runner {
       named,
       isRemote,
     };
-    this.#scope = new Scope(facts, state.values);
+    this.#scope = new Scope(facts, state.values, {
+      id: settings.runId,
+      isPreview: settings.assertOnly,
+      preview,
+      notes,
+      secrets: state.secrets,
+    });
     this.#asserters = asserters;
     this.#controller = controller;
   }
@@ -88,8 +94,8 @@ export class Executor implements Runner {
     this.#scope.forgetOs();
   }
 
-  evaluate({ script, item }: Site, node: ScriptNode): Json {
-    return this.#scope.evaluate(node, { script, item, files: this.newSystem().files });
+  evaluate({ script, item, holders }: Site, node: ScriptNode): Json {
+    return this.#scope.evaluate(node, { script, item, holders, files: this.newSystem().files });
   }
 
   async attempt(task: Task, beforeChange: () => Promise<void>): Promise<Outcome> {

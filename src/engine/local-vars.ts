@@ -1,10 +1,12 @@
 import { type Facts, Scope, type Values } from "../expression/scope.ts";
 import { inWrittenOrder } from "../script/compile.ts";
 import type { Plan } from "../script/plan.ts";
+import { Secrets } from "../secrets/masking.ts";
+import { KeyedValues } from "../system/keys.ts";
 import type { Json } from "../system/ledger.ts";
 import { plainFiles } from "../system/system.ts";
 import { reportError } from "./events.ts";
-import type { LocalVars } from "./request.ts";
+import type { LocalVars, Settings } from "./request.ts";
 
 interface Definition {
   name: string;
@@ -50,13 +52,14 @@ export function evaluateLocalVars(
   plan: Plan,
   overrides: Record<string, Json>,
   facts: Facts,
-  debug: boolean,
+  { runId, assertOnly, debug, secrets: given }: Settings,
 ): Record<number, LocalVars> {
   const locals: Record<number, LocalVars> = {};
   if (!plan.scripts.some(({ vars }) => vars.some(([name]) => name === "local"))) return locals;
 
   const values = new LazyValues();
-  const scope = new Scope(facts, values);
+  const [notes, secrets] = [new KeyedValues(), new Secrets(given)];
+  const scope = new Scope(facts, values, { id: runId, isPreview: assertOnly, notes, secrets });
   const files = plainFiles();
   let merged: Record<string, Json> = {};
   for (const [name, value] of Object.entries(overrides)) values.define(name, () => value);
@@ -64,21 +67,23 @@ export function evaluateLocalVars(
   for (const [index, { file, vars }] of plan.scripts.entries()) {
     for (const [name, node] of vars) {
       if (Object.hasOwn(overrides, name)) continue;
+      const position = { script: file, files, holders: [`vars.${name}`] };
       if (name !== "local") {
-        values.define(name, () => scope.evaluate(node, { script: file, files }));
+        values.define(name, () => scope.evaluate(node, position));
         continue;
       }
       const own: LocalVars = { values: {} };
       locals[index] = own;
       try {
         for (const [key, part] of inWrittenOrder(node)) {
-          own.values = { ...own.values, [key]: scope.evaluate(part, { script: file, files }) };
+          own.values = { ...own.values, [key]: scope.evaluate(part, position) };
           const soFar = { ...merged, ...own.values };
           values.define("local", () => soFar);
         }
       } catch (error) {
         own.error = reportError(error, node, debug);
       }
+      Object.assign(own, { notes: notes.ledger.since(0), secrets: [...secrets.learnt] });
       merged = { ...merged, ...own.values };
     }
   }

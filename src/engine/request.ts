@@ -1,7 +1,7 @@
 import type { Facts, HostInfo } from "../expression/scope.ts";
 import type { Plan } from "../script/plan.ts";
 import type { Controller } from "../sdk/asserter.ts";
-import type { Json } from "../system/ledger.ts";
+import type { Json, Updates } from "../system/ledger.ts";
 import type { SystemContext } from "../system/system.ts";
 import type { RunEvent } from "./events.ts";
 import type { ErrorReport } from "./records.ts";
@@ -21,6 +21,9 @@ export interface Settings {
 export interface LocalVars {
   values: Record<string, Json>;
   error?: ErrorReport;
+  /** What evaluating them adds to the run's state. */
+  notes?: Updates<unknown>;
+  secrets?: string[];
 }
 
 export interface Apply {

@@ -9,6 +9,8 @@ import type { ErrorReport } from "./records.ts";
 export interface Site {
   script: string;
   item?: Json;
+  /** The names that its value will be read by. See `Position`. */
+  holders?: string[];
 }
 
 /** One assertion, for one item of its `forEach`. */

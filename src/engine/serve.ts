@@ -1,6 +1,6 @@
+import { hostFacts } from "../libraries.cjs";
 import type { Registry } from "../sdk/catalogue.ts";
 import { errorMessage } from "../system/errors.ts";
-import { osInfo } from "../system/os-info.ts";
 import { apply } from "./apply.ts";
 import type { Apply, Channel, Ending, Request } from "./request.ts";
 import { factsHere, Session } from "./session.ts";
@@ -21,7 +21,8 @@ async function applyAndRecord(work: Apply, session: Session): Promise<Ending> {
 /** Carries out a request on this machine, whether it came from the command line or over SSH. */
 export async function serve(request: Request, channel: Channel, asserters: Registry): Promise<Ending> {
   if (request.command === "facts") {
-    const facts = { os: osInfo(), ...factsHere(request.host) };
+    const os = hostFacts().allFacts((text) => channel.emit({ type: "message", level: "warning", text }));
+    const facts = { os, ...factsHere(request.host) };
     channel.emit({ type: "record", record: { kind: "facts", facts } });
     return "done";
   }

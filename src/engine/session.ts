@@ -1,5 +1,6 @@
 import type { Workers } from "../agent/workers.ts";
 import type { Facts, HostInfo } from "../expression/scope.ts";
+import { newWarnings } from "../expression/warnings.ts";
 import { namedSubjects } from "../script/plan.ts";
 import type { Registry } from "../sdk/catalogue.ts";
 import { currentUser } from "../system/os-info.ts";
@@ -25,6 +26,8 @@ export class Session {
   readonly executor: Executor;
   readonly #request: Request;
   readonly #setup: Setup;
+  /** Those of expressions, which any of the run's processes may have noted. */
+  readonly #passOnWarnings: () => void;
   #workers: Workers | undefined;
 
   constructor(request: Request, channel: Channel, asserters: Registry) {
@@ -33,7 +36,18 @@ export class Session {
     this.settings = settings;
     this.state = new RunState(settings);
     // Only this end knows the secrets that come up during the run.
-    this.channel = { ...channel, emit: (event) => channel.emit(maskEvent(event, this.state.secrets)) };
+    const emit: Channel["emit"] = (event) => channel.emit(maskEvent(event, this.state.secrets));
+    const noted = newWarnings(this.state.notes);
+    this.#passOnWarnings = () => {
+      for (const text of noted()) emit({ type: "message", level: "warning", text });
+    };
+    this.channel = {
+      ...channel,
+      emit: (event) => {
+        this.#passOnWarnings();
+        emit(event);
+      },
+    };
     this.asserters = asserters;
     this.#request = request;
     this.#setup = {
@@ -100,6 +114,7 @@ export class Session {
   }
 
   async close(): Promise<void> {
+    this.#passOnWarnings();
     await this.#workers?.close();
     this.executor.lock.release();
   }

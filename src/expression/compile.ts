@@ -1,13 +1,15 @@
 import type { AnyNode, Identifier, Program } from "acorn";
 import { acorn, acornWalk } from "../libraries.cjs";
+import { LARGE_NUMBER, losesDigits } from "../sdk/large-numbers.ts";
 import { didYouMean } from "../sdk/suggest.ts";
-import { ExpressionError, ExpressionSyntaxError, SCOPE_NAMES } from "./syntax.ts";
+import { applyEdits, type Edit, watchNode, wrap } from "./instrument.ts";
+import { ExpressionError, ExpressionSyntaxError, SCOPE_NAMES, YIELDING_NAMES } from "./syntax.ts";
 import { expandVarAlias } from "./var-alias.ts";
 
 export interface Compiled {
   /** Has the same lines as its source. */
   code: string;
-  /** It has no loop and calls only `path` and `fs`, so it ends without a timer to watch it. */
+  /** It has no loop and calls only `path`, `fs` and `os`, so it ends without a timer to watch it. */
   bounded: boolean;
   /** Those of `SCOPE_NAMES` that it reads. */
   names: string[];
@@ -49,7 +51,7 @@ function isBounded(node: AnyNode): boolean {
   if (node.type !== "CallExpression") return BOUNDED_NODES.has(node.type);
   const { callee } = node;
   const owner = callee.type === "MemberExpression" && !callee.computed ? callee.object : undefined;
-  return owner?.type === "Identifier" && (owner.name === "path" || owner.name === "fs");
+  return owner?.type === "Identifier" && ["path", "fs", "os"].includes(owner.name);
 }
 
 /** The places where a missing value is being tested for, and so is no error. */
@@ -70,11 +72,36 @@ function assignedByMistake(node: AnyNode, ancestors: AnyNode[]): string | undefi
   return isUsed && root.type === "Identifier" ? root.name : undefined;
 }
 
+/** A name such as `version` is more often meant as a variable, so any use but that of a member is refused. */
+function misuse({ name }: Identifier, parent: AnyNode | undefined): string | undefined {
+  const members = YIELDING_NAMES[name] ?? [];
+  const advice = `A variable is read as vars.${name}`;
+  if (parent?.type === "VariableDeclarator" && parent.id.type === "ObjectPattern") return undefined;
+  if (
+    parent?.type !== "MemberExpression" ||
+    parent.object.type !== "Identifier" ||
+    parent.object.name !== name
+  )
+    return `"${name}" is not defined as a value: it holds ${members.join(", ")}. ${advice}`;
+  const key = !parent.computed && parent.property.type === "Identifier" ? parent.property.name : undefined;
+  if (key === undefined || members.includes(key)) return undefined;
+  const hint = didYouMean(key, [...members]);
+  return `${name}.${key} is not defined${hint}${hint.endsWith("?") ? "" : `. ${advice}`}`;
+}
+
+/** Such a `var` would clash with an outer name, where any other declaration hides it. */
+function isOutermostVar(ancestors: AnyNode[]): boolean {
+  const declaration = ancestors.findLast((node) => node.type === "VariableDeclaration");
+  return declaration?.kind === "var" && !ancestors.some(({ type }) => type.includes("Function"));
+}
+
 function transform(program: Program, source: string, extraNames: string[]): Compiled {
   const declared = new Set<string>();
   const assigned = new Set<string>();
   const read: Identifier[] = [];
-  const insertions: [at: number, text: string][] = [];
+  const hoisted = new Set<string>();
+  const offered: [Identifier, parent: AnyNode | undefined][] = [];
+  const edits: Edit[] = [];
   const changed: [name: string, line?: number][] = [];
   let bounded = true;
 
@@ -86,17 +113,24 @@ function transform(program: Program, source: string, extraNames: string[]): Comp
     bounded &&= isBounded(node);
     if (node.type === "Identifier" && kind === "VariablePattern") {
       (parent?.type === "AssignmentExpression" ? assigned : declared).add(node.name);
+      if (isOutermostVar(ancestors as AnyNode[])) hoisted.add(node.name);
     } else if (
       node.type === "Identifier" &&
       !(parent?.type === "UnaryExpression" && parent.operator === "typeof")
     ) {
       read.push(node);
+      if (Object.hasOwn(YIELDING_NAMES, node.name)) offered.push([node, parent]);
     }
+    if (node.type === "Literal" && typeof node.value === "number" && losesDigits(node.raw ?? "", node.value))
+      throw new ExpressionError(
+        LARGE_NUMBER.replace("This number", "A number in this code"),
+        node.loc?.start.line,
+      );
+    edits.push(...watchNode(node, parent, source));
     const target = assignedByMistake(node, ancestors as AnyNode[]);
     if (target) changed.push([target, node.loc?.start.line]);
     const tested = testedPart(node, parent);
-    if (tested && tested.type !== "Identifier")
-      insertions.push([tested.start, " $maybe(()=>("], [tested.end, "))"]);
+    if (tested && tested.type !== "Identifier") edits.push(...wrap(tested, " $maybe(()=>(", "))"));
   });
 
   for (const [name, line] of changed) {
@@ -105,21 +139,28 @@ function transform(program: Program, source: string, extraNames: string[]): Comp
   }
 
   const known = [...SCOPE_NAMES, ...extraNames, ...KEPT_GLOBALS];
+  const isOwn = (name: string): boolean => declared.has(name) || assigned.has(name);
   const unknown = read.find(
-    ({ name }) => !declared.has(name) && !assigned.has(name) && !known.includes(name),
+    ({ name }) => !isOwn(name) && !known.includes(name) && !Object.hasOwn(YIELDING_NAMES, name),
   );
   if (unknown) {
-    const hint = didYouMean(unknown.name, [...SCOPE_NAMES, ...declared]);
+    const hint = didYouMean(unknown.name, [...SCOPE_NAMES, ...declared, ...Object.keys(YIELDING_NAMES)]);
     const advice = hint.includes("Did you") ? hint : `. A variable is read as vars.${unknown.name}`;
     throw new ExpressionError(`"${unknown.name}" is not defined${advice}`, unknown.loc?.start.line);
   }
 
-  let code = source;
-  for (const [at, text] of insertions.sort(([a], [b]) => b - a))
-    code = code.slice(0, at) + text + code.slice(at);
+  for (const [node, parent] of offered) {
+    const message = isOwn(node.name) ? undefined : misuse(node, parent);
+    if (message) throw new ExpressionError(message, node.loc?.start.line);
+  }
+
   const implicit = [...assigned].filter((name) => !declared.has(name) && !known.includes(name));
+  const outer = [...new Set(offered.map(([{ name }]) => name))]
+    .filter((name) => !hoisted.has(name))
+    .map((name) => `const ${name}=$offered("${name}");`);
+  const inner = implicit.map((name) => `let ${name};`);
   return {
-    code: `"use strict";void 0;{${implicit.map((name) => `let ${name};`).join("")}${code}\n}`,
+    code: `"use strict";void 0;{${outer.join("")}{${inner.join("")}${applyEdits(source, edits)}\n}}`,
     bounded,
     names: SCOPE_NAMES.filter((known) => read.some(({ name }) => name === known)),
   };

@@ -1,12 +1,27 @@
+import type { watchInsertions } from "./insertions.ts";
+
 /** Takes and gives only text, so that no object of the outer realm, and with it `process`, can be reached. */
 export type Bridge = (request: string) => string;
+
+/** The names that the sandbox offers. */
+export interface Furniture {
+  keptGlobals: string[];
+  functions: Record<string, readonly string[]>;
+  laterFacts: readonly string[];
+}
 
 /**
  * Sets up the sandbox's globals. Its source text is run inside the sandbox, so it may use nothing around it.
  * Gives the function that hands a value or an error to `$report`.
  */
-export function furnish(bridge: Bridge, keptGlobals: string): (value: unknown, isError: boolean) => void {
+export function furnish(
+  bridge: Bridge,
+  furniture: string,
+  watch: typeof watchInsertions,
+): (value: unknown, isError: boolean) => void {
   const { parse, stringify } = JSON;
+  const { keptGlobals, functions, laterFacts } = parse(furniture) as Furniture;
+  const define = Object.defineProperty;
   const cache = new Map<string, unknown>();
   const wrappers = new WeakMap<object, object>();
 
@@ -57,7 +72,9 @@ export function furnish(bridge: Bridge, keptGlobals: string): (value: unknown, i
           if (typeof key === "symbol") return Reflect.get(target, key);
           if (key in target) return strict(Reflect.get(target, key), `${name}.${key}`);
           if (!isProbe(key))
-            throw new Missing(name, key, () => (Array.isArray(target) ? [] : Object.keys(target)));
+            throw new Missing(name, key, () =>
+              Array.isArray(target) ? [] : Object.getOwnPropertyNames(target),
+            );
         },
         // What one expression sorts or adds to must not show in the next.
         defineProperty(target, key, descriptor) {
@@ -99,13 +116,54 @@ export function furnish(bridge: Bridge, keptGlobals: string): (value: unknown, i
     });
   }
 
-  const functions = (owner: string, names: string[]): unknown =>
-    strict(
-      Object.fromEntries(
-        names.map((name) => [name, (...args: unknown[]) => ask("call", `${owner}.${name}`, ...args)]),
-      ),
-      owner,
+  function checkNumber(value: number): void {
+    if (Math.abs(value) > Number.MAX_SAFE_INTEGER) ask("number", "", value);
+  }
+
+  let knowsGaps: boolean | undefined;
+  const { reset, joinedPath, ...inserters } = watch({
+    joined(pieces, reshaped) {
+      knowsGaps = ask("joined", "", pieces, reshaped ?? null) as boolean;
+    },
+    knowsGaps: () => (knowsGaps ??= ask("joined", "", [], null) as boolean),
+    insertedNull: (what, line) => void ask("null", what, line),
+    checkNumber,
+  });
+
+  /** JSON would turn these into null, and a helper would write that. */
+  function passable(key: string, value: unknown): unknown {
+    if (typeof value === "number") checkNumber(value);
+    const isLost =
+      ["function", "bigint"].includes(typeof value) || (typeof value === "number" && !Number.isFinite(value));
+    if (!isLost) return value;
+    throw new TypeError(
+      `A helper cannot take ${typeof value === "number" ? value : `a ${typeof value}`} at "${key}"`,
     );
+  }
+
+  function call(name: string, args: unknown[]): unknown {
+    const result = ask(
+      "call",
+      name,
+      stringify(args.slice(0, args.findLastIndex((arg) => arg !== undefined) + 1), passable),
+    );
+    if (name.startsWith("path.")) knowsGaps = undefined;
+    return name === "path.join" ? joinedPath(args, result as string) : strict(result, `${name}()`);
+  }
+
+  const functionsOf = (owner: string): Record<string, unknown> =>
+    Object.fromEntries(
+      (functions[owner] ?? []).map((name) => [name, (...args: unknown[]) => call(`${owner}.${name}`, args)]),
+    );
+
+  /** They are not enumerable, so that copying `os` does not work them all out. */
+  function withLaterFacts(os: object): object {
+    if (Object.hasOwn(os, "kernel")) return os;
+    const configurable = true;
+    for (const name of laterFacts) define(os, name, { get: () => fetch("os", name), configurable });
+    for (const [name, value] of Object.entries(functionsOf("os"))) define(os, name, { value, configurable });
+    return os;
+  }
 
   class Results extends Array<unknown> {
     last(): unknown {
@@ -118,6 +176,7 @@ export function furnish(bridge: Bridge, keptGlobals: string): (value: unknown, i
 
   function plain(key: string, value: unknown): unknown {
     const kind = typeof value === "number" && !Number.isFinite(value) ? String(value) : typeof value;
+    if (typeof value === "number") checkNumber(value);
     if (["string", "number", "boolean", "object"].includes(kind)) return value;
     const what = kind === "undefined" ? "no value" : kind === "function" ? "a function" : kind;
     throw new Error(`The expression gives ${what}${key ? ` at "${key}"` : ""}`);
@@ -146,8 +205,14 @@ export function furnish(bridge: Bridge, keptGlobals: string): (value: unknown, i
     vars: table("vars", {}),
     steps: table("steps", {}),
     results: table("results", new Results()),
-    fs: functions("fs", ["readFile", "exists"]),
-    path: functions("path", ["join", "dirname", "basename", "extname"]),
+    fs: strict(functionsOf("fs"), "fs"),
+    path: strict(functionsOf("path"), "path"),
+    ...inserters,
+    $exact(value: unknown): unknown {
+      if (typeof value === "number") checkNumber(value);
+      return value;
+    },
+    $offered: (name: string): unknown => strict(name === "run" ? fetch(name) : functionsOf(name), name),
     $report: report,
     $maybe(read: () => unknown): unknown {
       try {
@@ -157,8 +222,7 @@ export function furnish(bridge: Bridge, keptGlobals: string): (value: unknown, i
       }
     },
   };
-  const define = Object.defineProperty;
-  const kept = [...keptGlobals.split(" "), "Proxy", "WeakMap"];
+  const kept = [...keptGlobals, "Proxy", "WeakMap"];
   Reflect.deleteProperty(Array, "fromAsync");
   define(Error, "prepareStackTrace", { value: undefined });
   for (const name of Object.getOwnPropertyNames(globalThis)) {
@@ -171,7 +235,7 @@ export function furnish(bridge: Bridge, keptGlobals: string): (value: unknown, i
       get() {
         const value = fetch(name);
         if (value === undefined) throw new Missing("", name, () => []);
-        return strict(value, name);
+        return strict(name === "os" ? withLaterFacts(value as object) : value, name);
       },
     });
   }
@@ -180,5 +244,7 @@ export function furnish(bridge: Bridge, keptGlobals: string): (value: unknown, i
     held = { value, isError };
     if (edited) cache.clear();
     edited = false;
+    knowsGaps = undefined;
+    reset();
   };
 }

@@ -1,10 +1,14 @@
 import vm from "node:vm";
+import { losesDigits } from "../sdk/large-numbers.ts";
 import { closest } from "../sdk/suggest.ts";
 import { errorMessage } from "../system/errors.ts";
 import type { Json } from "../system/ledger.ts";
+import { LATER_FACTS } from "../system/os-info.ts";
 import { type Compiled, KEPT_GLOBALS } from "./compile.ts";
-import { furnish } from "./inside.ts";
-import { ExpressionError } from "./syntax.ts";
+import type { Piece } from "./gaps.ts";
+import { watchInsertions } from "./insertions.ts";
+import { type Furniture, furnish } from "./inside.ts";
+import { ExpressionError, FUNCTIONS } from "./syntax.ts";
 
 /** What the sandbox may ask for. */
 export interface Names {
@@ -12,6 +16,9 @@ export interface Names {
   read(name: string, key: string | undefined): Json | undefined;
   keys(name: string): string[];
   call(name: string, args: unknown[]): Json;
+  /** Hears how a text was put together. Gives whether any text so far has a gap. */
+  joined(pieces: Piece[], reshaped: string | undefined): boolean;
+  insertedNull(what: string, line: number): void;
 }
 
 interface Report {
@@ -23,6 +30,8 @@ interface Report {
 
 const TIME_LIMIT_MS = 5000;
 const FILENAME = "trowel-expression";
+
+export class TooSlow extends ExpressionError {}
 
 function missingHint({ owner, key, known }: NonNullable<Report["missing"]>): string {
   if (!owner) return key === "item" ? ". Only an assertion with forEach has one" : "";
@@ -40,6 +49,14 @@ function missingHint({ owner, key, known }: NonNullable<Report["missing"]>): str
   return `${choices}. If it may be missing, write ${owner}.${key} ?? fallback`;
 }
 
+/** From 1e21 on, a number is written with an exponent, and nobody takes it for exact. */
+function checkNumber(value: number): void {
+  if (Math.abs(value) < 1e21 && losesDigits(String(value)))
+    throw new Error(
+      "A number that was worked out here is too large to be kept exactly. Keep it in quotes, or use BigInt() and String()",
+    );
+}
+
 /** A JavaScript realm with no way to `process` or `require`. Only plain data goes in and comes out. */
 export class Sandbox {
   readonly #context = vm.createContext(vm.constants.DONT_CONTEXTIFY, {
@@ -55,24 +72,33 @@ export class Sandbox {
 
   constructor(names: Names) {
     this.#names = names;
-    const setUp = vm.runInContext(`"use strict";(${furnish})`, this.#context) as typeof furnish;
-    this.#hold = setUp((request) => this.#answer(request), KEPT_GLOBALS.join(" "));
+    const code = `"use strict";[${furnish},${watchInsertions}]`;
+    const [setUp, watch] = vm.runInContext(code, this.#context) as [typeof furnish, typeof watchInsertions];
+    const furniture: Furniture = { keptGlobals: KEPT_GLOBALS, functions: FUNCTIONS, laterFacts: LATER_FACTS };
+    this.#hold = setUp((request) => this.#answer(request), JSON.stringify(furniture), watch);
   }
 
   #answer(request: string): string {
     try {
       const [verb, name, ...args] = JSON.parse(request) as [string, string, ...unknown[]];
-      if (verb === "keys") return JSON.stringify({ value: this.#names.keys(name) });
-      if (verb === "call") return JSON.stringify({ value: this.#names.call(name, args) });
-      const [key, isCached] = args as [string | null, boolean];
-      const value = this.#names.read(name, key ?? undefined);
-      const same = isCached && this.#sent.get(`${name}.${key}`) === value;
-      this.#sent.set(`${name}.${key}`, value);
-      return JSON.stringify({ value: same ? { same } : { value } });
+      return JSON.stringify({ value: this.#obey(verb, name, args) });
     } catch (error) {
       this.#outerError = error;
       return JSON.stringify({ error: errorMessage(error) });
     }
+  }
+
+  #obey(verb: string, name: string, [first, second]: unknown[]): unknown {
+    const names = this.#names;
+    if (verb === "keys") return names.keys(name);
+    if (verb === "call") return names.call(name, JSON.parse(first as string) as unknown[]);
+    if (verb === "joined") return names.joined(first as Piece[], (second ?? undefined) as string | undefined);
+    if (verb === "null") return names.insertedNull(name, first as number);
+    if (verb === "number") return checkNumber(first as number);
+    const value = names.read(name, (first ?? undefined) as string | undefined);
+    const same = second && this.#sent.get(`${name}.${first}`) === value;
+    this.#sent.set(`${name}.${first}`, value);
+    return same ? { same } : { value };
   }
 
   run(compiled: Compiled): Json {
@@ -82,7 +108,7 @@ export class Sandbox {
     const started = Date.now();
     const stopIfLate = (): void => {
       if (options.timeout && Date.now() - started >= TIME_LIMIT_MS - 50) {
-        throw new ExpressionError(`The expression was stopped after ${TIME_LIMIT_MS / 1000} s`);
+        throw new TooSlow(`The expression was stopped after ${TIME_LIMIT_MS / 1000} s`);
       }
     };
 

@@ -1,14 +1,20 @@
 import path from "node:path";
-import { mapStrings, type Place, type ScriptNode } from "../sdk/node.ts";
+import { expressionHelpers } from "../libraries.cjs";
+import { mapStrings, mapValues, type Place, type ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { isRecord } from "../sdk/shape.ts";
+import type { Secrets } from "../secrets/masking.ts";
 import type { Files } from "../system/files/files.ts";
+import { KeyedValues } from "../system/keys.ts";
 import type { Json } from "../system/ledger.ts";
-import { osInfo, type UserInfo } from "../system/os-info.ts";
-import { decodeText } from "../system/text/decode.ts";
+import { LATER_FACTS, type UserInfo } from "../system/os-info.ts";
+import type { Preview } from "../system/preview.ts";
 import { type Compiled, compileExpression } from "./compile.ts";
-import { type Names, Sandbox } from "./sandbox.ts";
-import { ExpressionError, isExpression, literalText, plainPath } from "./syntax.ts";
+import { type Gap, GapTracker, type Piece } from "./gaps.ts";
+import { HostAnswers } from "./host-answers.ts";
+import { type Names, Sandbox, TooSlow } from "./sandbox.ts";
+import { ExpressionError, FUNCTIONS, HELPERS, isExpression, literalText, plainPath } from "./syntax.ts";
+import { noteWarning } from "./warnings.ts";
 
 export type HostInfo = { name: string; groups: string[] };
 
@@ -31,6 +37,29 @@ export interface Position {
   script: string;
   item?: Json;
   files: Files;
+  /** The names that the value will be read by, such as "vars.root". They tell a text with a gap from its like. */
+  holders?: string[];
+  /** Collects the texts in the values that have gaps. */
+  gaps?: Map<string, Gap[]>;
+}
+
+/** The run that the expressions are part of. */
+export interface Run {
+  id: string;
+  isPreview: boolean;
+  /** What a preview has predicted, on the host. */
+  preview?: Preview;
+  notes: KeyedValues;
+  secrets: Secrets;
+}
+
+/** Gives the place of a line of code. */
+export type Locate = (line: number) => Place | undefined;
+
+interface Evaluation {
+  position: Position;
+  locate: Locate;
+  gaps: GapTracker;
 }
 
 const TABLES = ["vars", "steps", "results"];
@@ -39,18 +68,23 @@ const TABLES = ["vars", "steps", "results"];
 export class Scope implements Names {
   readonly #facts: Facts;
   readonly #values: Values;
-  #position: Position | undefined;
+  readonly #run: Partial<Run>;
+  readonly #notes: KeyedValues;
+  readonly #host: HostAnswers;
+  #current: Evaluation | undefined;
   #sandbox: Sandbox | undefined;
-  #os: Json | undefined;
 
-  constructor(facts: Facts, values: Values) {
+  constructor(facts: Facts, values: Values, run: Partial<Run> = {}) {
+    this.#run = run;
+    this.#notes = run.notes ?? new KeyedValues();
+    this.#host = new HostAnswers(run.preview);
     this.#facts = facts;
     this.#values = values;
   }
 
   /** A change may have altered the host's name or addresses. */
   forgetOs(): void {
-    this.#os = undefined;
+    this.#host.forget();
   }
 
   /** A node's value, with the expressions in it evaluated. */
@@ -61,7 +95,15 @@ export class Scope implements Names {
   evaluateText(text: string, position: Position, place: Place): Json {
     if (!isExpression(text)) return literalText(text);
     try {
-      return this.#at(position, () => this.#follow(text)) ?? this.run(compileExpression(text), position);
+      return this.#at(
+        position,
+        () => place,
+        ({ gaps }) => {
+          const value = this.#follow(text) ?? this.#inSandbox(compileExpression(text));
+          if (gaps.knowsAny) gaps.keep(value, position.holders, position.gaps);
+          return value;
+        },
+      );
     } catch (error) {
       throw error instanceof ExpressionError
         ? new ScriptError(error.message, place, { cause: error.cause })
@@ -70,40 +112,71 @@ export class Scope implements Names {
   }
 
   /** Throws `ExpressionError`. */
-  run(compiled: Compiled, position: Position): Json {
+  run(compiled: Compiled, position: Position, locate: Locate = () => undefined): Json {
+    return this.#at(position, locate, () => this.#inSandbox(compiled));
+  }
+
+  #inSandbox(compiled: Compiled): Json {
     this.#sandbox ??= new Sandbox(this);
-    const sandbox = this.#sandbox;
-    return this.#at(position, () => sandbox.run(compiled));
+    const { waitedMs } = this.#host;
+    try {
+      return this.#sandbox.run(compiled);
+    } catch (error) {
+      // The time went on a slow name server or package manager, whose answers are known by now.
+      if (error instanceof TooSlow && this.#host.waitedMs - waitedMs > 1000)
+        return this.#sandbox.run(compiled);
+      throw error;
+    }
   }
 
   /** The names that expressions have, as ordinary objects for custom asserters. */
   plainNames(position: Position): Record<string, unknown> {
-    const call =
-      (name: string) =>
-      (...args: unknown[]) =>
-        this.#at(position, () => this.call(name, args));
+    const here = <T>(action: () => T): T => this.#at(position, () => undefined, action);
+    const functions = mapValues(FUNCTIONS, (names, owner) =>
+      Object.fromEntries(
+        names.map((name) => [
+          name,
+          (...args: unknown[]) =>
+            structuredClone(
+              here(() =>
+                this.call(
+                  `${owner}.${name}`,
+                  args.filter((arg) => arg !== undefined),
+                ),
+              ),
+            ),
+        ]),
+      ),
+    );
     const [vars, steps, list] = TABLES.map((name) =>
       Object.fromEntries(this.keys(name).map((key) => [key, this.read(name, key)])),
     );
     const results = Object.values(list ?? {});
-    const data = this.#at(position, () =>
-      ["env", "os", "user", "sys", "host", "item"].map((name) => [name, this.read(name, undefined)]),
+    const data = here(() =>
+      ["env", "user", "sys", "host", "item", "run"].map((name) => [name, this.read(name, undefined)]),
     );
+    const os = Object.defineProperties(structuredClone(this.read("os", undefined)), {
+      ...mapValues(functions.os ?? {}, (value) => ({ value })),
+      ...Object.fromEntries(
+        LATER_FACTS.map((name) => [name, { get: () => structuredClone(this.read("os", name)) }]),
+      ),
+    });
     return {
+      ...functions,
+      os,
       ...structuredClone({ ...Object.fromEntries(data), vars, steps }),
       results: Object.assign(results, { last: () => results.at(-1) }),
-      fs: { readFile: call("fs.readFile"), exists: call("fs.exists") },
       path: { join: path.join, dirname: path.dirname, basename: path.basename, extname: path.extname },
     };
   }
 
-  #at<T>(position: Position, action: () => T): T {
-    const outer = this.#position;
-    this.#position = position;
+  #at<T>(position: Position, locate: Locate, action: (evaluation: Evaluation) => T): T {
+    const outer = this.#current;
+    this.#current = { position, locate, gaps: new GapTracker(this.#notes, locate(1)) };
     try {
-      return action();
+      return action(this.#current);
     } finally {
-      this.#position = outer;
+      this.#current = outer;
     }
   }
 
@@ -111,20 +184,24 @@ export class Scope implements Names {
   #follow(expression: string): Json | undefined {
     const [root, ...keys] = plainPath(expression) ?? [];
     if (root === undefined) return undefined;
-    let value = this.read(root, TABLES.includes(root) ? keys.shift() : undefined);
+    const isByKey = TABLES.includes(root) || (root === "os" && LATER_FACTS.some((name) => name === keys[0]));
+    let value = this.read(root, isByKey ? keys.shift() : undefined);
     for (const key of keys) value = isRecord(value) && Object.hasOwn(value, key) ? value[key] : undefined;
     return value;
   }
 
   read(name: string, key: string | undefined): Json | undefined {
-    if (key !== undefined) return this.#values.get(`${name}.${key}`);
-    if (name === "env" || name === "user" || name === "host") return this.#facts[name];
-    if (name === "item") return this.#position?.item;
-    if (name === "os") {
-      this.#os ??= osInfo();
-      return this.#os;
+    if (name === "os") return this.#host.fact(key);
+    const position = this.#current?.position;
+    if (key !== undefined || name === "item") {
+      const holder = key === undefined ? name : `${name}.${key}`;
+      const value = key === undefined ? position?.item : this.#values.get(holder);
+      this.#current?.gaps.didRead(holder, value);
+      return value;
     }
-    const script = this.#position?.script ?? "";
+    if (name === "env" || name === "user" || name === "host") return this.#facts[name];
+    if (name === "run") return { preview: this.#run.isPreview === true, id: this.#run.id ?? null };
+    const script = position?.script ?? "";
     return name === "sys" ? { scriptFile: script, scriptDir: path.dirname(script) } : undefined;
   }
 
@@ -134,18 +211,29 @@ export class Scope implements Names {
   }
 
   call(name: string, args: unknown[]): Json {
+    const [owner = ""] = name.split(".");
+    if (Object.hasOwn(HELPERS, owner)) return expressionHelpers().callHelper(name, args, this.#run.secrets);
     const words = args.map((word) => {
       if (typeof word === "string" || typeof word === "number") return String(word);
       throw new Error(`${name} takes text, not ${JSON.stringify(word)}`);
     });
+    const files = this.#current?.position.files;
+    if (owner !== "path" && files) return this.#host.call(name, words, files);
     const [first = "", second] = words;
-    const files = this.#position?.files;
-    if (name === "fs.exists" && files) return files.resolve(first).entry !== undefined;
-    if (name === "fs.readFile" && files) return decodeText(files.read(first), first);
     if (name === "path.join") return path.join(...words);
-    if (name === "path.dirname") return path.dirname(first);
-    if (name === "path.basename") return path.basename(first, second);
     if (name === "path.extname") return path.extname(first);
-    throw new Error(`${name} is not a function`);
+    const part = name === "path.dirname" ? path.dirname(first) : path.basename(first, second);
+    this.joined([[first, `the path given to ${name}()`]], part);
+    return part;
+  }
+
+  joined(pieces: Piece[], reshaped: string | undefined): boolean {
+    this.#current?.gaps.joined(pieces, reshaped);
+    return this.#current?.gaps.knowsAny === true;
+  }
+
+  insertedNull(what: string, line: number): void {
+    const text = `${what}, and that word is written into the text. To write something else, add ?? fallback`;
+    noteWarning(this.#notes, this.#current?.locate(line), text);
   }
 }

@@ -1,3 +1,5 @@
+import { OS_QUESTIONS } from "../system/os-info.ts";
+
 /** The names that expressions have, beside JavaScript's own. */
 export const SCOPE_NAMES = [
   "vars",
@@ -12,6 +14,28 @@ export const SCOPE_NAMES = [
   "host",
   "item",
 ] as const;
+
+const FORMATS = ["json", "yaml", "toml", "ini", "env"] as const;
+
+/** Functions that know nothing of the host, by the name that holds them. */
+export const HELPERS = {
+  text: ["quote", "escapeRegex", "base64", "fromBase64", "sha256", "indent"],
+  format: FORMATS,
+  parse: FORMATS,
+  version: ["compare", "atLeast"],
+  net: ["contains", "range", "address"],
+} as const;
+
+/** Names that are everyday words too, with their members. Code that declares or assigns one has its own. */
+export const YIELDING_NAMES: Record<string, readonly string[]> = { ...HELPERS, run: ["preview", "id"] };
+
+/** All that expressions can call, by the name that holds it. */
+export const FUNCTIONS: Record<string, readonly string[]> = {
+  ...HELPERS,
+  os: OS_QUESTIONS,
+  fs: ["readFile", "exists", "stat", "list"],
+  path: ["join", "dirname", "basename", "extname"],
+};
 
 export class ExpressionError extends Error {
   /** Within the code, where it is known. */

@@ -8,7 +8,7 @@ import type { Json } from "../system/ledger.ts";
 /** Something to do, on this machine or on each of the named hosts. */
 export interface Job {
   settings: Settings;
-  workFor(host: HostInfo, hostVars: Record<string, Json>): Work;
+  workFor(host: HostInfo, hostVars: Record<string, Json>, settings: Settings): Work;
   asserters: Registry;
   /** What it serves depends on what that host was told. */
   controllerFor(request: Work & { host: HostInfo }): Controller;

@@ -12,7 +12,7 @@ export async function runLocally(job: Job, operator: Operator): Promise<HostResu
   const view = new ListView(terminal, { format, spinner, namesHosts: false });
   const report = new HostReport(view, undefined, settings);
   const host = { name: "localhost", groups: [] };
-  const request = { ...job.workFor(host, {}), settings, host };
+  const request = { ...job.workFor(host, {}, settings), settings, host };
   const channel: Channel = {
     emit: report.emit,
     controller: job.controllerFor(request),

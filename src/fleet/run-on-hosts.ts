@@ -39,11 +39,8 @@ export async function runOnHosts(job: Job, fleet: Fleet, operator: Operator): Pr
     let connection: HostConnection | undefined;
     try {
       const info = { name: host.name, groups: host.groups };
-      const request = {
-        ...job.workFor(info, host.vars),
-        settings: settingsFor(host, job.settings),
-        host: info,
-      };
+      const settings = settingsFor(host, job.settings);
+      const request = { ...job.workFor(info, host.vars, settings), settings, host: info };
       connection = await connector.connect(host, emit);
       const { user, password = fleet.destinationOf(host).password } = connection.transport;
       const becomePassword = async (): Promise<string> => {

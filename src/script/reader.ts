@@ -1,4 +1,5 @@
 import { json5 } from "../libraries.cjs";
+import { LARGE_NUMBER, losesDigits } from "../sdk/large-numbers.ts";
 import { type Place, type ScriptNode, setOwn } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 
@@ -142,7 +143,12 @@ export class Reader {
 
   #scalar(): unknown {
     const word = this.#take(WORD) ?? "";
-    return SAME_AS_JSON.test(word) ? JSON.parse(word) : askJson5(word);
+    const value: unknown = SAME_AS_JSON.test(word) ? JSON.parse(word) : askJson5(word);
+    if (typeof value === "number" && losesDigits(word, value)) {
+      const place = this.#place();
+      this.errors.push(new ScriptError(LARGE_NUMBER, { ...place, column: place.column - word.length }));
+    }
+    return value;
   }
 
   #string(isRegex = false): string {

@@ -54,6 +54,9 @@ const name = (description: string): Shape<string> =>
 const path = (description: string): Shape<string> =>
   text(description).map(checkedPath).with({ type: "path" });
 
+/** A path at which a slip costs much, as all that is there or below it is deleted, changed or sent. */
+const tree = (description: string): Shape<string> => path(description).with({ tree: true });
+
 function number(description: string, min = 0, max = Number.MAX_SAFE_INTEGER): Shape<number> {
   const range = max === Number.MAX_SAFE_INTEGER ? `${min} or more` : `from ${min} to ${max}`;
   return primitive<number>("number", "number", "a number", description)
@@ -67,7 +70,12 @@ function integer(description: string, min = 0, max = Number.MAX_SAFE_INTEGER): S
   return whole.with({
     type: "integer",
     schema: { type: ["integer", "string"], pattern: "^\\d+$", minimum: min, maximum: max },
-    parse: (value) => whole.parse(typeof value === "string" && /^\d+$/.test(value) ? Number(value) : value),
+    parse(given) {
+      const value = typeof given === "string" && /^\d+$/.test(given) ? Number(given) : given;
+      if (typeof value === "number" && value > Number.MAX_SAFE_INTEGER)
+        throw new Misfits(`is too large to be kept exactly, even in quotes: the limit is ${max}`);
+      return whole.parse(value);
+    },
   });
 }
 
@@ -82,7 +90,7 @@ function oneOf<const T extends string>(description: string, choices: readonly T[
 }
 
 function list<T>(item: Shape<T>): Shape<T[]> {
-  const { type, description, schema } = item.parts;
+  const { type, description, schema, tree } = item.parts;
   const parse = (value: unknown): T[] => {
     if (!Array.isArray(value)) throw mismatch("a list", value);
     const misfits: Misfit[] = [];
@@ -91,7 +99,13 @@ function list<T>(item: Shape<T>): Shape<T[]> {
       value.map((part, index) => parsePart(item, index, part, misfits)),
     );
   };
-  return new Shape({ type: `list of ${type}`, description, schema: { type: "array", items: schema }, parse });
+  return new Shape({
+    type: `list of ${type}`,
+    description,
+    schema: { type: "array", items: schema },
+    parse,
+    tree,
+  });
 }
 
 /** An object with any keys. */
@@ -120,6 +134,7 @@ function either<A, B>(isFirst: (value: unknown) => boolean, first: Shape<A>, sec
     description: first.parts.description,
     schema: { anyOf: [first.parts.schema, second.parts.schema] },
     parse: (value) => (isFirst(value) ? first : second).parse(value),
+    tree: first.parts.tree,
   });
 }
 
@@ -243,5 +258,6 @@ export const arg = {
   record,
   regex,
   text,
+  tree,
   validate,
 };

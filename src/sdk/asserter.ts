@@ -1,8 +1,11 @@
 import type { Compiled } from "../expression/compile.ts";
+import type { Gap } from "../expression/gaps.ts";
+import type { Locate } from "../expression/scope.ts";
 import type { Json } from "../system/ledger.ts";
 import type { OsInfo, UserInfo } from "../system/os-info.ts";
 import type { System } from "../system/system.ts";
 import { member, type ObjectNode, type ScriptNode } from "./node.ts";
+import { refuseGaps } from "./paths.ts";
 import { ScriptError } from "./script-error.ts";
 import { isPending, Misfits, object, type Parsed, type Shape, type Shapes } from "./shape.ts";
 
@@ -20,7 +23,9 @@ export interface Container {
   /** The names that expressions have: `vars`, `env`, `os` and so on. */
   runContext: Record<string, unknown>;
   /** Runs compiled JavaScript with those names. Throws `ExpressionError`. */
-  runProgram(compiled: Compiled): Json;
+  runProgram(compiled: Compiled, locate?: Locate): Json;
+  /** The texts that `interpolator` has given in which an empty value left a part between slashes empty. */
+  gaps?: Map<string, Gap[]>;
   /** The absolute path of the assertion's script, on the controller. */
   script: string;
   ScriptError: typeof ScriptError;
@@ -83,7 +88,9 @@ export abstract class DeclaredAsserter<Args> implements AsserterInstance {
     const { assertNode, interpolator } = container;
     const withNode = member(assertNode, "with");
     try {
-      this.args = this.#class.shape?.parse(withNode ? interpolator(withNode) : {}) as Args;
+      const given = withNode ? interpolator(withNode) : {};
+      if (container.gaps?.size) refuseGaps(given, this.#class.declaration?.args ?? {}, container.gaps);
+      this.args = this.#class.shape?.parse(given) as Args;
     } catch (error) {
       if (!(error instanceof Misfits)) throw error;
       throw error.locate(String(member(assertNode, "assert")?.value), withNode ?? assertNode)[0];

@@ -1,4 +1,5 @@
-import { Misfits, type Shape } from "./shape.ts";
+import { type Gap, harmfulGap } from "../expression/gaps.ts";
+import { isRecord, Misfits, type Shape, type Shapes } from "./shape.ts";
 
 /** Refuses what only a shell would expand, since a folder named `$HOME` is never what was meant. */
 export function checkedPath(path: string): string {
@@ -15,3 +16,18 @@ export function checkedPath(path: string): string {
 /** For a file that is written. `cp` would put it inside "name/", and Trowel would make a file called "name". */
 export const asFile = (path: Shape<string>): Shape<string> =>
   path.check((value) => !value.endsWith("/"), 'must not end in "/": add the name of the file');
+
+/** Throws `Misfits` for a `tree` argument that is among the texts with gaps. */
+export function refuseGaps(given: unknown, shapes: Shapes, gaps: Map<string, Gap[]>): void {
+  for (const [key, value] of Object.entries(isRecord(given) ? given : {})) {
+    const shape = shapes[key] ?? Object.values(shapes).find(({ parts }) => parts.alias === key);
+    for (const [index, path] of shape?.parts.tree ? [value].flat().entries() : []) {
+      const gap = typeof path === "string" && harmfulGap(path, gaps.get(path) ?? []);
+      if (!gap) continue;
+      const message =
+        `is refused: ${gap.cause}${gap.place ? ` (in ${gap.place})` : ""}, so a part of the path "${path}" is missing. ` +
+        'Give it a value, or skip the assertion with "when"';
+      throw new Misfits([{ keys: Array.isArray(value) ? [key, index] : [key], message }]);
+    }
+  }
+}

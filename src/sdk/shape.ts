@@ -55,6 +55,8 @@ export interface ShapeParts<T> {
   unlisted?: boolean;
   /** Names something beside the script, which the controller may serve to a host. */
   source?: "file" | "directory" | "template";
+  /** A path that is refused when an empty value has left a part of it empty. See `arg.tree`. */
+  tree?: boolean;
   /** The kind of thing that it names on the host, such as "service". See `System.named`. */
   subject?: string;
   /** For a `subject` that has several spellings, gives the one that its reverser uses. */
@@ -77,6 +79,7 @@ export class Shape<T> {
       alias,
       unlisted,
       source,
+      tree,
       subject,
       canonical,
     } = parts;
@@ -90,6 +93,7 @@ export class Shape<T> {
       alias,
       unlisted,
       source,
+      tree,
       subject,
       canonical,
     };

@@ -2,6 +2,7 @@ import type { Compiled } from "../expression/compile.ts";
 import { ExpressionError } from "../expression/syntax.ts";
 import { arg } from "./arg.ts";
 import type { Container, Controller } from "./asserter.ts";
+import type { Place } from "./node.ts";
 import { ScriptError } from "./script-error.ts";
 import type { Shape, ShapeParts } from "./shape.ts";
 
@@ -44,7 +45,7 @@ export const sourceKey = ({ script, kind, name }: SourceName): string => [kind, 
 
 /** An argument that names something on the controller. */
 export const sourceArg = (source: SourceKind, description: string): Shape<string> =>
-  arg.path(description).with({ source });
+  arg.path(description).with({ source, tree: source === "directory" });
 
 /** After so many single questions, a loop is likely at work, and one batch is cheaper than the rest. */
 const SINGLE_QUESTIONS = 3;
@@ -97,13 +98,17 @@ export function render(
   { runProgram }: Pick<Container, "runProgram">,
   { filename, program, places }: Template,
 ): string {
+  const locate = (codeLine = 0): Place | undefined => {
+    const [line, column] = places[codeLine - 1] ?? [];
+    return line && column ? { filename, line, column } : undefined;
+  };
   try {
-    return String(runProgram(program));
+    return String(runProgram(program, locate));
   } catch (error) {
     if (!(error instanceof ExpressionError)) throw error;
     const { message, cause } = error;
-    const [line, column] = places[(error.line ?? 0) - 1] ?? [];
-    if (line && column) throw new ScriptError(message, { filename, line, column }, { cause });
+    const place = locate(error.line);
+    if (place) throw new ScriptError(message, place, { cause });
     throw new Error(`In ${filename}: ${message}`, { cause });
   }
 }

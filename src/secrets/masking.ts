@@ -66,6 +66,11 @@ export class Secrets {
     }
   }
 
+  /** The secrets in a text, as they are spelt there. */
+  foundIn(text: string): string[] {
+    return Array.from(this.#occurrences(text), ([start, end]) => text.slice(start, end));
+  }
+
   appearIn(value: unknown): boolean {
     if (this.isEmpty || value === null || value === undefined) return false;
     if (typeof value === "object")

@@ -10,7 +10,7 @@ import { plainFiles } from "../system/system.ts";
 export type Briefing = Pick<Apply, "plan" | "vars" | "locals"> & { host: HostInfo };
 export type Platform = { platform: string; arch: string };
 
-const HOST_ONLY = ["env", "user", "steps", "results"];
+const HOST_ONLY = ["env", "user", "steps", "results", "run"];
 
 /** Evaluates expressions as a host of one platform would, from nothing but what the controller told it. */
 export class HostView extends Scope {
@@ -66,12 +66,13 @@ export class HostView extends Scope {
   override read(name: string, key: string | undefined): Json | undefined {
     if (HOST_ONLY.includes(name)) this.#refuse(`"${name}"`);
     if (name !== "os") return super.read(name, key);
+    if (key !== undefined) this.#refuse(`os.${key}`);
     this.usedPlatform = true;
     return this.#platform;
   }
 
   override call(name: string, args: unknown[]): Json {
-    if (name.startsWith("fs.")) this.#refuse(`what ${name} gives`);
+    if (/^(fs|os)\./.test(name)) this.#refuse(`what ${name} gives`);
     return super.call(name, args);
   }
 }

@@ -80,7 +80,7 @@ function withoutSilentLines(parts: Part[]): Part[] {
 function codeOf({ kind, body }: Part): string {
   if (kind === "statements") return /^\s*[([`]/.test(body) ? `;${body}` : body;
   if (kind === "value") {
-    const use = "if ($flaw($value)) throw new Error($flaw($value)); $text += $value";
+    const use = "if ($flaw($value)) throw new Error($flaw($value)); $text += $exact($value)";
     return `{ const $value = (${body.replace(/;\s*$/, "")}\n); ${use} }`;
   }
   const quoted = JSON.stringify(body).replaceAll("\u2028", "\\u2028").replaceAll("\u2029", "\\u2029");
@@ -136,7 +136,7 @@ export function compileTemplate(text: string, filename: string): Template {
   }
 
   try {
-    return { filename, program: compileProgram([...code, EPILOGUE].join("\n")), places };
+    return { filename, program: compileProgram([...code, EPILOGUE].join("\n"), ["$exact"]), places };
   } catch (error) {
     if (!(error instanceof ExpressionError)) throw error;
     const place = places[(error.line ?? 0) - 1];

@@ -15,6 +15,22 @@ export type OsInfo = {
   addresses: string[];
 };
 
+/** The facts that cost something, and so are found one at a time, when they are read. See facts/facts.ts. */
+export const LATER_FACTS = [
+  "codename",
+  "majorVersion",
+  "kernel",
+  "fqdn",
+  "defaultAddress",
+  "interfaces",
+  "mounts",
+  "init",
+  "packageManager",
+  "virtualization",
+  "selinux",
+] as const;
+export const OS_QUESTIONS = ["packageVersion", "hasService", "findUser"] as const;
+
 export type UserInfo = { name: string; uid: number; gid: number; shell: string; homeDir: string };
 
 const FAMILIES: Record<string, string[]> = {
@@ -31,9 +47,13 @@ function readFirst(...files: string[]): string {
   return "";
 }
 
+export const osReleaseText = (): string => readFirst("/etc/os-release", "/usr/lib/os-release");
+
+export const osReleaseField = (text: string, name: string): string =>
+  new RegExp(`^${name}=(["']?)(.*?)\\1\\s*$`, "m").exec(text)?.[2] ?? "";
+
 export function parseOsRelease(text: string): Pick<OsInfo, "id" | "versionId" | "family"> {
-  const field = (name: string): string =>
-    new RegExp(`^${name}=(["']?)(.*?)\\1\\s*$`, "m").exec(text)?.[2] ?? "";
+  const field = (name: string): string => osReleaseField(text, name);
   const id = field("ID") || "linux";
   const lineage = [id, ...field("ID_LIKE").split(/\s+/).filter(Boolean)];
   const family = Object.entries(FAMILIES).find(([, ids]) => lineage.some((name) => ids.includes(name)));
@@ -41,8 +61,7 @@ export function parseOsRelease(text: string): Pick<OsInfo, "id" | "versionId" | 
 }
 
 function release(): Pick<OsInfo, "id" | "versionId" | "family"> {
-  if (process.platform !== "darwin")
-    return parseOsRelease(readFirst("/etc/os-release", "/usr/lib/os-release"));
+  if (process.platform !== "darwin") return parseOsRelease(osReleaseText());
   const plist = readFirst("/System/Library/CoreServices/SystemVersion.plist");
   const versionId = /<key>ProductVersion<\/key>\s*<string>([^<]*)/.exec(plist)?.[1] ?? "";
   return { id: "macos", versionId, family: "macos" };

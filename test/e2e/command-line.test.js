@@ -156,7 +156,8 @@ test("facts shows what expressions see, and no password", async () => {
   );
   assert.equal(
     Object.keys(facts.os).sort().join(),
-    "addresses,arch,cpus,family,hostname,id,memory,platform,versionId",
+    "addresses,arch,codename,cpus,defaultAddress,family,fqdn,hostname,id,init,interfaces,kernel,majorVersion," +
+      "memory,mounts,packageManager,platform,selinux,versionId,virtualization",
   );
 });
 

@@ -1,3 +1,4 @@
+import vm from "node:vm";
 import fc from "fast-check";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
@@ -49,6 +50,19 @@ for (const [text, expected] of [
     ["b", ".c", "/a", false],
   ],
   ["{vars.n // a comment}", 2],
+  ["{const text = 'a'; function format(x) { return x + 1 } format(text)}", "a1"],
+  ["{let all = ''; for (const version of vars.list) all += version; all}", "312"],
+  ["{version = '1'}", "1"],
+  ["{if (vars.no) version = 1; version ?? 2}", 2],
+  ["{var net; var { run } = { run: 1 }; [net ?? 0, run]}", [0, 1]],
+  ["{net.address('10.0.0.0/8', 1)}", "10.0.0.1"],
+  ["{typeof parse}", "undefined"],
+  ["{[text.quote('a b'), ['x'].map((text) => text + 1)]}", ["'a b'", ["x1"]]],
+  ["{const { quote } = text; ['a b', 'c'].map(quote)}", ["'a b'", "c"]],
+  ["{parse.json('{}').a ?? fs.stat('nothing')?.size ?? 1}", 1],
+  ["{['kernel' in os, Object.keys(os).includes('kernel'), os.kernel === os['kernel']]}", [true, false, true]],
+  ["{String.raw`a\\n${1}` + `${`${1 + 1}`}${1 + '1'}` + (1, 2) + [1] + 1n}", "a\\n1211211"],
+  ["{let n = 1, o = { s: 'a' }; n += n += 1; o.s += (vars.x ?? 'b') + n; o.s}", "ab3"],
   ['\\{"a":1}', '{"a":1}'],
   ["\\\\{a}", "\\{a}"],
   ["{vars.dir}/x", "{vars.dir}/x"],
@@ -66,6 +80,9 @@ for (const [text, message] of [
   ["{'x' + item}", /Only an assertion with forEach/],
   ["{dir}", /A variable is read as vars\.dir/],
   ["{let x}", /gives no value/],
+  ["{os.codenam}", /Did you mean os\.codename\?/],
+  ["{'x' + parse.json('{}').a}", /parse\.json\(\)\.a is not defined/],
+  ["{format.json({ a: NaN })}", /cannot take NaN at "a"/],
   ["{vars.dir * 2}", /gives NaN/],
   ["{[path.join]}", /gives a function at "0"/],
   ["{vars.x = 1}", /cannot change vars/],
@@ -102,6 +119,11 @@ test("no constructor leads out of the sandbox", () => {
     "os",
     "fs.readFile",
     "path.join",
+    "text.quote",
+    "parse.json('{}')",
+    "os.interfaces",
+    "os.findUser",
+    "[].join",
   ];
   for (const start of [
     ...starts,
@@ -123,6 +145,43 @@ test("an endless expression is stopped", () => {
   assert.throws(() => evaluate("{while (true) {}}"), /stopped after 5 s/);
   assert.throws(() => evaluate("{({ get a() { while (true) {} } })}"), /stopped after 5 s/);
   assert.is(evaluate("{vars.list.length + 1}"), 4);
+});
+
+test("watching what goes into a text changes no result", () => {
+  const atom = fc.constantFrom(
+    "1",
+    "''",
+    "'/'",
+    "null",
+    "true",
+    "[]",
+    "[1, 2]",
+    "x",
+    "(x += 1)",
+    "({})",
+    "`a`",
+  );
+  const { code } = fc.letrec((tie) => {
+    const two = (join) => fc.tuple(tie("code"), tie("code")).map(([a, b]) => join(a, b));
+    const forms = [
+      (a, b) => `${a} + ${b}`,
+      (a, b) => `(${a})/*+*/+(${b})`,
+      (a, b) => `(${a} // +\n+ ${b})`,
+      (a, b) => `\`\${${a}}/\${${b}}\``,
+      (a, b) => `[${a}, , ${b}].join('/')`,
+      (a, b) => `(${a} ?? ${b})`,
+      (a, b) => `typeof \`\${${a}}\` + ${b}`,
+      (a, b) => `(x += ${a} + ${b})`,
+      (a, b) => `'a1'.replace('a', (${a}),).concat(${b}).trim()`,
+    ];
+    return { code: fc.oneof({ maxDepth: 3 }, atom, ...forms.map(two)) };
+  });
+  holds(
+    fc.property(code, (text) => {
+      const program = `let x = 'x'; String(${text})`;
+      assert.is(evaluate(`{${program}}`), vm.runInThisContext(`{${program}}`));
+    }),
+  );
 });
 
 test("var becomes vars in code, and nowhere else", () => {

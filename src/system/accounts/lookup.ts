@@ -31,7 +31,7 @@ export function parseTable(text: string): string[][] {
 }
 
 /** The answer `getent` would give, where the local file settles it: `null` for "none", undefined for "ask". */
-function fromLocalFile(database: Database, key: string | number): string[] | null | undefined {
+export function fromLocalFile(database: Database, key: string | number): string[] | null | undefined {
   const sources = new RegExp(`^${database}:(.*)`, "m").exec(readOptional("/etc/nsswitch.conf"))?.[1] ?? "";
   if (!/^\s*(files|compat)\b(?!\s*\[)/.test(sources)) return undefined;
   const table = parseTable(readOptional(`/etc/${database}`));
@@ -59,9 +59,24 @@ async function dscacheutil(
 ): Promise<Record<string, string> | undefined> {
   const attribute = typeof key === "string" ? "name" : category === "user" ? "uid" : "gid";
   const { stdout } = await processes.run(["dscacheutil", "-q", category, "-a", attribute, String(key)]);
-  const first = stdout.split("\n\n")[0] ?? "";
+  return parseDirectoryEntry(stdout);
+}
+
+export function parseDirectoryEntry(output: string): Record<string, string> | undefined {
+  const first = output.split("\n\n")[0] ?? "";
   const fields = Array.from(first.matchAll(/^(\w+): ?(.*)$/gm), ([, name = "", value = ""]) => [name, value]);
   return fields.length > 0 ? Object.fromEntries(fields) : undefined;
+}
+
+export function userFields({
+  name,
+  uid,
+  gid,
+  gecos,
+  dir,
+  shell,
+}: Record<string, string>): (string | undefined)[] {
+  return [name, "", uid, gid, gecos, dir, shell];
 }
 
 export async function lookUpUser(
@@ -72,7 +87,7 @@ export async function lookUpUser(
   let fields: (string | undefined)[] | undefined;
   if (platform === "darwin") {
     const found = await dscacheutil(processes, "user", key);
-    fields = found && [found.name, "", found.uid, found.gid, found.gecos, found.dir, found.shell];
+    fields = found && userFields(found);
   } else {
     fields = await getent(processes, "passwd", key);
   }

@@ -13,7 +13,7 @@ import {
 } from "./manager.ts";
 import type { WantedRepository } from "./repository.ts";
 
-const PACKAGE = declareKeys<Package>("package");
+export const PACKAGE = declareKeys<Package>("package");
 
 /** A wanted version is exact, or ends in `*`. */
 export function versionMatches(wanted: string, version: string): boolean {

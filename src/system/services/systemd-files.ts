@@ -25,7 +25,10 @@ export const hasLocalFiles = ({ FragmentPath, DropInPaths }: Unit): boolean =>
   `${FragmentPath} ${DropInPaths}`.split(" ").some((path) => path !== "" && !isVendors(path));
 
 /** Whether systemd would find the unit if it read its files now. */
-export function isDefined(files: Files, { Id: id, FragmentPath: known }: Unit): boolean {
+export function isDefined(
+  files: Files,
+  { Id: id, FragmentPath: known }: Pick<Unit, "Id" | "FragmentPath">,
+): boolean {
   const paths = fileNames(id).flatMap((name) => FOLDERS.map((folder) => `${folder}/${name}`));
   return [...paths, known].some((path) => path && isFile(files, path)) || hasInitScript(files, id);
 }

@@ -3,10 +3,16 @@
 set -eu
 name=$1 scratch=$2 layers=$3 bridge=$4
 shift 4
-mkdir "$scratch/upper" "$scratch/work" "$scratch/root"
+mkdir -p "$scratch/upper" "$scratch/work" "$scratch/root"
 mount -t overlay overlay -o "lowerdir=$layers,upperdir=$scratch/upper,workdir=$scratch/work" "$scratch/root"
-echo "$name" >"$scratch/root/etc/hostname"
-printf '127.0.0.1 localhost %s\n::1 localhost\n' "$name" >"$scratch/root/etc/hosts"
+if [ ! -e "$scratch/booted" ]; then
+  echo "$name" >"$scratch/root/etc/hostname"
+  printf '127.0.0.1 localhost %s\n::1 localhost\n' "$name" >"$scratch/root/etc/hosts"
+  units=$scratch/root/usr/lib/systemd/system
+  cp "$(dirname "$0")/lab-commands.service" "$units"
+  ln -s ../lab-commands.service "$units/multi-user.target.wants"
+  : >"$scratch/booted"
+fi
 
 # Hosts that shared a control group would share their services.
 for hierarchy in /sys/fs/cgroup /sys/fs/cgroup/systemd /sys/fs/cgroup/unified; do

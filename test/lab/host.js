@@ -11,55 +11,90 @@ export const LAB_KEY = path.join(BASE, "key");
 export const passwordOf = (user) => `${user}-password`;
 
 const HOST_PATH = "PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
+const REBOOT_STATUS = 133;
+const GOING_DOWN = "lab: the host is going down";
+const UNLESS_GOING_DOWN = `[ ! -e /run/lab-going-down ] || { echo ${GOING_DOWN} >&2; exit 1; };`;
 const running = new Set();
 
 /** A throwaway Debian machine with systemd, sshd and sudo. `dist/` is at `/opt/trowel`, read-only. */
 class Host {
   #nspawn;
   #folder;
+  #command;
   #scripts = 0;
+  /** Settles when the latest boot is complete. */
+  #up;
+  #comesBack = true;
+  /** How many times the host has come up. */
+  boots = 0;
 
   async boot(image) {
     const layers = imageLayers(image);
     const network = labNetwork();
     Object.assign(this, network.claim());
     this.#folder = fs.mkdtempSync(path.join(CACHE, "host-"));
-    const boot = [
+    this.#command = [
       path.join(import.meta.dirname, "boot.sh"),
       this.name,
       this.#folder,
       layers.join(":"),
       network.bridge,
+      `--bind-ro=${path.dirname(TROWEL)}:/opt/trowel`,
     ];
-    const dist = `--bind-ro=${path.dirname(TROWEL)}:/opt/trowel`;
-    this.#nspawn = spawn("setpriv", ["--pdeathsig", "TERM", "unshare", "--mount", "sh", ...boot, dist], {
-      stdio: ["ignore", "ignore", "pipe"],
-    });
-    running.add(this);
-    let log = "";
-    this.#nspawn.stderr.on("data", (data) => {
-      log += data;
-    });
-
-    await until(`${this.name} boots`, () => {
-      if (this.#nspawn.exitCode !== null) throw new Error(`${this.name} did not boot: ${log}`);
-      this.pid = this.#findInit();
-      return this.pid !== undefined;
-    });
-    this.ip("address", "add", `${this.address}/24`, "dev", "host0");
-    this.ip("link", "set", "host0", "up");
-    await until(
-      `sshd starts on ${this.name}`,
-      // Asking systemctl all along would cost as much as the boot.
-      async () =>
-        fs.existsSync(`${this.root}/run/sshd.pid`) &&
-        (await this.try("systemctl is-active ssh")).status === 0,
-    );
-
     const hostKey = fs.readFileSync(path.join(BASE, "root/etc/ssh/ssh_host_ed25519_key.pub"), "utf8");
     this.knownHosts = path.join(this.#folder, "known_hosts");
     fs.writeFileSync(this.knownHosts, `${this.address} ${hostKey}`);
+    running.add(this);
+    this.#up = this.#start();
+    await this.#up;
+    await until(`sshd starts on ${this.name}`, () => this.#runs("ssh"));
     return this;
+  }
+
+  async #start() {
+    const nspawn = spawn("setpriv", ["--pdeathsig", "TERM", "unshare", "--mount", "sh", ...this.#command], {
+      stdio: ["ignore", "ignore", "pipe"],
+    });
+    this.#nspawn = nspawn;
+    let log = "";
+    nspawn.stderr.on("data", (data) => {
+      log += data;
+    });
+    nspawn.on("exit", (status) => {
+      this.#removeControlGroups();
+      const reboots = status === REBOOT_STATUS && this.#comesBack && running.has(this);
+      this.#up = reboots ? this.#start() : Promise.reject(new Error(`${this.name} is down`));
+      this.#up.catch(() => {});
+    });
+    const whileBooting = (holds) =>
+      until(`${this.name} boots`, () => {
+        if (nspawn.exitCode !== null) throw new Error(`${this.name} did not boot: ${log}`);
+        return holds();
+      });
+
+    await whileBooting(() => this.#findInit());
+    this.pid = this.#findInit();
+    this.ip("address", "add", `${this.address}/24`, "dev", "host0");
+    this.ip("link", "set", "host0", "up");
+    // Asking systemctl all along would cost as much as the boot. A test may have broken sshd, so it is not waited for.
+    await whileBooting(() => fs.existsSync(`${this.root}/run/lab-up`));
+    this.boots++;
+  }
+
+  async #runs(unit) {
+    return (await this.try(`systemctl is-active ${unit}`)).status === 0;
+  }
+
+  /** Reboots the host and waits until it is back. `systemctl reboot` on the host does the same without waiting. */
+  async reboot() {
+    const { boots } = this;
+    await this.sh("systemctl reboot");
+    await until(`${this.name} is back`, () => this.boots > boots);
+  }
+
+  /** From now on, a reboot leaves the host off. */
+  neverComeBack() {
+    this.#comesBack = false;
   }
 
   /** The host's `/`, as this machine sees it. */
@@ -85,8 +120,30 @@ class Host {
     execFileSync("nsenter", ["-t", this.pid, "-n", "ip", ...args]);
   }
 
-  /** Runs a shell command on the host, in the user's home. Gives `{status, stdout, stderr, records}`. */
-  try(command, { user = "root", env = {}, ...options } = {}) {
+  /**
+   * Runs a shell command on the host, in the user's home. Gives `{status, stdout, stderr, records}`.
+   * During a reboot it waits until the host is back. `files` are written first.
+   */
+  async try(command, { files = {}, ...options } = {}) {
+    for (;;) {
+      const up = this.#up;
+      await up;
+      if (this.#isUp()) {
+        writeFiles(this.root, files);
+        const outcome = await this.#enter(`${UNLESS_GOING_DOWN} ${command}`, options);
+        const neverBegan =
+          outcome.stderr.startsWith(GOING_DOWN) || (/^nsenter: /.test(outcome.stderr) && !this.#isUp());
+        if (!neverBegan) return outcome;
+      }
+      await until(`${this.name} has gone down`, () => this.#up !== up, 180);
+    }
+  }
+
+  #isUp() {
+    return !fs.existsSync(`${this.root}/run/lab-going-down`) && fs.existsSync(`${this.root}/run`);
+  }
+
+  #enter(command, { user = "root", env = {}, ...options }) {
     const home = user === "root" ? "/root" : `/home/${user}`;
     const variables = Object.entries({ HOME: home, ...env }).map(([name, value]) => `${name}=${value}`);
     const asUser = user === "root" ? [] : ["setpriv", `--reuid=${user}`, `--regid=${user}`, "--init-groups"];
@@ -112,8 +169,8 @@ class Host {
   /** Applies a script with the executable running on the host itself. */
   apply(script, { flags = [], ...options } = {}) {
     const file = `/run/scripts/${++this.#scripts}.json5`;
-    writeFiles(this.root, { [file]: scriptText(script) });
-    return this.try(`exec /opt/trowel/trowel ${flags.join(" ")} ${file}`, options);
+    const files = { [file]: scriptText(script) };
+    return this.try(`exec /opt/trowel/trowel ${flags.join(" ")} ${file}`, { ...options, files });
   }
 
   /** The flags that reach this host over SSH. */
@@ -129,21 +186,26 @@ class Host {
 
   async stop() {
     if (!running.delete(this)) return;
-    if (this.#nspawn.exitCode === null) {
+    if (this.#nspawn.exitCode === null && this.#nspawn.signalCode === null) {
       const ended = new Promise((resolve) => this.#nspawn.once("exit", resolve));
-      // Nothing on a throwaway host is worth an orderly shutdown.
-      if (this.pid) process.kill(Number(this.pid), "SIGKILL");
+      // Nothing on a throwaway host is worth an orderly shutdown. One that is booting has no init to kill yet.
+      await this.#up.catch(() => {});
+      const init = this.#findInit();
+      if (init) process.kill(Number(init), "SIGKILL");
       else this.#nspawn.kill();
       await ended;
     }
+    await fs.promises.rm(this.#folder, { recursive: true, force: true });
+  }
+
+  #removeControlGroups() {
     for (const hierarchy of ["", "systemd/", "unified/"]) {
       spawnSync("find", [`/sys/fs/cgroup/${hierarchy}trowel-${this.name}`, "-type", "d", "-delete"]);
     }
-    await fs.promises.rm(this.#folder, { recursive: true, force: true });
   }
 }
 
-/** `installed` packages are on the host already; `available` ones are in a local apt repository. */
+/** `installed` packages are on the host already; `available` ones are in a local apt repository. `debian` is 12 or 13. */
 export const bootHost = (image) => new Host().boot(image);
 
 /** One host for the tests of a file, booted by the first that asks. */

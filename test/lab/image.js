@@ -7,21 +7,45 @@ const SCRIPT = path.join(import.meta.dirname, "image.sh");
 const digest = (text) => createHash("sha256").update(text).digest("hex").slice(0, 12);
 const BASE_NAME = `base-${digest(fs.readFileSync(SCRIPT))}`;
 
+const RELEASE_SCRIPT = path.join(import.meta.dirname, "image-of-release.sh");
+const CODENAMES = { 12: "bookworm", 13: "trixie" };
+
+/** The image of this machine's own release. Those of other releases have its keys. */
 export const BASE = path.join(CACHE, BASE_NAME);
 
-function build(kind, name, ...args) {
+/** The release of Debian that a host runs unless its test names one. */
+export const DEBIAN = Number(process.env.LAB_DEBIAN || 12);
+
+function build(name, script, kind, ...args) {
   const folder = path.join(CACHE, name);
   if (!fs.existsSync(path.join(folder, "ready"))) {
-    exclusively(name, ["unshare", "--mount", "sh", SCRIPT, kind, folder, ...args]);
+    exclusively(name, ["unshare", "--mount", "sh", script, kind, folder, ...args]);
   }
-  return path.join(folder, "root");
+  return folder;
+}
+
+function baseOf(debian) {
+  const codename = CODENAMES[debian];
+  if (!codename) throw new Error(`The lab has Debian ${Object.keys(CODENAMES).join(" and ")}, not ${debian}`);
+  build(BASE_NAME, SCRIPT, "base");
+  if (fs.readFileSync("/etc/os-release", "utf8").includes(`VERSION_CODENAME=${codename}\n`)) return BASE;
+  return build(
+    `${codename}-${digest(BASE_NAME + fs.readFileSync(RELEASE_SCRIPT))}`,
+    RELEASE_SCRIPT,
+    codename,
+    BASE,
+  );
 }
 
 /** The folders of a host's image, topmost first. Each is built once and cached. */
-export function imageLayers({ installed = [], available = [] } = {}) {
+export function imageLayers({ debian = DEBIAN, installed = [], available = [] } = {}) {
   needTools("mmdebstrap", "systemd-container", "iproute2", "openssh-client", "apt-utils");
-  const base = build("base", BASE_NAME);
-  if (installed.length + available.length === 0) return [base];
-  const lists = [installed.toSorted().join(" "), available.toSorted().join(" ")];
-  return [build("layer", `layer-${digest([BASE_NAME, ...lists].join("/"))}`, BASE, ...lists), base];
+  const base = baseOf(debian);
+  const folders = [base];
+  if (installed.length + available.length > 0) {
+    const lists = [installed.toSorted().join(" "), available.toSorted().join(" ")];
+    const name = `layer-${digest([path.basename(base), ...lists].join("/"))}`;
+    folders.unshift(build(name, SCRIPT, "layer", base, ...lists));
+  }
+  return folders.map((folder) => path.join(folder, "root"));
 }

@@ -70,7 +70,7 @@ export function watchInsertions(watch: Watch) {
   });
   replace(String.prototype, "split", function (this: string, ...args: Parameters<typeof split>) {
     const parts = split.apply(this, args);
-    if (`${args[0]}` === "/")
+    if (args[0] === ("/" as unknown))
       for (const [at, part] of parts.entries()) splitOff.add(at === 0 ? `first ${part}` : part);
     return parts;
   });
@@ -78,6 +78,8 @@ export function watchInsertions(watch: Watch) {
     "concat",
     "replace",
     "replaceAll",
+    "slice",
+    "substring",
     "toLowerCase",
     "toUpperCase",
     "trim",

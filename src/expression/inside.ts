@@ -141,7 +141,9 @@ export function furnish(
     );
   }
 
-  function call(name: string, args: unknown[]): unknown {
+  function call(name: string, given: unknown[]): unknown {
+    // `list.map(text.indent)` passes an index and the list too.
+    const args = typeof given[1] === "number" && Array.isArray(given[2]) ? given.slice(0, 1) : given;
     const result = ask(
       "call",
       name,

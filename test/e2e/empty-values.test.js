@@ -67,6 +67,7 @@ test("it is refused however the path was put together", () =>
       ["{'home/'.concat(vars.none)}", "is empty"],
       ["{'home/NAME'.replace('NAME', vars.none)}", "vars.none is empty"],
       ["{`HOME/${vars.blank}`.trim().toLowerCase().replace(/\\/$/, '')}", "vars.blank is blank"],
+      ["{`home/${vars.none}`.slice(0, -1)}", "vars.none is empty"],
       ["{const under = (name) => `home/${name}`; under('')}", "name is empty"],
     ].map(([path, said]) => [deleted(path), said]),
   ));

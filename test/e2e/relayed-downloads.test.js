@@ -21,7 +21,9 @@ test("the controller works out URLs from variables, items, local values and the 
     vars: { home: "{user.homeDir}", base: "{`${vars.origin}/app`}", local: { token: "{env.TOKEN}" } },
     assertions: [
       relayed("{`${vars.base}?${item}`}", { file: "{item}" }, { forEach: ["a", "b"] }),
-      relayed("{`${vars.base}?${os.arch}`}", { headers: { "X-Token": "{vars.local.token}" } }),
+      relayed("{`${vars.base}?${text.escapeRegex(os.arch)}`}", {
+        headers: { "X-Token": "{vars.local.token}" },
+      }),
       { ...relayed(), with: "{({url: vars.base, digest: vars.digest, file: 'c', via: 'controller'})}" },
       relayed("{vars.base}", { file: "{vars.home && 'd'}" }),
     ],
@@ -39,6 +41,10 @@ test("a URL that only the host can work out is refused with the reason", async (
   for (const [fact, reason] of [
     ["env.HOME", /only the host knows "env"/],
     ["fs.exists('app')", /only the host knows what fs.exists gives/],
+    ["fs.list('.').length", /only the host knows what fs.list gives/],
+    ["(os.kernel ?? '')", /only the host knows os.kernel/],
+    ["os.findUser(0).name", /only the host knows what os.findUser gives/],
+    ["run.id", /only the host knows "run"/],
     ["os.hostname", /os\.hostname/],
   ]) {
     refused(await apply(relayed(`{'${server.origin}/app?' + ${fact}}`)), 1, reason, /may use vars, item/);

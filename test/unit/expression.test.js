@@ -56,6 +56,7 @@ for (const [text, expected] of [
   ["{if (vars.no) version = 1; version ?? 2}", 2],
   ["{var net; var { run } = { run: 1 }; [net ?? 0, run]}", [0, 1]],
   ["{net.address('10.0.0.0/8', 1)}", "10.0.0.1"],
+  ["{['a', 'b'].map(text.indent)}", ["  a", "  b"]],
   ["{typeof parse}", "undefined"],
   ["{[text.quote('a b'), ['x'].map((text) => text + 1)]}", ["'a b'", ["x1"]]],
   ["{const { quote } = text; ['a b', 'c'].map(quote)}", ["'a b'", "c"]],

@@ -47,6 +47,7 @@ for (const [name, args, expected] of [
     { a: { n: 1 }, b: { n: 1, id: "18446744073692774399" } },
   ],
   ["parse.yaml", [""], null],
+  ["parse.yaml", ["[!!binary aGk=, !Ref name]"], ["aGk=", "name"]],
   [
     "parse.toml",
     ["day = 2024-02-29\nid = 9223372036854775807"],
@@ -96,6 +97,8 @@ for (const [name, args, message] of [
   ["text.fromBase64", ["a$b"], /not base64/],
   ["text.fromBase64", ["/w=="], /not UTF-8/],
   ["text.indent", ["a", -1], /0 to 1000/],
+  ["format.toml", [{ a: [1, null] }], /TOML has no null/],
+  ["parse.yaml", ["&a [*a]"], /holds itself/],
   ["format.toml", [[1]], /takes an object/],
   ["format.ini", [{ s: { k: "a\n[b]" } }], /cannot write "k"/],
   ["format.ini", [{ s: { k: { deep: 1 } } }], /cannot write "k"/],

@@ -1,5 +1,6 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { parseMacMounts } from "../../src/system/facts/mounts.ts";
 import { parseOsRelease } from "../../src/system/os-info.ts";
 
 for (const [text, id, versionId, family] of [
@@ -13,5 +14,10 @@ for (const [text, id, versionId, family] of [
   test(`${id} is of the family ${family}`, () =>
     assert.equal(parseOsRelease(text), { id, versionId, family }));
 }
+
+test("a Mac's mounts may have spaces in their names", () =>
+  assert.equal(parseMacMounts("map auto_home on /Volumes/My Disk (old) (autofs, nobrowse)\n"), [
+    { path: "/Volumes/My Disk (old)", device: "map auto_home", type: "autofs", options: ["nobrowse"] },
+  ]));
 
 test.run();

@@ -58,8 +58,14 @@ function inYaml(secret: string, result: string): string[] {
   ];
 }
 
+function hasNullItem(value: unknown): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return (Array.isArray(value) && value.includes(null)) || Object.values(value).some(hasNullItem);
+}
+
 function formatToml(value: unknown): string {
   entriesOf(value);
+  if (hasNullItem(value)) throw new Error("cannot write null in a list, as TOML has no null");
   return `${toml().stringify(value).trimEnd()}\n`;
 }
 
@@ -84,6 +90,8 @@ function reading(parse: (text: string) => unknown): (text: string) => Json {
     try {
       return plain(parse(text));
     } catch (error) {
+      if (error instanceof RangeError)
+        throw new Error("cannot read the text: it is nested too deeply, or holds itself");
       const [reason = ""] = errorMessage(error).split(/:?\n|, (?:\.\.\.)?"|; please use/);
       const { line } = error as { line?: number };
       throw new Error(`cannot read ${line ? `line ${line}` : "the text"}: ${reason}`);
@@ -110,7 +118,11 @@ export const format = {
 
 export const parse = {
   json: parser(reading(parseJson)),
-  yaml: parser(reading((text) => yaml().parse(text, { intAsBigInt: true, merge: true, logLevel: "error" }))),
+  yaml: parser(
+    reading((text) =>
+      yaml().parse(text, { intAsBigInt: true, merge: true, resolveKnownTags: false, logLevel: "error" }),
+    ),
+  ),
   toml: parser(reading((text) => toml().parse(text, { integersAsBigInt: "asNeeded" }))),
   ini: parser(parseIni),
   env: parser(parseEnv),

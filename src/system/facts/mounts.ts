@@ -23,7 +23,7 @@ function parseLinuxMounts(table: string): Mount[] {
 
 export function parseMacMounts(output: string): Mount[] {
   return Array.from(
-    output.matchAll(/^(.+?) on (\/.*) \((.*)\)$/gm),
+    output.matchAll(/^(.+?) on (\/.*) \(([^()]*)\)$/gm),
     ([, device = "", path = "", details = ""]) => {
       const [type = "", ...options] = details.split(", ");
       return { path, device, type, options };

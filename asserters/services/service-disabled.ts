@@ -4,13 +4,15 @@ import { serviceName } from "./service-name.ts";
 export class ServiceDisabled extends Asserter({
   summary: "A service does not start at boot.",
   notes:
-    "It is not stopped. A service that does not exist or is masked counts as disabled. A static unit that " +
-    "another one pulls in cannot be disabled, which is an error.",
+    "It is not stopped. Its sockets are disabled too, unless the script has a `ServiceEnabled` for the " +
+    "socket. An enabled timer, path unit or other service that still starts it gives a warning.\n\n" +
+    "A service that does not exist or is masked counts as disabled. A static unit that another one pulls " +
+    "in cannot be disabled, which is an error.",
   args: { service: serviceName() },
   example: { service: "cups" },
 }) {
   async assert(): Promise<boolean> {
-    return !(await this.system.services.isEnabled(this.args.service));
+    return this.system.services.holds(this.args.service, "disabled");
   }
 
   async rectify(): Promise<void> {

@@ -4,8 +4,14 @@ import { serviceName } from "./service-name.ts";
 export class ServiceReloaded extends Asserter({
   summary: "A service reads its configuration again.",
   notes:
-    "It acts on every run, so it belongs in a handler. A stopped service is started. A unit with no way to " +
-    "reload is an error. Under launchd, the service is sent SIGHUP.",
+    "It acts on every run, so it belongs in a handler. A stopped service is started. A unit with no way " +
+    "to reload is an error. A service whose socket has a new address is restarted instead, with a " +
+    "warning. Under launchd, the service is sent SIGHUP.\n\n" +
+    "A reload is often only a signal, so the run lasts until the service has survived it for 2.5 seconds. " +
+    "It also fails if nginx or PostgreSQL logs that it has kept its old configuration, and warns of a " +
+    "PostgreSQL setting that needs a restart. Trowel reads that from the daemon's standard error or the " +
+    "journal, so it misses what goes to PostgreSQL's `logging_collector`. For other daemons, check the " +
+    "result with `UrlResponding` or a command.",
   kind: "action",
   args: { service: serviceName() },
   example: { service: "nginx" },

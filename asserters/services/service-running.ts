@@ -4,19 +4,27 @@ import { serviceName } from "./service-name.ts";
 export class ServiceRunning extends Asserter({
   summary: "A service is running.",
   notes:
-    "If its unit file or a drop-in has changed, systemd reads them again, which counts as a change. That does " +
-    "not restart a running service: notify a `ServiceRestarted` handler for that.\n\n" +
-    "A service that dies at start is a failure, with its log lines. Unless it tells systemd when it is ready, " +
-    "it must stay up for a second. Follow it with `PortListening` or `UrlResponding` to wait for more. " +
-    "An unknown or masked unit is an error, and so is a one-shot unit without `RemainAfterExit=yes`.\n\n" +
-    "On macOS, the label's property list is looked for in `LaunchDaemons` and, for a user other than root, " +
-    "in `LaunchAgents`. The launchd back end has not run on a Mac.",
+    "If its unit file or a drop-in has changed, systemd reads them again, which counts as a change. That " +
+    "does not restart a running service: notify a `ServiceRestarted` handler for that. A timer, socket or " +
+    "path unit also has its service's files read again, and a socket whose address has changed is opened " +
+    "again, which restarts its service. A unit that only stands for others, as `postgresql` does for " +
+    "`postgresql@15-main`, is running when they are.\n\n" +
+    "A service that dies is a failure, with its log lines. Trowel looks once just after the start, and " +
+    "again when the run ends. Unless the service tells systemd when it is ready, the run lasts until it " +
+    "has been up for 2.5 seconds; the waits of several services overlap. A later step may stop it with " +
+    "`ServiceStopped` or `systemctl stop`. Follow it with `PortListening` or `UrlResponding` if the next " +
+    "step needs it to answer.\n\n" +
+    "An unknown or masked unit is an error. So is a one-shot unit without `RemainAfterExit=yes`, and a " +
+    "unit of `systemctl --user`.\n\n" +
+    "On macOS, the label is looked for in the property lists of `LaunchDaemons` and, for a user other " +
+    "than root, of `LaunchAgents`. A loaded job that is started on demand counts as running. With nobody " +
+    "logged in at the screen, an agent needs `LimitLoadToSessionType` set to `Background`. The launchd " +
+    "back end has not run on a Mac.",
   args: { service: serviceName() },
   example: { service: "nginx" },
 }) {
   async assert(): Promise<boolean> {
-    const { activity, stale } = await this.system.services.find(this.args.service);
-    return activity === "running" && !stale;
+    return this.system.services.holds(this.args.service, "running");
   }
 
   async rectify(): Promise<void> {

@@ -35,7 +35,8 @@ class Walk {
       if (!(await this.#assertions.run(assertion, name))) return false;
       this.#queue.remove([name]);
     }
-    return this.#session.finalChecks();
+    // A handler whose work has not lasted is owed again, or the next run would find nothing to do.
+    return this.#session.finalChecks({}, (handlers) => this.#queue.add(handlers));
   }
 
   async #script(index: number): Promise<boolean> {

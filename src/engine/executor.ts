@@ -136,15 +136,18 @@ export class Executor implements Runner {
   async finalChecks(): Promise<Relapse[]> {
     const checks = [...this.#finalChecks.values()];
     this.#finalChecks.clear();
-    if (checks.length > 0) this.forget();
+    // A run that changed nothing need not ask again.
+    if (checks.length > 0 && this.#state.epoch > 0) this.forget();
     const relapses = checks.map(async ({ task, check }): Promise<Relapse[]> => {
+      const { asserter = "Undo", handler, secret = false, node, step } = task ?? {};
+      const relapse: Relapse = { asserter, handler, secret, warnings: [] };
       try {
-        await check(this.newSystem());
-        return [];
+        await check(this.newSystem({ warn: (text) => void relapse.warnings.push(text) }));
+        return relapse.warnings.length > 0 ? [relapse] : [];
       } catch (error) {
-        const { asserter = "Undo", handler, secret = false, node, step } = task ?? {};
         const place = step ? member(node, "assert") : undefined;
-        return [{ asserter, handler, secret, error: reportError(error, place, this.#setup.settings.debug) }];
+        const ignored = member(node, "ignoreErrors")?.value === true || undefined;
+        return [{ ...relapse, ignored, error: reportError(error, place, this.#setup.settings.debug) }];
       }
     });
     return (await Promise.all(relapses)).flat();

@@ -35,7 +35,10 @@ export interface Outcome {
 
 /** Something that a task did has not lasted until the end of the run. */
 export interface Relapse extends Pick<Task, "asserter" | "handler" | "secret"> {
-  error: ErrorReport;
+  /** Unset when the check only warns. */
+  error?: ErrorReport;
+  warnings: string[];
+  ignored?: true;
 }
 
 /** Works as one user: in this process, or in a worker. All that goes in and comes out is plain data. */

@@ -92,19 +92,27 @@ export class Session {
   }
 
   /** Looks again at what must have lasted, and reports what has not. Gives whether all is well. */
-  async finalChecks(marks: Pick<StepRecord, "rollback"> = {}): Promise<boolean> {
+  async finalChecks(
+    marks: Pick<StepRecord, "rollback"> = {},
+    owe?: (handlers: string[]) => void,
+  ): Promise<boolean> {
     const runners = [this.executor, ...((await this.#workers?.running()) ?? [])];
     const relapses: Awaited<ReturnType<Runner["finalChecks"]>> = [];
     for (const runner of runners) relapses.push(...(await runner.finalChecks()));
-    for (const { asserter: name, handler, secret, error } of relapses)
+    for (const text of relapses.flatMap(({ warnings }) => warnings)) this.say("warning", text);
+    const failures = relapses.filter(({ error }) => error);
+    for (const { asserter: name, handler, secret, error, ignored } of failures)
       this.report({
         status: "failed",
         name,
         handler,
         ...(secret ? concealed({ error }) : { error }),
+        ignored,
         ...marks,
       });
-    return relapses.length === 0;
+    const faults = failures.filter(({ ignored }) => !ignored);
+    owe?.(faults.flatMap(({ handler }) => handler ?? []));
+    return faults.length === 0;
   }
 
   /** Gives whether the run changed anything. */

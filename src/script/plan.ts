@@ -27,7 +27,7 @@ export function asserterNames(plan: Scripts): string[] {
   return [...new Set(everyAssertion(plan).map(({ asserter }) => asserter))];
 }
 
-/** What a plan spells out in the arguments that declare a `subject`, such as `{ service: ["nginx"] }`. */
+/** What a plan spells out in the arguments that declare a `subject`, by subject and by asserter: `{ service: ["nginx"], ServiceRunning: ["nginx"] }`. */
 export function namedSubjects(plan: Scripts, asserters: Registry): Record<string, string[]> {
   const named: Record<string, string[]> = {};
   for (const [name, group] of Map.groupBy(everyAssertion(plan), ({ asserter }) => asserter)) {
@@ -37,7 +37,8 @@ export function namedSubjects(plan: Scripts, asserters: Registry): Record<string
         const value = member(args, key) ?? member(args, parts.alias ?? key);
         return namesIn(value?.value === "{item}" ? forEach : value).filter((text) => !isExpression(text));
       });
-      named[parts.subject] = [...new Set([...(named[parts.subject] ?? []), ...values])];
+      for (const heading of [parts.subject, name])
+        named[heading] = [...new Set([...(named[heading] ?? []), ...values])];
     }
   }
   return named;

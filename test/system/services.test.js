@@ -3,25 +3,22 @@ import { sharedHost } from "../lab/host.js";
 import { spyOn } from "../lab/spy.js";
 import { systemSuite } from "../lab/suite.js";
 import { convergesOn, refused, succeeded } from "../support/expect.js";
+import {
+  INSTALL,
+  PREVIEW,
+  READY,
+  service,
+  unitPath,
+  unitText,
+  withUnits,
+  writing,
+} from "../support/services.js";
 
 const test = systemSuite("services");
 const lab = sharedHost();
-const PREVIEW = { flags: ["--assertOnly"] };
-const INSTALL = "[Install]\nWantedBy=multi-user.target\n";
-/** It says when it is ready, so that no test waits for it to settle. */
-const READY = "Type=notify\nNotifyAccess=all\nExecStart=sh -c 'systemd-notify --ready; exec sleep infinity'";
-
-const service = (state, name, more) => ({ assert: `Service${state}`, with: { service: name }, ...more });
-const unitText = (lines, rest = INSTALL) => `[Service]\n${lines}\n${rest}`;
-const unitPath = (name) => `/etc/systemd/system/${name.includes(".") ? name : `${name}.service`}`;
-const writing = (file, contents) => ({ assert: "FileContains", with: { file, contents } });
 const property = (host, name, key) => host.sh(`systemctl show --value -p ${key} ${name}`);
 
-async function hostWith(units) {
-  const host = await lab();
-  for (const [name, text] of Object.entries(units)) await host.write(unitPath(name), text);
-  return host;
-}
+const hostWith = async (units) => withUnits(await lab(), units);
 
 test("ServiceRunning and ServiceStopped converge", async () => {
   const host = await hostWith({ plain: unitText("ExecStart=sleep infinity") });

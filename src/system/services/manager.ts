@@ -1,4 +1,10 @@
+import { declareKeys } from "../keys.ts";
+import type { UndoEntry } from "../reversers.ts";
+
 export type Verb = "start" | "stop" | "restart" | "reload" | "enable" | "disable";
+
+/** What an assertion says of a service. */
+export type Goal = "running" | "stopped" | "enabled" | "disabled";
 
 export interface Service {
   /** Its own name, also when it was found by an alias. */
@@ -18,13 +24,31 @@ export interface Service {
   isOwn?: boolean;
 }
 
+/** Another service whose running or enabled state a change sets as well. */
+export interface SideEffect {
+  name: string;
+  was: boolean;
+  becomes: boolean;
+}
+
 export interface ServiceManager {
   find(name: string): Promise<Service>;
   /** Runs inside `changes.make`. A service that does not stay up is an error, with its log lines. */
-  perform(verb: Verb, name: string): Promise<void>;
+  perform(verb: Verb, name: string, effects: SideEffect[]): Promise<void>;
+  /** Hears of a goal that holds, so that it can look again when the run ends, or warn. */
+  noteGoal(name: string, goal: Goal): Promise<void>;
+  /** All that must reach a goal for a client to see it reached, in the order to change them. */
+  members?(name: string, goal: Goal): Promise<string[]>;
+  sideEffects?(verb: Verb, name: string): Promise<SideEffect[]>;
   /** Reads changed files again. It makes its own change. */
-  refresh?(): Promise<void>;
+  refresh?(undo?: UndoEntry): Promise<void>;
 }
 
-/** How long a service that cannot say it is ready must stay up to count as started. */
-export const SETTLE_MS = 1000;
+/** What a preview predicts, by a service's own name. */
+export const ACTIVITY = declareKeys<Service["activity"]>("service activity");
+export const ENABLED = declareKeys<boolean>("service enabled");
+
+/** A step waits this long for a service that cannot say it is ready, which catches one that dies at once. */
+export const GLANCE_MS = 300;
+/** The run does not end until such a service has been up for this long. These waits overlap. */
+export const WATCH_MS = 2500;

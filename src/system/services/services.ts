@@ -1,14 +1,29 @@
 import type { Change } from "../changes.ts";
 import { Unknowable } from "../errors.ts";
-import { declareKey, declareKeys, keyed } from "../keys.ts";
+import { declareKey, type Keyed, keyed } from "../keys.ts";
+import type { UndoEntry } from "../reversers.ts";
 import type { System } from "../system.ts";
-import type { Service, ServiceManager, Verb } from "./manager.ts";
+import { GOALS, rememberGoal, scriptWants } from "./goals.ts";
+import {
+  ACTIVITY,
+  ENABLED,
+  type Goal,
+  type Service,
+  type ServiceManager,
+  type SideEffect,
+  type Verb,
+} from "./manager.ts";
 
-/** In a preview, names the last packages that would be installed, which may bring services. */
+/** In a preview, names the last packages that would be installed. They or earlier ones may bring services. */
 export const PACKAGES_TO_COME = declareKey<string>("packages to come");
 
-const ACTIVITY = declareKeys<Service["activity"]>("service activity");
-const ENABLED = declareKeys<boolean>("service enabled");
+const isAboutBoot = (goal: Goal): boolean => goal === "enabled" || goal === "disabled";
+
+function meets(service: Service, goal: Goal): boolean {
+  // A service that is missing and yet in the way is another manager's.
+  if (service.missing && service.obstacles[GOALS[goal].verb]) return false;
+  return isAboutBoot(goal) ? service.enabled === (goal === "enabled") : service.activity === goal;
+}
 
 /** The host's services. A setter does nothing when its state holds already. */
 export class Services {
@@ -32,7 +47,11 @@ export class Services {
     const { changes } = this.#system;
     const service = await (await this.#manager()).find(name);
     const packages = service.missing && changes.predicted(PACKAGES_TO_COME);
-    if (packages) throw new Unknowable(`There is no service ${name} yet. It may come with ${packages}`);
+    if (packages) {
+      // Which package brings a service cannot be known before it is unpacked, unless they share a name.
+      const source = packages.split(/,? /).includes(name) ? name : "a package that would be installed";
+      throw new Unknowable(`There is no service ${name} yet. It may come with ${source}`);
+    }
     return {
       ...service,
       activity: changes.predicted(ACTIVITY(service.name)) ?? service.activity,
@@ -41,74 +60,154 @@ export class Services {
   }
 
   /** False for a service that does not exist. */
-  async isRunning(name: string): Promise<boolean> {
-    return (await this.find(name)).activity === "running";
+  isRunning(name: string): Promise<boolean> {
+    return this.#isMet(name, "running");
   }
 
   /** Whether it starts at boot. False for a service that does not exist. */
-  async isEnabled(name: string): Promise<boolean> {
-    return (await this.find(name)).enabled;
+  isEnabled(name: string): Promise<boolean> {
+    return this.#isMet(name, "enabled");
+  }
+
+  /** For an assertion. A goal that holds is remembered for the rest of the run. */
+  async holds(name: string, goal: Goal): Promise<boolean> {
+    if (goal === "running" && (await this.find(name)).stale) return false;
+    const isMet = await this.#isMet(name, goal);
+    if (isMet) await this.#note(name, goal);
+    return isMet;
   }
 
   async setRunning(name: string, running: boolean): Promise<void> {
-    const service = await this.refresh(name);
-    if (service.activity === (running ? "running" : "stopped")) return;
-    if (running && service.oneShot) {
+    const { name: own, activity } = await this.find(name);
+    const data = { service: own, state: "running" as const, was: true, reread: [own] };
+    const isKept = running && activity === "running";
+    const service = await this.refresh(name, running, isKept ? { kind: "service", data } : undefined);
+    if (running && service.oneShot && service.activity !== "running") {
       throw new Error(
         `${name} runs once and ends, so it never stays running. Use ServiceRestarted to run it, ` +
           "or give it RemainAfterExit=yes",
       );
     }
-    await this.#setActivity(running ? "start" : "stop", service);
+    await this.#reach(service.name, running ? "running" : "stopped");
   }
 
   async setEnabled(name: string, enabled: boolean): Promise<void> {
-    const service = await this.refresh(name);
-    if (service.enabled === enabled) return;
-    await this.#perform(enabled ? "enable" : "disable", service, {
-      values: { enabled: [!enabled, enabled] },
-      predicts: [keyed(ENABLED(service.name), enabled)],
-      fullyPredicted: true,
-      undo: { kind: "service", data: { service: service.name, state: "enabled", was: !enabled } },
-    });
+    await this.#reach((await this.refresh(name, enabled)).name, enabled ? "enabled" : "disabled");
+  }
+
+  /** For undo: changes this service alone, and not its sockets or instances. Gives whether it had to. */
+  async restore(name: string, goal: Goal): Promise<boolean> {
+    if (meets(await this.find(name), goal)) return false;
+    await this.#change(await this.refresh(name), goal);
+    return true;
+  }
+
+  /** For undo: has a service that was running follow the files that have been put back. */
+  async reread(name: string): Promise<void> {
+    await (await this.#manager()).refresh?.();
+    if (!(await this.find(name)).missing) await this.restore(name, "running");
   }
 
   /** Restarts or reloads a service. One that is not running is started. */
   async renew(name: string, verb: "restart" | "reload"): Promise<void> {
-    const service = await this.refresh(name);
-    if (service.oneShot) await this.#perform("start", service, {});
-    else if (service.activity === "running") await this.#perform(verb, service, { undo: "nothing to undo" });
-    else await this.#setActivity("start", service);
+    const service = await this.refresh(name, true);
+    if (service.oneShot) return this.#perform("start", service, {});
+    if ((await this.#serving(service.name)).length > 0) {
+      const predicts = [keyed(ACTIVITY(service.name), "running")];
+      await this.#perform(verb, service, { predicts, undo: "nothing to undo" });
+    } else await this.#change(service, "running");
   }
 
-  /** Has the manager read the service's files again, if they have changed. */
-  async refresh(name: string): Promise<Service> {
+  /**
+   * Has the manager read the service's files again, if they have changed. It also does so for a service that
+   * is needed and missing, which a generator may make from files that Trowel knows nothing of.
+   */
+  async refresh(name: string, isNeeded = false, undo?: UndoEntry): Promise<Service> {
+    const { previewing, user } = this.#system;
     const service = await this.find(name);
-    if (!service.stale) return service;
-    await (await this.#manager()).refresh?.();
+    if (!service.stale && !(isNeeded && service.missing && user.uid === 0 && !previewing)) return service;
+    await (await this.#manager()).refresh?.(undo);
     return this.find(name);
   }
 
-  #setActivity(verb: "start" | "stop", service: Service): Promise<void> {
-    const [was, running] = [service.activity === "running", verb === "start"];
-    const activity = running ? "running" : "stopped";
-    return this.#perform(verb, service, {
-      values: { state: [service.activity, activity] },
-      predicts: [keyed(ACTIVITY(service.name), activity)],
-      fullyPredicted: !running,
-      undo:
-        was === running
-          ? "nothing to undo"
-          : { kind: "service", data: { service: service.name, state: "running", was } },
-    });
+  async #members(name: string, goal: Goal): Promise<Service[]> {
+    const service = await this.find(name);
+    const names = service.missing ? undefined : await (await this.#manager()).members?.(service.name, goal);
+    const members: Service[] = [];
+    for (const member of names ?? [service.name])
+      members.push(member === service.name ? service : await this.find(member));
+    return members;
   }
 
-  async #perform(verb: Verb, service: Service, change: Omit<Change, "action">): Promise<void> {
-    const obstacle = (verb === "stop" ? undefined : service.missing) ?? service.obstacles[verb];
+  /** A socket or an instance may be serving while the service itself is down. */
+  async #serving(name: string): Promise<string[]> {
+    const members = await this.#members(name, "stopped");
+    return members.filter(({ activity }) => activity === "running").map((member) => member.name);
+  }
+
+  async #isMet(name: string, goal: Goal): Promise<boolean> {
+    return (await this.#members(name, goal)).every((member) => meets(member, goal));
+  }
+
+  async #note(name: string, goal: Goal): Promise<void> {
+    const service = await this.find(name);
+    if (service.missing) return;
+    rememberGoal(this.#system, service.name, goal);
+    await (await this.#manager()).noteGoal(service.name, goal);
+  }
+
+  async #reach(name: string, goal: Goal): Promise<void> {
+    const { opposite } = GOALS[goal];
+    for (const member of await this.#members(name, goal)) {
+      // Changing one member often changes the next.
+      const service = await this.find(member.name);
+      if (meets(service, goal)) continue;
+      const effects = await this.#change(service, goal);
+      for (const { name: other, was, becomes } of isAboutBoot(goal) ? effects : [])
+        if (was !== becomes && scriptWants(this.#system, other, opposite))
+          await this.restore(other, opposite);
+    }
+    await this.#note(name, goal);
+  }
+
+  async #change(service: Service, goal: Goal): Promise<SideEffect[]> {
+    const { verb } = GOALS[goal];
+    const state = isAboutBoot(goal) ? "enabled" : "running";
+    const becomes = goal === state;
+    const was = state === "enabled" ? service.enabled : service.activity === "running";
+    const effects = service.missing
+      ? []
+      : ((await (await this.#manager()).sideEffects?.(verb, service.name)) ?? []);
+    const predict = (one: { name: string; becomes: boolean }): Keyed =>
+      state === "enabled"
+        ? keyed(ENABLED(one.name), one.becomes)
+        : keyed(ACTIVITY(one.name), one.becomes ? "running" : "stopped");
+    const others = Object.fromEntries(effects.map((effect) => [effect.name, effect.was]));
+    const reread = goal === "running" ? await this.#serving(service.name) : [];
+    const data = { service: service.name, state, was, others, reread } as const;
+    const change: Omit<Change, "action"> = {
+      values: state === "enabled" ? { enabled: [was, becomes] } : { state: [service.activity, goal] },
+      predicts: [{ name: service.name, becomes }, ...effects].map(predict),
+      fullyPredicted: goal !== "running",
+      undo: was === becomes ? "nothing to undo" : { kind: "service", data },
+    };
+    await this.#perform(verb, service, change, effects);
+    return effects;
+  }
+
+  async #perform(
+    verb: Verb,
+    service: Service,
+    change: Omit<Change, "action">,
+    effects: SideEffect[] = [],
+  ): Promise<void> {
+    const obstacle = service.obstacles[verb] ?? (verb === "stop" ? undefined : service.missing);
     if (obstacle) throw new Error(obstacle);
     const action = `${verb} ${service.name}`;
     if (!service.isOwn) this.#system.needRoot(action);
     const manager = await this.#manager();
-    await this.#system.changes.make({ action, ...change }, () => manager.perform(verb, service.name));
+    await this.#system.changes.make({ action, ...change }, () =>
+      manager.perform(verb, service.name, effects),
+    );
   }
 }

@@ -1,9 +1,10 @@
 import { basename, dirname, resolve } from "node:path";
 import type { Files } from "../files/files.ts";
-import type { Unit } from "./systemd-units.ts";
+import { nameFault, type Unit } from "./systemd-units.ts";
 
+const FSTAB = "/etc/fstab";
 const LOCAL = "/etc/systemd/system";
-const FOLDERS = [
+export const FOLDERS = [
   LOCAL,
   "/run/systemd/system",
   "/usr/local/lib/systemd/system",
@@ -30,7 +31,43 @@ export function isDefined(
   { Id: id, FragmentPath: known }: Pick<Unit, "Id" | "FragmentPath">,
 ): boolean {
   const paths = fileNames(id).flatMap((name) => FOLDERS.map((folder) => `${folder}/${name}`));
-  return [...paths, known].some((path) => path && isFile(files, path)) || hasInitScript(files, id);
+  const hasFile = [...paths, known].some((path) => path && isFile(files, path));
+  return hasFile || hasInitScript(files, id) || isInFstab(files, id);
+}
+
+/** systemd makes units of the lines in fstab as it reloads. A unit is named after its path. */
+function isInFstab(files: Files, id: string): boolean {
+  const [, stem, kind] = /^(.*)\.(mount|automount|swap)$/.exec(id) ?? [];
+  if (!stem || !isFile(files, FSTAB)) return false;
+  const decode = (text: string, code: RegExp, radix: number): string =>
+    text.replace(code, (_, digits: string) => String.fromCharCode(Number.parseInt(digits, radix)));
+  const path = resolve("/", decode(stem.replaceAll("-", "/"), /\\x(\w\w)/g, 16));
+  return files
+    .read(FSTAB)
+    .toString("latin1")
+    .split("\n")
+    .some((line) => {
+      const [device = "", folder = "", , options = ""] = line.trim().split(/\s+/);
+      const place = decode(kind === "swap" ? device : folder, /\\([0-7]{3})/g, 8);
+      if (device.startsWith("#") || !place.startsWith("/") || resolve(place) !== path) return false;
+      return kind !== "automount" || options.includes("x-systemd.automount");
+    });
+}
+
+/** The words of a setting in a unit's `[Install]` section, which `systemctl show` does not give. */
+export function installSetting(text: string, key: "Also" | "Alias"): string[] {
+  const lines = [...text.matchAll(new RegExp(`^[ \\t]*${key}[ \\t]*=(.*)`, "gm"))];
+  return lines.flatMap(([, words = ""]) => words.split(/\s+/)).filter(Boolean);
+}
+
+/** The units that are enabled and disabled along with this one. */
+export function alsoUnits(files: Files, { Id: id, FragmentPath, DropInPaths }: Unit): string[] {
+  const paths = [FragmentPath, ...DropInPaths.split(" ")].filter((path) => path && isFile(files, path));
+  const instance = /@(.*)\./.exec(id)?.[1] ?? "";
+  return paths
+    .flatMap((path) => installSetting(files.read(path).toString(), "Also"))
+    .map((name) => name.replaceAll("%i", instance))
+    .filter((name) => name !== id && !nameFault(name));
 }
 
 /** systemd makes a unit of an init script as it reloads. */

@@ -1,75 +1,176 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { CommandError } from "../processes.ts";
 import type { System } from "../system.ts";
-import { SETTLE_MS } from "./manager.ts";
+import { scriptWants } from "./goals.ts";
+import { GLANCE_MS, WATCH_MS } from "./manager.ts";
+import { Family, isSkipped } from "./systemd-family.ts";
 import { hasLocalFiles } from "./systemd-files.ts";
-import { isActive, isOneShot, showUnit, type Unit } from "./systemd-units.ts";
+import { checkReload, errorWithLog, markLog } from "./systemd-logs.ts";
+import { isDeaf } from "./systemd-sockets.ts";
+import {
+  idOf,
+  isActive,
+  isOneShot,
+  isService,
+  isSocket,
+  listed,
+  showUnit,
+  showUnits,
+  systemctl,
+  type Unit,
+} from "./systemd-units.ts";
+import {
+  afterJobs,
+  fate,
+  isBetweenTries,
+  sinceBoot,
+  startsBlind,
+  stayedUp,
+  timeToAge,
+  unwatch,
+  watch,
+} from "./systemd-watch.ts";
 
-const LOG_LINES = 20;
-const AFTER_RELOAD_MS = 200;
+type Order = "start" | "restart" | "reload";
 
-/** With these, systemd reports a start before the program has shown that it can run. */
-const startsBlind = (unit: Unit): boolean => /^(simple|exec|idle|forking)$/.test(unit.Type);
-
-/** How much longer a service that has just come up must be watched. */
-export function probation(unit: Unit): number {
-  if (!isActive(unit) || !startsBlind(unit)) return 0;
-  const age =
-    Number(process.hrtime.bigint() / 1_000_000n) - Number(unit.ActiveEnterTimestampMonotonic) / 1000;
-  return Math.min(Math.max(SETTLE_MS - age, 0), SETTLE_MS);
+/** A unit as it was before, and what is done to it. */
+interface Move {
+  unit: Unit;
+  verb: Order;
+  /** systemd does it, because the unit depends on the one that was asked for. */
+  isKnockOn?: boolean;
 }
 
-/** False also when it is up again after a crash. */
-export const stayedUp = (before: Unit, after: Unit): boolean =>
-  isActive(after) && after.ActiveEnterTimestampMonotonic === before.ActiveEnterTimestampMonotonic;
-
-async function logLines({ processes }: System, id: string, since: number): Promise<string> {
-  if (!processes.find("journalctl")) return "";
-  // The last words of a program that has just died may still be on their way to the journal.
-  await processes.run(["journalctl", "--sync"], { accept: "any" });
-  const filter = [`--unit=${id}`, `--since=@${(since / 1000).toFixed(3)}`, `--lines=${LOG_LINES}`];
-  const log = await processes.run(["journalctl", "--quiet", "--no-pager", "--output=cat", ...filter], {
-    accept: "any",
-  });
-  return log.stdout.trim();
+/** What to tell systemctl, in order, and the units that must be up afterwards. */
+interface Plan {
+  orders: [verb: Order | "stop", units: Unit[]][];
+  moves: Move[];
 }
 
-/** Starts, restarts or reloads a unit, and sees that it stays up. */
-export async function bringUp(
-  system: System,
-  verb: "start" | "restart" | "reload",
-  id: string,
-): Promise<void> {
-  const { processes, signal } = system;
+/** Starts, restarts or reloads a unit, and sees that it and all that went with it stay up. */
+export async function bringUp(system: System, verb: Order, id: string): Promise<void> {
+  const { processes } = system;
   const since = Date.now();
-  const fail = async (what: string): Promise<never> => {
-    const log = await logLines(system, id, since);
-    throw new Error(log ? `${what}\nThe log of ${id}:\n${log}` : what);
-  };
+  const { orders, moves } = await makePlan(system, verb, id);
+  for (const { unit } of moves) unwatch(system, unit.Id);
+  const marks = moves.map((move) => (move.verb === "reload" ? markLog(move.unit) : undefined));
 
-  const before = await showUnit(processes, id);
-  // systemd goes by a file's date, so it misses one that was unpacked or put back with an old date.
-  if (verb !== "reload" && hasLocalFiles(before)) await processes.run(["systemctl", "daemon-reload"]);
-  // Earlier tries count against the unit's start limit.
-  if (verb !== "reload") await processes.run(["systemctl", "reset-failed", "--", id], { accept: "any" });
-  // Between two tries, a start would wait for RestartSec to pass.
-  const order = before.SubState.startsWith("auto-restart") ? "restart" : verb;
-  const command = ["systemctl", "--no-ask-password", order, "--", id];
-  const result = await processes.run(command, { accept: "any" });
-  if (result.exitCode !== 0) await fail(new CommandError(command, result).message);
+  // Earlier tries count against a unit's start limit.
+  const starting = moves.filter((move) => move.verb !== "reload").map(({ unit }) => unit.Id);
+  if (starting.length > 0)
+    await processes.run(["systemctl", "reset-failed", "--", ...starting], { accept: "any" });
+  for (const [order, units] of orders.filter(([, units]) => units.length > 0)) {
+    const command = ["systemctl", "--no-ask-password", order, "--", ...units.map(idOf)];
+    const result = await processes.run(command, { accept: "any" });
+    if (result.exitCode === 0) continue;
+    const needed = await showUnits(processes, [
+      ...new Set(units.flatMap((unit) => listed(unit, "Requires", "BindsTo"))),
+    ]);
+    const causes = [...units, ...needed.filter((unit) => unit.ActiveState === "failed")];
+    throw await errorWithLog(system, new CommandError(command, result).message, causes.map(idOf), since);
+  }
 
-  const first = await showUnit(processes, id);
-  if (isOneShot(first)) return;
-  const wait = verb === "reload" && startsBlind(first) ? AFTER_RELOAD_MS : probation(first);
-  if (wait > 0) await sleep(wait, undefined, { signal });
-  const last = wait > 0 ? await showUnit(processes, id) : first;
-  if (stayedUp(verb === "reload" ? before : first, last)) return;
-  await fail(`${id} did not stay running after the ${verb}: ${fate(last)}`);
+  const ids = moves.map(({ unit }) => unit.Id);
+  const first = await afterJobs(system, ids);
+  const done = sinceBoot();
+  const isUnproven = (index: number): boolean =>
+    isService(ids[index] ?? "") && (moves[index]?.verb === "reload" || startsBlind(first[index] as Unit));
+  const glances = first.map((unit, index) => {
+    if (!isActive(unit) || !isUnproven(index)) return 0;
+    return moves[index]?.verb === "reload" ? GLANCE_MS : timeToAge(unit, GLANCE_MS);
+  });
+  const wait = Math.max(...glances);
+  if (wait > 0) await sleep(wait, undefined, { signal: system.signal });
+  const last = wait > 0 ? await showUnits(processes, ids) : first;
+
+  for (const [index, move] of moves.entries()) {
+    const [unit, log] = [last[index] as Unit, marks[index]];
+    if (isOneShot(unit) || (unit.Id !== id && isSkipped(unit))) continue;
+    if (move.isKnockOn && !isActive(unit) && unit.Result === "success") continue;
+    const fault = faultOf(move, first[index] as Unit, unit);
+    if (fault) throw await errorWithLog(system, fault, [unit.Id], since);
+    if (log) await checkReload(system, unit.Id, since, log);
+    const what = move.isKnockOn ? `${verb} of ${id}` : move.verb;
+    watch(system, unit, { verb: what, since, log, until: isUnproven(index) ? done + WATCH_MS : 0 });
+  }
 }
 
-function fate(unit: Unit): string {
-  if (isActive(unit) || unit.SubState.startsWith("auto-restart")) return "it ends, and systemd restarts it";
-  if (unit.Result === "exit-code") return `it exited with status ${unit.ExecMainStatus}`;
-  if (unit.Result && unit.Result !== "success") return `it failed (${unit.Result})`;
-  return "it ended at once, or a Condition in its unit file is not met";
+function faultOf({ unit: before, verb }: Move, first: Unit, last: Unit): string | undefined {
+  const { Id: id, ReloadResult: reloaded } = last;
+  if (!stayedUp(verb === "reload" ? before : first, last))
+    return `${id} did not stay running after the ${verb}: ${fate(last)}`;
+  if (verb === "reload" && reloaded && reloaded !== "success") return `${id} failed to reload (${reloaded})`;
+  return isDeaf(last) ? `${id} does not listen on ${last.Listen.replaceAll("\n", ", ")}` : undefined;
+}
+
+async function makePlan(system: System, verb: Order, id: string): Promise<Plan> {
+  const { processes } = system;
+  const family = new Family(system, (ids) => showUnits(processes, ids));
+  let unit = await showUnit(processes, id);
+  const oldSockets = await family.sockets(unit);
+  const related = await showUnits(processes, listed(unit, "Triggers", "ConsistsOf"));
+  // systemd goes by a file's date, so it misses one that was unpacked or put back with an old date.
+  // Nor does it know what a generator reads: on Ubuntu, sshd_config gives ssh.socket its addresses.
+  if (
+    isSocket(id) ||
+    oldSockets.length > 0 ||
+    (verb !== "reload" && [unit, ...related].some(hasLocalFiles))
+  ) {
+    await systemctl(system, "daemon-reload");
+    unit = await showUnit(processes, id);
+  }
+
+  if (isSocket(id)) {
+    const services = unit.Accept === "yes" ? [] : await showUnits(processes, listed(unit, "Triggers"));
+    if (verb !== "reload" || isDeaf(unit)) return reopening(family, [unit], services.filter(isActive));
+  }
+  const sockets = (await family.sockets(unit)).filter((socket) => {
+    if (isActive(socket))
+      return isDeaf(socket) || oldSockets.some((old) => old.Id === socket.Id && old.Listen !== socket.Listen);
+    const isDue = socket.ActiveState === "failed" || socket.UnitFileState === "enabled";
+    return isDue && !isActive(unit) && !scriptWants(system, socket.Id, "stopped");
+  });
+  if (sockets.length === 0) return plainPlan(family, verb, unit);
+  if (verb === "reload" && isActive(unit))
+    system.warn(`${id} is restarted and not reloaded, because ${sockets.map(idOf)} has a new address`);
+  return reopening(family, sockets, [unit]);
+}
+
+/** systemd refuses to open a socket while its service is active. */
+async function reopening(family: Family, sockets: Unit[], services: Unit[]): Promise<Plan> {
+  const own = [...sockets, ...services];
+  const dependents = await family.dependents(own, isActive);
+  return {
+    orders: [
+      ["stop", own],
+      ["start", sockets],
+      ["start", [...services, ...dependents]],
+    ],
+    moves: [
+      ...own.map((unit): Move => ({ unit, verb: isActive(unit) ? "restart" : "start" })),
+      ...dependents.map((unit): Move => ({ unit, verb: "restart", isKnockOn: true })),
+    ],
+  };
+}
+
+async function plainPlan(family: Family, verb: Order, unit: Unit): Promise<Plan> {
+  const upParts = verb === "start" ? [] : (await family.parts(unit)).filter(isActive);
+  const down = [unit, ...(await family.neededParts(unit))].filter((one) => !isActive(one));
+  const moves = [
+    ...[unit, ...upParts].filter(isActive).map((one): Move => ({ unit: one, verb })),
+    ...down.map((one): Move => ({ unit: one, verb: "start" })),
+  ];
+  // An active unit passes the order on to its parts.
+  const renewed = isActive(unit) ? [unit] : upParts;
+  for (const other of verb === "restart" ? await family.dependents(renewed, isActive) : [])
+    if (!moves.some((move) => move.unit.Id === other.Id)) moves.push({ unit: other, verb, isKnockOn: true });
+  return {
+    orders: [
+      [verb, renewed],
+      // Between two tries, a start would wait for RestartSec to pass.
+      ["restart", down.filter(isBetweenTries)],
+      ["start", down.filter((one) => !isBetweenTries(one))],
+    ],
+    moves,
+  };
 }

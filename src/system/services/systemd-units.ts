@@ -1,4 +1,8 @@
+import { declareKey } from "../keys.ts";
 import type { Processes } from "../processes.ts";
+import type { System } from "../system.ts";
+
+const UNITS = declareKey<Map<string, Unit>>("systemd units");
 
 const PROPERTIES = [
   "Id",
@@ -12,6 +16,28 @@ const PROPERTIES = [
   "DropInPaths",
   "WantedBy",
   "RequiredBy",
+  "BoundBy",
+  "ConsistsOf",
+  "Wants",
+  "Requires",
+  "BindsTo",
+  "Conflicts",
+  "ConflictedBy",
+  "Triggers",
+  "TriggeredBy",
+  "Job",
+  "ConditionResult",
+  "ConditionTimestampMonotonic",
+  "Listen",
+  "Accept",
+  "SocketProtocol",
+  "PrivateNetwork",
+  "NetworkNamespacePath",
+  "MainPID",
+  "NRestarts",
+  "ReloadResult",
+  "ExecMainExitTimestampMonotonic",
+  "ActiveExitTimestampMonotonic",
   "CanReload",
   "Type",
   "RemainAfterExit",
@@ -20,8 +46,11 @@ const PROPERTIES = [
   "ActiveEnterTimestampMonotonic",
 ] as const;
 
-/** What `systemctl show` says. A property that this kind of unit lacks is empty. */
+/** What `systemctl show` says. A property that this kind of unit lacks is empty, and `Listen` has a line for each address. */
 export type Unit = Record<(typeof PROPERTIES)[number], string>;
+
+/** Gives the units in the order asked. */
+export type Lookup = (ids: string[]) => Promise<Unit[]>;
 
 const SUFFIX = /\.(service|socket|timer|target|path|mount|automount|swap|slice|scope|device)$/;
 
@@ -46,18 +75,70 @@ export function parseUnits(output: string): Unit[] {
     .trim()
     .split("\n\n")
     .map((block) => {
-      const value = (key: string): string => new RegExp(`^${key}=(.*)`, "m").exec(block)?.[1] ?? "";
-      return Object.fromEntries(PROPERTIES.map((key) => [key, value(key)])) as Unit;
+      const values = new Map<string, string>();
+      for (const [, key = "", value = ""] of block.matchAll(/^(\w+)=(.*)/gm))
+        values.set(key, values.has(key) ? `${values.get(key)}\n${value}` : value);
+      return Object.fromEntries(PROPERTIES.map((key) => [key, values.get(key) ?? ""])) as Unit;
     });
 }
 
-/** One call, however many units. They come back in the order asked. */
-export async function showUnits(processes: Processes, ids: string[]): Promise<Unit[]> {
-  const command = ["systemctl", "show", `--property=${PROPERTIES.join(",")}`, "--", ...ids];
+/** The units in these properties. systemctl quotes a name that has a backslash. */
+export function listed(unit: Unit, ...keys: (keyof Unit)[]): string[] {
+  const words = keys.flatMap((key) => unit[key].split(" ")).filter(Boolean);
+  return [...new Set(words.map((word) => word.replace(/^"(.*)"$/, "$1").replaceAll("\\\\", "\\")))];
+}
+
+/** One call, however many units. They come back in the order asked, followed by loaded units that match a pattern. */
+export async function showUnits(
+  processes: Processes,
+  ids: string[],
+  patterns: string[] = [],
+): Promise<Unit[]> {
+  if (ids.length === 0) return [];
+  const command = [
+    "systemctl",
+    "show",
+    "--all",
+    `--property=${PROPERTIES.join(",")}`,
+    "--",
+    ...ids,
+    ...patterns,
+  ];
   const units = parseUnits((await processes.run(command)).stdout);
-  if (units.length !== ids.length || units.some((unit) => !unit.Id))
+  if (units.length < ids.length || units.some((unit) => !unit.Id))
     throw new Error(`Cannot tell the state of ${ids.join(", ")}: systemctl show did not describe it`);
   return units;
+}
+
+/** The units that usually go with one: a service's instances, socket, timer and path, and the service of those. */
+function relativesPatterns(id: string): string[] {
+  const [, stem, kind] = /^([^\\]+)\.(service|socket|timer|path)$/.exec(id) ?? [];
+  if (!stem) return [];
+  return kind === "service" ? [`${stem}@*.service`, `${stem}.so*`, `${stem}.[tp]*`] : [`${stem}.se*`];
+}
+
+function answers({ changes, files, platform }: System): Promise<Map<string, Unit>> {
+  return changes.look(UNITS, async () => {
+    if (platform === "linux" && files.resolve("/run/systemd/system").entry) return new Map<string, Unit>();
+    throw new Error("Services need systemd or launchd, and neither is running on this host");
+  });
+}
+
+/** A relative of a known unit, if systemd has it loaded. */
+export const loadedUnit = async (system: System, id: string): Promise<Unit | undefined> =>
+  (await answers(system)).get(id);
+
+/** Keeps its answers until something changes. The first question also covers all that the run is likely to ask. */
+export async function knownUnits(system: System, wanted: string[]): Promise<Unit[]> {
+  const { named, processes } = system;
+  const known = await answers(system);
+  if (wanted.some((id) => !known.has(id))) {
+    const others = (named.service ?? []).filter((name) => !nameFault(name)).map(unitName);
+    const ids = [...new Set([...wanted, ...others])].filter((id) => !known.has(id));
+    const units = await showUnits(processes, ids, ids.flatMap(relativesPatterns));
+    for (const [index, unit] of units.entries()) known.set(unit.Id, unit).set(ids[index] ?? unit.Id, unit);
+  }
+  return wanted.map((id) => known.get(id) as Unit);
 }
 
 export async function showUnit(processes: Processes, id: string): Promise<Unit> {
@@ -67,3 +148,15 @@ export async function showUnit(processes: Processes, id: string): Promise<Unit> 
 export const isActive = (unit: Unit): boolean => /^(active|reloading|refreshing)$/.test(unit.ActiveState);
 
 export const isOneShot = (unit: Unit): boolean => unit.Type === "oneshot" && unit.RemainAfterExit !== "yes";
+
+export const isDown = (unit: Unit): boolean => /^(inactive|failed)$/.test(unit.ActiveState);
+
+export const isSocket = (id: string): boolean => id.endsWith(".socket");
+
+export const isService = (id: string): boolean => id.endsWith(".service");
+
+export const idOf = (unit: Unit): string => unit.Id;
+
+export async function systemctl({ processes }: System, ...words: string[]): Promise<void> {
+  await processes.run(["systemctl", "--no-ask-password", ...words]);
+}

@@ -1,79 +1,107 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { declareKey, declareKeys, keyed } from "../keys.ts";
+import type { UndoEntry } from "../reversers.ts";
 import type { System } from "../system.ts";
-import type { Service, ServiceManager, Verb } from "./manager.ts";
+import { scriptWants } from "./goals.ts";
+import {
+  ACTIVITY,
+  type Goal,
+  type Service,
+  type ServiceManager,
+  type SideEffect,
+  type Verb,
+} from "./manager.ts";
+import { Family, partIds } from "./systemd-family.ts";
 import { definesUnit, hasUnreadFiles, isDefined, linkedFile, linkedUnits } from "./systemd-files.ts";
-import { bringUp, probation, stayedUp } from "./systemd-start.ts";
+import { explainMissing, ownerOfAlias } from "./systemd-missing.ts";
+import { isDeaf } from "./systemd-sockets.ts";
 import {
   isActive,
+  isDown,
   isOneShot,
+  isService,
+  isSocket,
+  knownUnits,
+  listed,
   nameFault,
   shortName,
   showUnit,
-  showUnits,
+  systemctl,
   type Unit,
   unitName,
 } from "./systemd-units.ts";
+import {
+  afterJobs,
+  isWatched,
+  noteTakenDown,
+  startsBlind,
+  stayedUp,
+  timeToAge,
+  unwatch,
+  watch,
+} from "./systemd-watch.ts";
 
 const REFRESHED = declareKey<true>("systemd refreshed");
-const UNITS = declareKey<Map<string, Unit>>("systemd units");
 const LINKED = declareKey<Set<string>>("systemd links");
-const ACTIVITY = declareKeys<Service["activity"]>("systemd activity");
-const ENABLED = declareKeys<boolean>("systemd enabled");
+const SEEN_ACTIVITY = declareKeys<Service["activity"]>("systemd activity");
+const IS_ENABLED = declareKeys<boolean>("systemd enabled");
+const WARNED = declareKeys<true>("systemd warned");
+
+/** How long a service that something else has just started must be up to count as running. */
+const SETTLE_MS = 1000;
 
 export class Systemd implements ServiceManager {
   readonly #system: System;
+  readonly #family: Family;
 
   constructor(system: System) {
     this.#system = system;
+    this.#family = new Family(system, (ids) => knownUnits(system, ids));
   }
 
   async find(name: string): Promise<Service> {
     const fault = nameFault(name);
     if (fault) throw new Error(fault);
     const { changes, files } = this.#system;
-    const unit = await this.#unit(unitName(name));
+    const unit = await this.#unit(name);
     const { Id: id } = unit;
-    const isRewritten = (paths: string[]): boolean => paths.some((path) => definesUnit(path, id));
     const refreshed = changes.predicted(REFRESHED);
+    const isStale = (one: Unit): boolean =>
+      changes.changedPaths(REFRESHED).some((path) => definesUnit(path, one.Id)) ||
+      (!refreshed && (one.NeedDaemonReload === "yes" || hasUnreadFiles(files, one)));
+    // A timer does what its service says, and a stand-in what its parts say.
+    const served = await knownUnits(this.#system, [...listed(unit, "Triggers"), ...partIds(unit)]);
     const service: Service = {
       name: shortName(id),
       activity: await this.#activity(unit),
       enabled: await this.#isEnabled(unit),
-      stale:
-        isRewritten(changes.changedPaths(REFRESHED)) ||
-        (!refreshed && (unit.NeedDaemonReload === "yes" || hasUnreadFiles(files, unit))),
+      stale: [unit, ...served].some(isStale),
       obstacles: {},
     };
     // What systemd says of a file that a preview would replace no longer counts.
-    const isOutdated = isRewritten(changes.changedPaths()) || (refreshed && unit.LoadState === "not-found");
+    const isOutdated =
+      changes.changedPaths().some((path) => definesUnit(path, id)) ||
+      (refreshed && unit.LoadState === "not-found");
     if (isOutdated ? !isDefined(files, unit) : unit.LoadState === "not-found")
-      return { ...service, missing: `There is no unit ${id}. Install its package or write its file first` };
+      return { ...service, ...explainMissing(this.#system, id) };
     return isOutdated ? service : { ...service, oneShot: isOneShot(unit), obstacles: obstacles(unit) };
   }
 
-  /** The first question also asks about the other services that the run names. */
-  async #unit(id: string): Promise<Unit> {
-    const { changes, files, named, platform, processes } = this.#system;
-    const known = await changes.look(UNITS, async () => {
-      if (platform === "linux" && files.resolve("/run/systemd/system").entry) return new Map<string, Unit>();
-      throw new Error("Services need systemd or launchd, and neither is running on this host");
-    });
-    if (!known.has(id)) {
-      const others = (named.service ?? []).filter((name) => !nameFault(name)).map(unitName);
-      const ids = [...new Set([id, ...others])].filter((other) => !known.has(other));
-      const units = await showUnits(processes, ids);
-      for (const [index, asked] of ids.entries()) known.set(asked, units[index] as Unit);
-    }
-    return known.get(id) as Unit;
+  async #unit(name: string): Promise<Unit> {
+    const system = this.#system;
+    const [unit] = (await knownUnits(system, [unitName(name)])) as [Unit];
+    if (unit.LoadState !== "not-found" || !isService(unit.Id) || isDefined(system.files, unit)) return unit;
+    const owner = await ownerOfAlias(system, unit.Id);
+    return (owner && (await knownUnits(system, [owner]))[0]) || unit;
   }
 
   /** A service that came up a moment ago may be about to die, or be in a Restart= loop. */
   #activity(unit: Unit): Promise<Service["activity"]> {
     const { changes, processes, signal } = this.#system;
-    return changes.look(ACTIVITY(unit.Id), async () => {
-      if (!isActive(unit)) return /^(inactive|failed)$/.test(unit.ActiveState) ? "stopped" : "unsettled";
-      const wait = probation(unit);
+    return changes.look(SEEN_ACTIVITY(unit.Id), async () => {
+      if (!isActive(unit)) return isDown(unit) ? "stopped" : "unsettled";
+      if (isDeaf(unit)) return "unsettled";
+      const wait = startsBlind(unit) && !isWatched(this.#system, unit.Id) ? timeToAge(unit, SETTLE_MS) : 0;
       if (wait === 0) return "running";
       await sleep(wait, undefined, { signal });
       return stayedUp(unit, await showUnit(processes, unit.Id)) ? "running" : "unsettled";
@@ -89,31 +117,107 @@ export class Systemd implements ServiceManager {
     const enabled = unit.UnitFileState === "enabled";
     const linked = await changes.look(LINKED, async () => linkedUnits(files));
     if (enabled === linked.has(unit.Id)) return enabled;
-    return changes.look(ENABLED(unit.Id), async () => {
+    return changes.look(IS_ENABLED(unit.Id), async () => {
       const { stdout } = await processes.run(["systemctl", "is-enabled", "--", unit.Id], { accept: "any" });
       return stdout.trim() === "enabled";
     });
   }
 
-  async perform(verb: Verb, name: string): Promise<void> {
+  async members(name: string, goal: Goal): Promise<string[]> {
+    return (await this.#family.members(await this.#unit(name), goal)).map(({ Id }) => shortName(Id));
+  }
+
+  async sideEffects(verb: Verb, name: string): Promise<SideEffect[]> {
+    const family = this.#family;
+    const unit = await this.#unit(name);
+    const effect = ({ Id }: Unit, was: boolean, becomes: boolean): SideEffect => ({
+      name: shortName(Id),
+      was,
+      becomes,
+    });
+    if (verb === "enable" || verb === "disable") {
+      const effects: SideEffect[] = [];
+      for (const other of await family.also(unit)) {
+        const { enabled } = await this.#system.services.find(other.Id);
+        if (!cannotBeSwitched(other)) effects.push(effect(other, enabled, verb === "enable"));
+      }
+      return effects;
+    }
+    const isUp = (one: Unit): boolean => {
+      const predicted = this.#system.changes.predicted(ACTIVITY(shortName(one.Id)));
+      return predicted ? predicted === "running" : isActive(one);
+    };
+    if (verb === "stop")
+      return (await family.dependents([unit], isUp)).map((other) => effect(other, true, false));
+    const rivals = (await family.rivals(unit)).filter(isUp);
+    const sockets = (await family.sockets(unit)).filter(
+      (one) => one.UnitFileState === "enabled" && !isUp(one),
+    );
+    // Undo stops a socket, which may take down a service that was up before.
+    const served = isSocket(unit.Id) ? await knownUnits(this.#system, listed(unit, "Triggers")) : [];
+    return [
+      ...[...sockets, ...(await family.dependencies(unit, isUp))].map((other) => effect(other, false, true)),
+      ...[...rivals, ...(await family.dependents(rivals, isUp))].map((other) => effect(other, true, false)),
+      ...served.filter(isUp).map((other) => effect(other, true, true)),
+    ];
+  }
+
+  async noteGoal(name: string, goal: Goal): Promise<void> {
+    const system = this.#system;
+    const unit = await this.#unit(name);
+    if (goal === "disabled") return this.#warnOfStarters(unit);
+    if (goal === "enabled") return;
+    for (const member of await this.#family.members(unit, goal)) {
+      if (goal === "stopped") unwatch(system, member.Id);
+      else if (!isWatched(system, member.Id)) watch(system, member);
+    }
+  }
+
+  /** These are jobs in their own right, so they are not disabled unasked as a socket is. */
+  async #warnOfStarters(unit: Unit): Promise<void> {
+    const system = this.#system;
+    if (system.notes.has(WARNED(unit.Id))) return;
+    const ids = listed(unit, "TriggeredBy", "WantedBy", "RequiredBy").filter((id) =>
+      /\.(service|timer|path)$/.test(id),
+    );
+    for (const id of ids) {
+      const { name, enabled } = await system.services.find(id);
+      const isMeant =
+        scriptWants(system, name, "disabled") || (!isService(id) && scriptWants(system, name, "enabled"));
+      if (!enabled || isMeant) continue;
+      system.warn(`${unit.Id} is disabled, but ${id} is enabled and starts it`);
+      system.notes.set(WARNED(unit.Id), true);
+    }
+  }
+
+  async perform(verb: Verb, name: string, effects: SideEffect[]): Promise<void> {
+    const system = this.#system;
     const id = unitName(name);
-    if (verb === "start" || verb === "restart" || verb === "reload") return bringUp(this.#system, verb, id);
-    // Disabling also removes the link to a unit's file, without which it could not be started again.
-    const file = verb === "disable" && linkedFile(this.#system.files, id);
-    await this.#systemctl(verb, "--", id);
-    if (file) await this.#systemctl("link", file);
+    if (verb === "enable" || verb === "disable") {
+      // Disabling also removes the link to a unit's file, without which it could not be started again.
+      const file = verb === "disable" && linkedFile(system.files, id);
+      await systemctl(system, verb, "--", id);
+      if (file) await systemctl(system, "link", file);
+      return;
+    }
+    const parts = partIds(await this.#unit(name));
+    const takenDown = effects.filter(({ becomes }) => !becomes).map((effect) => unitName(effect.name));
+    for (const other of takenDown) {
+      if (parts.includes(other)) unwatch(system, other);
+      else noteTakenDown(system, other, id);
+    }
+    if (verb !== "stop") return (await import("./systemd-start.ts")).bringUp(system, verb, id);
+    unwatch(system, id);
+    await systemctl(system, "stop", "--", id);
+    await afterJobs(system, takenDown);
   }
 
-  async #systemctl(...words: string[]): Promise<void> {
-    await this.#system.processes.run(["systemctl", "--no-ask-password", ...words]);
-  }
-
-  async refresh(): Promise<void> {
+  async refresh(undo?: UndoEntry): Promise<void> {
     const action = "reload systemd's unit files";
     this.#system.needRoot(action);
     await this.#system.changes.make(
-      { action, predicts: [keyed(REFRESHED, true)], fullyPredicted: true, undo: "nothing to undo" },
-      () => this.#systemctl("daemon-reload"),
+      { action, predicts: [keyed(REFRESHED, true)], fullyPredicted: true, undo: undo ?? "nothing to undo" },
+      () => systemctl(this.#system, "daemon-reload"),
     );
   }
 }

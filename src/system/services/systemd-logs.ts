@@ -1,0 +1,123 @@
+import fs from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { unless } from "../errors.ts";
+import { lastLines } from "../processes.ts";
+import type { System } from "../system.ts";
+import type { Unit } from "./systemd-units.ts";
+
+const LOG_LINES = 20;
+const MOST_BYTES = 1 << 20;
+/** nginx tries a port that is in use five times, half a second apart. */
+const RETRY_PAUSE_MS = 800;
+const RETRY_PAUSES = 5;
+
+/** Where a daemon's standard error stood before a reload. With no `file`, it goes to the journal. */
+export interface LogMark {
+  pid: string;
+  file?: { inode: number; size: number };
+}
+
+/** `since` is in milliseconds of the clock. */
+async function journal({ processes }: System, since: number, ...options: string[]): Promise<string> {
+  if (!processes.find("journalctl")) return "";
+  // The last words of a program that has just died may still be on their way to the journal.
+  await processes.run(["journalctl", "--sync"], { accept: "any" });
+  const command = [
+    "journalctl",
+    "--quiet",
+    "--no-pager",
+    `--since=@${(since / 1000).toFixed(3)}`,
+    ...options,
+  ];
+  return (await processes.run(command, { accept: "any" })).stdout.trim();
+}
+
+const unitLog = (system: System, id: string, since: number, lines: number): Promise<string> =>
+  journal(system, since, "--output=cat", `--unit=${id}`, `--lines=${lines}`);
+
+export async function errorWithLog(
+  system: System,
+  what: string,
+  ids: string[],
+  since: number,
+): Promise<Error> {
+  let message = what;
+  for (const id of ids) {
+    const log = await unitLog(system, id, since, LOG_LINES);
+    if (log) message += `\nThe log of ${id}:\n${log}`;
+  }
+  return new Error(message);
+}
+
+/** Whether the last thing that systemd was told to do with a unit that is down was to stop it. */
+export async function wasToldToStop(system: System, unit: Unit, since: number): Promise<boolean> {
+  const entries = await journal(system, since, "--output=export", "_PID=1", `UNIT=${unit.Id}`);
+  if (entries) return entries.match(/^JOB_TYPE=.*/gm)?.at(-1) === "JOB_TYPE=stop";
+  // With no journal to read, go by which came first: the unit's turn to stopping, or its program's end.
+  const [turned, ended] = [unit.ActiveExitTimestampMonotonic, unit.ExecMainExitTimestampMonotonic];
+  return unit.Result === "success" || Number(turned) < Number(ended);
+}
+
+const errorStream = (pid: string): string => `/proc/${pid}/fd/2`;
+
+function errorFile(pid: string): LogMark["file"] {
+  const stats = unless(["ENOENT", "EACCES", "EPERM", "ESRCH"], () => fs.statSync(errorStream(pid)));
+  return stats?.isFile() ? { inode: stats.ino, size: stats.size } : undefined;
+}
+
+export const markLog = ({ MainPID: pid }: Unit): LogMark | undefined =>
+  Number(pid) > 0 ? { pid, file: errorFile(pid) } : undefined;
+
+async function loggedSince(
+  system: System,
+  id: string,
+  since: number,
+  { pid, file }: LogMark,
+): Promise<string[]> {
+  if (!file) return (await unitLog(system, id, since, 1000)).split("\n");
+  const now = errorFile(pid);
+  if (now?.inode !== file.inode || now.size <= file.size) return [];
+  const buffer = Buffer.alloc(Math.min(now.size - file.size, MOST_BYTES));
+  const descriptor = fs.openSync(errorStream(pid), "r");
+  try {
+    return buffer.toString("utf8", 0, fs.readSync(descriptor, buffer, { position: file.size })).split("\n");
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+/**
+ * A reload that is only a signal succeeds whatever the daemon makes of it. nginx and PostgreSQL then keep their
+ * old configuration, and say so only in their logs. Throws if so, and gives the lines about what needs a restart.
+ */
+export async function checkReload(
+  system: System,
+  id: string,
+  since: number,
+  mark: LogMark,
+): Promise<string[]> {
+  const isFromNginx = (line: string): boolean => line.includes(` [emerg] ${mark.pid}#`);
+  const isRetry = (line: string): boolean => isFromNginx(line) && /bind\(\) to .* failed \(98: /.test(line);
+  const isRefusal = (line: string): boolean =>
+    (isFromNginx(line) && !isRetry(line)) ||
+    /\bLOG: {2}(.* no changes were applied$|.* was not reloaded$|invalid value for parameter |parameter .* requires a |.* is outside the valid range for parameter )/.test(
+      line,
+    );
+  let lines = await loggedSince(system, id, since, mark);
+  for (let pauses = 0, retries = 0; pauses < RETRY_PAUSES && !lines.some(isRefusal); pauses++) {
+    if (lines.filter(isRetry).length === retries) break;
+    retries = lines.filter(isRetry).length;
+    await sleep(RETRY_PAUSE_MS, undefined, { signal: system.signal });
+    lines = await loggedSince(system, id, since, mark);
+  }
+  if (lines.some(isRefusal)) {
+    const own = lines.filter((line) => isRefusal(line) || isRetry(line) || line.includes(`[${mark.pid}]`));
+    const log = lastLines(own.join("\n"), LOG_LINES);
+    throw new Error(
+      `${id} refused its new configuration, and runs with the old one\nThe log of ${id}:\n${log}`,
+    );
+  }
+  return lines.flatMap(
+    (line) => /\bLOG: {2}(parameter .* cannot be changed without restarting.*)/.exec(line)?.[1] ?? [],
+  );
+}

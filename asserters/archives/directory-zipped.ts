@@ -1,4 +1,5 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
+import { limitMatching } from "../../src/sdk/matching.ts";
 import type { Packed } from "../../src/system/archives/packing.ts";
 
 export class DirectoryZipped extends Asserter({
@@ -28,7 +29,9 @@ export class DirectoryZipped extends Asserter({
     const { directory, zipFile, globs = [] } = this.args;
     if (!files.find(directory, "directory")) throw this.errorAt("directory", `${directory} does not exist`);
     const { choose, zipHolds } = await import("../../src/system/archives/packing.ts");
-    this.#chosen = choose(this.system, directory, zipFile, globs);
+    this.#chosen = choose(this.system, directory, zipFile, globs, (length, work) =>
+      limitMatching(this.container, "globs", length, work),
+    );
     if (globs.length > 0 && this.#chosen.length === 0)
       throw this.errorAt("globs", `Nothing in ${directory} matches "globs"`);
     return files.find(zipFile, "file") !== undefined && zipHolds(this.system, zipFile, this.#chosen);

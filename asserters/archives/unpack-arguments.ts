@@ -19,4 +19,7 @@ export const UNPACKING_NOTES =
   "`leftOut`.\n\n" +
   "The whole archive is read first. Nothing is changed if it is damaged or would not fit, if a name is absolute or " +
   "has `..`, or if an entry would be written through a link of the archive's, or through one on the disk that leads " +
-  "out of `toDirectory`. A symbolic link itself may point anywhere. A directory is never replaced by a file.";
+  "out of `toDirectory`. A symbolic link itself may point anywhere. A directory is never replaced by a file.\n\n" +
+  "Missing files are added to a volume that is mounted below `toDirectory`, but a change to one that is there is an " +
+  "error, and the mount point keeps its owner and mode. It is an error too if a system folder such as `/etc` would " +
+  "go to a user, or be opened or closed to users.";

@@ -1,4 +1,5 @@
 import type { DeclaredAsserter } from "../../src/sdk/asserter.ts";
+import { claimAll, type Want } from "../../src/sdk/claims.ts";
 import type { MemberReader, Unpacking, UnpackRequest } from "../../src/system/archives/unpacking.ts";
 
 type Caller = DeclaredAsserter<Omit<UnpackRequest, "toDirectory">>;
@@ -20,6 +21,17 @@ export class Unpacker {
       throw this.#caller.errorAt("file", `${args.file} does not exist`);
     const { Unpacking } = await import("../../src/system/archives/unpacking.ts");
     this.#unpacking = await Unpacking.plan(system, read, { ...args, toDirectory: this.#toDirectory });
+    const { items } = this.#unpacking;
+    const wants = items.map(({ item, path, attributes, rewrites }): Want => {
+      const target = item.type === "link" ? item.target : undefined;
+      const content = { isWhole: item.type === "file", rewrites };
+      return { path, isReal: true, type: item.type, target, ...content, ...attributes, isModeLoose: true };
+    });
+    await claimAll(
+      this.#caller.container,
+      wants,
+      wants.filter((_, index) => items[index]?.isDue),
+    );
     return this.#unpacking.isDone;
   }
 

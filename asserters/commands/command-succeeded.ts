@@ -2,6 +2,7 @@ import { Asserter, arg } from "../../src/sdk/index.ts";
 import type { Shape } from "../../src/sdk/shape.ts";
 import { askCommand, type Command, runCommand } from "../../src/system/commands.ts";
 import { errorMessage, Unknowable } from "../../src/system/errors.ts";
+import { LAST_ACTION } from "../../src/system/preview.ts";
 import type { RunResult } from "../../src/system/processes.ts";
 import { withoutNul } from "./words.ts";
 
@@ -20,11 +21,18 @@ export class CommandSucceeded extends Asserter({
     "With neither `creates` nor `unless`, the command runs every time. With either, it runs only when none of " +
       "them holds, and one must hold afterwards. `--assertOnly` never runs `command`, but it does run `unless`.",
     "",
+    "A command that only asks, such as `uname -r`, takes `readOnly: true`. It then runs in previews too, counts as " +
+      "asserted, and leaves nothing in the journal.",
+    "",
     "The result has `stdout`, `stderr` and `exitCode`, which is `null` when the command was not needed. Of longer " +
-      "output it keeps the last 1,048,576 characters, and adds `truncated: true`.",
+      "output it keeps the last 1,048,576 characters, and adds `truncated: true`. A command that failed or " +
+      "timed out has a result too; `exitCode` is -1 if a signal ended it, and `null` if it could not start.",
     "",
     "The command has no terminal, and runs in the C locale unless `env` sets `LANG` or an `LC_` variable. " +
       "`timeout` ends its whole process group. Undo cannot take it back.",
+    "",
+    "A program that it leaves in the background, as in `nohup ./daemon &`, lives on, and the run does not wait for " +
+      "it. What that prints later is discarded, unless the command sends it to a file.",
   ].join("\n"),
   args: {
     command: command("A program and its arguments. Text is run by `sh`."),
@@ -39,7 +47,16 @@ export class CommandSucceeded extends Asserter({
       )
       .optional(),
     stdin: arg.text("The standard input of `command`.").optional(),
+    readOnly: arg.boolean("The command changes nothing.").default(false),
+    exitCodes: arg
+      .oneOrMany(arg.integer("The exit statuses that count as success. By default, only 0.", 0, 255))
+      .check((codes) => codes.length > 0, "must not be empty")
+      .optional(),
   },
+  rule: ({ readOnly, creates, unless }) =>
+    readOnly && (creates !== undefined || unless !== undefined)
+      ? 'cannot have "creates" or "unless" with readOnly, as the command could never make them hold. Use "when"'
+      : undefined,
   example: { command: ["ssh-keygen", "-q", "-N", "", "-f", "/etc/app/key"], creates: "/etc/app/key" },
 }) {
   readonly verify = this.args.creates !== undefined || this.args.unless !== undefined;
@@ -48,6 +65,7 @@ export class CommandSucceeded extends Asserter({
   #ran: RunResult | undefined;
 
   async assert(): Promise<boolean> {
+    if (this.args.readOnly) return this.#read();
     this.#needed = !(await this.#isDone());
     return !this.#needed;
   }
@@ -71,19 +89,46 @@ export class CommandSucceeded extends Asserter({
   }
 
   async rectify(): Promise<void> {
-    const { command, directory } = this.args;
     const { filename, line } = this.container.assertNode;
-    if (directory !== undefined && !this.system.files.find(directory, "directory"))
-      throw this.errorAt("directory", `${directory} does not exist`);
+    this.#needDirectory();
     // History keeps the action, and a command's words may hold a password.
     const change = { action: `run the command at ${filename}:${line}` };
-    this.#ran = await this.system.changes.make(change, () => runCommand(this.system, command, this.args));
+    await this.system.changes.make(change, () => this.#run());
+  }
+
+  async #read(): Promise<true> {
+    const { changes } = this.system;
+    this.#needDirectory();
+    try {
+      await this.#run();
+      return true;
+    } catch (error) {
+      // A preview runs the command on the host as it is, without the changes that it has predicted.
+      const isEarly = changes.predicted(LAST_ACTION) !== undefined || changes.changedPaths().length > 0;
+      if (!isEarly || error instanceof Unknowable) throw error;
+      throw new Unknowable(`It may succeed once the changes above are made. For now: ${errorMessage(error)}`);
+    }
+  }
+
+  #needDirectory(): void {
+    const { directory } = this.args;
+    if (directory === undefined || this.system.files.find(directory, "directory")) return;
+    throw this.errorAt("directory", `${directory} does not exist`);
+  }
+
+  async #run(): Promise<void> {
+    const onEnd = (result: RunResult): void => {
+      this.#ran = result;
+    };
+    await runCommand(this.system, this.args.command, this.args, { accept: this.args.exitCodes, onEnd });
   }
 
   override result(): unknown {
     const { command } = this.args;
-    if (!this.#needed) return { command, stdout: "", stderr: "", exitCode: null };
-    if (!this.#ran) return { command };
+    if (!this.#ran) {
+      const isPredicted = this.#needed && this.system.previewing;
+      return isPredicted ? { command } : { command, stdout: "", stderr: "", exitCode: null };
+    }
     const { stdout, stderr, exitCode } = this.#ran;
     return {
       command,

@@ -1,7 +1,6 @@
 import { blockComment, markerPart } from "../../src/sdk/block-arguments.ts";
+import { FileEdit } from "../../src/sdk/file-edit.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
-import { withoutBlock } from "../../src/system/text/blocks.ts";
-import { LineEdit } from "./line-edit.ts";
 
 export class FileBlockDeleted extends Asserter({
   summary: "A file does not have a named block of lines.",
@@ -17,7 +16,10 @@ export class FileBlockDeleted extends Asserter({
   },
   example: { file: "/etc/hosts", name: "databases" },
 }) {
-  readonly #edit = new LineEdit(this.system, this.args, (text) => withoutBlock(text, this.args));
+  readonly #edit = new FileEdit(this.container, this.args, {
+    kind: "noBlock",
+    block: { name: this.args.name, comment: this.args.comment },
+  });
 
   async assert(): Promise<boolean> {
     return this.#edit.isMade();

@@ -1,8 +1,7 @@
 import { blockComment, markerPart, withoutMarker } from "../../src/sdk/block-arguments.ts";
+import { FileEdit } from "../../src/sdk/file-edit.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
-import { withBlock } from "../../src/system/text/blocks.ts";
-import { LineEdit } from "./line-edit.ts";
 
 export class FileBlockExists extends Asserter({
   summary: "A file has a named block of lines.",
@@ -21,9 +20,11 @@ export class FileBlockExists extends Asserter({
   },
   example: { file: "/etc/hosts", name: "databases", contents: "10.0.0.5 db1\n10.0.0.6 db2\n" },
 }) {
-  readonly #edit = new LineEdit(this.system, this.args, (text) =>
-    withBlock(text, this.args, this.args.contents),
-  );
+  readonly #edit = new FileEdit(this.container, this.args, {
+    kind: "block",
+    block: { name: this.args.name, comment: this.args.comment },
+    contents: this.args.contents,
+  });
 
   async assert(): Promise<boolean> {
     return this.#edit.isMade();

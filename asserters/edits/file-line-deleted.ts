@@ -1,6 +1,5 @@
+import { FileEdit } from "../../src/sdk/file-edit.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
-import { withoutLines } from "../../src/system/text/lines.ts";
-import { LineEdit } from "./line-edit.ts";
 
 export class FileLineDeleted extends Asserter({
   summary: "A file does not have a line.",
@@ -15,9 +14,11 @@ export class FileLineDeleted extends Asserter({
     line === undefined && !regex ? 'needs the argument "line" or "regex"' : undefined,
   example: { file: "/etc/hosts", regex: "\\sold-db$" },
 }) {
-  readonly #edit = new LineEdit(this.system, this.args, (text) =>
-    withoutLines(text, (line) => line === this.args.line || Boolean(this.args.regex?.test(line))),
-  );
+  readonly #edit = new FileEdit(this.container, this.args, {
+    kind: "noLine",
+    line: this.args.line,
+    regex: this.args.regex?.source,
+  });
 
   async assert(): Promise<boolean> {
     return this.#edit.isMade();

@@ -1,7 +1,6 @@
+import { FileEdit } from "../../src/sdk/file-edit.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
-import { withLine } from "../../src/system/text/lines.ts";
-import { LineEdit } from "./line-edit.ts";
 
 export class FileLineExists extends Asserter({
   summary: "A file has a line.",
@@ -20,9 +19,11 @@ export class FileLineExists extends Asserter({
   },
   example: { file: "/etc/ssh/sshd_config", line: "PermitRootLogin no", regex: "^#?PermitRootLogin " },
 }) {
-  readonly #edit = new LineEdit(this.system, this.args, (text) =>
-    withLine(text, this.args.line, this.args.regex),
-  );
+  readonly #edit = new FileEdit(this.container, this.args, {
+    kind: "line",
+    line: this.args.line,
+    regex: this.args.regex?.source,
+  });
 
   async assert(): Promise<boolean> {
     return this.#edit.isMade();

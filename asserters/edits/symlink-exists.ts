@@ -1,4 +1,5 @@
 import { dirname, resolve } from "node:path";
+import { claim } from "../../src/sdk/claims.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { wrongType } from "../../src/system/files/files.ts";
 
@@ -28,7 +29,8 @@ export class SymlinkExists extends Asserter({
         "target",
         `${link} would point to itself. A relative target starts at the link's folder`,
       );
-    return entry?.target === this.#target();
+    const target = this.#target();
+    return claim(this.container, { path, isReal: true, type: "link", target }, entry?.target === target);
   }
 
   async rectify(): Promise<void> {

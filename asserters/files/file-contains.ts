@@ -1,13 +1,15 @@
+import { claimBytes } from "../../src/sdk/claims.ts";
+import { FileEdit } from "../../src/sdk/file-edit.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
-import { editedBytes, fileHolds, makeFileHold } from "../../src/system/files/managed-file.ts";
-import { place } from "../../src/system/text/placement.ts";
+import { makeFileHold } from "../../src/system/files/managed-file.ts";
 
 export class FileContains extends Asserter({
   summary: "A file is, or contains, some text.",
   notes: [
     "- `all`: `contents` is the whole file, which is made if it is missing. The other positions edit a file that exists.",
-    "- `before`, `after`: `contents` stands right next to the first match of `regex`. No match is an error.",
+    "- `before`, `after`: `contents` stands right next to the first match of `regex`. No match is an error. " +
+      "Where several assertions name the same place, the first is nearest to the match.",
     "- `over`: `contents` replaces the first match, or is added at the end on lines of its own. It holds once " +
       "`contents` is there; a longer or commented-out line does not count.",
     "",
@@ -31,17 +33,24 @@ export class FileContains extends Asserter({
   },
   example: { file: "/etc/ssh/sshd_config", contents: "Port 22", position: "over", regex: "^#?Port .*" },
 }) {
+  readonly #edit = this.#placing();
+
   async assert(): Promise<boolean> {
-    return fileHolds(this.system, this.args, this.#wanted());
+    return this.#edit?.isMade() ?? claimBytes(this.container, this.args, Buffer.from(this.args.contents));
   }
 
   async rectify(): Promise<void> {
-    await makeFileHold(this.system, this.args, this.#wanted());
+    await (this.#edit?.make() ?? makeFileHold(this.system, this.args, Buffer.from(this.args.contents)));
   }
 
-  #wanted(): Buffer {
-    const { file, contents, position, regex } = this.args;
-    if (position === "all" || !regex) return Buffer.from(contents);
-    return editedBytes(this.system, file, ({ text, adapt }) => place(text, adapt(contents), regex, position));
+  #placing(): FileEdit | undefined {
+    const { contents, position, regex } = this.args;
+    if (position === "all" || !regex) return undefined;
+    return new FileEdit(this.container, this.args, {
+      kind: "place",
+      contents,
+      position,
+      regex: regex.source,
+    });
   }
 }

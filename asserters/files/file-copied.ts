@@ -1,3 +1,4 @@
+import { claim } from "../../src/sdk/claims.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
 import { hasAttributes } from "../../src/system/files/disk.ts";
@@ -23,7 +24,9 @@ export class FileCopied extends Asserter({
     if (!files.find(fromFile, "file")) throw this.errorAt("fromFile", `${fromFile} does not exist`);
     const copy = files.find(toFile, "file");
     this.#sameContent = copy !== undefined && (await files.haveSameContent(fromFile, toFile));
-    return copy !== undefined && this.#sameContent && hasAttributes(copy, attributes);
+    const holds = copy !== undefined && this.#sameContent && hasAttributes(copy, attributes);
+    const content = { isWhole: true, rewrites: !this.#sameContent };
+    return claim(this.container, { path: toFile, type: "file", ...content, ...attributes }, holds);
   }
 
   async rectify(): Promise<void> {

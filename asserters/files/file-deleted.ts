@@ -1,14 +1,16 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
-import { isGone } from "./is-gone.ts";
+import { areGone } from "./is-gone.ts";
 
 export class FileDeleted extends Asserter({
   summary: "A file does not exist.",
-  notes: "A link, even a dangling one, is removed as a link. A directory is an error.",
+  notes:
+    "A link, even a dangling one, is removed as a link. A directory is an error, and so is a link " +
+    "that stands for a system folder, such as `/lib`.",
   args: { file: arg.tree("The file to remove.").alias("path") },
   example: { file: "/etc/nginx/sites-enabled/default" },
 }) {
   async assert(): Promise<boolean> {
-    return isGone(this.system.files, this.args.file);
+    return areGone(this.container, [this.args.file]);
   }
 
   async rectify(): Promise<void> {

@@ -1,3 +1,4 @@
+import { claim } from "../../src/sdk/claims.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
 import { hasAttributes } from "../../src/system/files/disk.ts";
@@ -11,7 +12,8 @@ export class FileExists extends Asserter({
   async assert(): Promise<boolean> {
     const attributes = await this.system.accounts.attributes(this.args);
     const entry = this.system.files.find(this.args.file, "file");
-    return entry !== undefined && hasAttributes(entry, attributes);
+    const holds = entry !== undefined && hasAttributes(entry, attributes);
+    return claim(this.container, { path: this.args.file, type: "file", ...attributes }, holds);
   }
 
   async rectify(): Promise<void> {

@@ -1,5 +1,5 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
-import { isGone } from "./is-gone.ts";
+import { areGone } from "./is-gone.ts";
 
 export class FilesDeleted extends Asserter({
   summary: "None of several files exists.",
@@ -8,7 +8,7 @@ export class FilesDeleted extends Asserter({
   example: { files: ["/etc/motd", "/etc/issue.net"] },
 }) {
   async assert(): Promise<boolean> {
-    return this.args.files.filter((file) => !isGone(this.system.files, file)).length === 0;
+    return areGone(this.container, this.args.files);
   }
 
   async rectify(): Promise<void> {

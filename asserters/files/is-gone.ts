@@ -1,9 +1,30 @@
-import type { Files } from "../../src/system/files/files.ts";
+import type { Container } from "../../src/sdk/asserter.ts";
+import { claimAll, type Want } from "../../src/sdk/claims.ts";
+import type { Resolved } from "../../src/system/files/resolve.ts";
+import type { System } from "../../src/system/system.ts";
+
+/** Throws if the host, or undo, cannot do without what is there. */
+export async function refuseRemoval(system: System, name: string, { path, entry }: Resolved): Promise<void> {
+  if (!entry) return;
+  const { removalObstacle } = await import("../../src/system/files/guards.ts");
+  const obstacle = removalObstacle(system, path, entry);
+  if (obstacle) throw new Error(`Refusing to remove ${name}: ${obstacle}`);
+}
 
 /** A link, even a dangling one, is still there. */
-export function isGone(files: Files, file: string): boolean {
-  const { entry } = files.resolve(file, false);
-  if (entry?.type === "directory")
-    throw new Error(`${file} is a directory. Use DirectoryDeleted to remove it`);
-  return entry === undefined;
+export async function areGone(container: Container, names: string[]): Promise<boolean> {
+  const { system } = container;
+  const wants: Want[] = [];
+  const unmet: Want[] = [];
+  for (const name of names) {
+    const found = system.files.resolve(name, false);
+    if (found.entry?.type === "directory")
+      throw new Error(`${name} is a directory. Use DirectoryDeleted to remove it`);
+    await refuseRemoval(system, name, found);
+    const want: Want = { path: found.path, isReal: true, type: "nothing" };
+    wants.push(want);
+    if (found.entry) unmet.push(want);
+  }
+  await claimAll(container, wants, unmet);
+  return unmet.length === 0;
 }

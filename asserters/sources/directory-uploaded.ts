@@ -1,18 +1,20 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { type Manifest, sourceArg } from "../../src/sdk/sources.ts";
+import { contains, removalObstacle } from "../../src/system/files/guards.ts";
 import { SOURCE_NOTE, sourceOf } from "./source-of.ts";
 import { transfer } from "./transfer.ts";
+import { claimTree } from "./tree-claim.ts";
 import { attributesFor, compareTree, type TreeDifferences } from "./tree-differences.ts";
-
-const contains = (outer: string, inner: string): boolean =>
-  outer === "/" || `${inner}/`.startsWith(`${outer}/`);
 
 export class DirectoryUploaded extends Asserter({
   summary: "A directory has all that is in one beside the script.",
   notes:
     `${SOURCE_NOTE}\n\nOnly files that differ are sent. Symbolic links are uploaded as links, and none below ` +
     "`toDirectory` is followed. Without `mode`, what is new takes the source's permissions, less the umask, any " +
-    "set-id bits and write access for others.",
+    "set-id bits and write access for others.\n\n" +
+    "`prune` refuses what `DirectoryDeleted` refuses: system folders, the home folder and Trowel's state folder. A " +
+    "volume that is mounted below `toDirectory` is never pruned, and its mount point keeps its owner and mode. " +
+    "Missing files are added to it, but a change to one that is there is an error.",
   args: {
     fromDirectory: sourceArg("directory", "The directory whose content to upload, relative to the script."),
     toDirectory: arg.tree("The directory on the host. It is made if it is missing, with its parents."),
@@ -36,10 +38,9 @@ export class DirectoryUploaded extends Asserter({
     files.find(toDirectory, "directory");
     const root = files.resolve(toDirectory).path;
     await this.#refuseHarm(root, origin);
-    this.#differences = await compareTree(files, entries, root, {
-      ...(await accounts.attributes(this.args)),
-      prune,
-    });
+    const stated = { ...(await accounts.attributes(this.args)), prune };
+    this.#differences = await compareTree(this.system, entries, root, stated);
+    await claimTree(this.container, entries, root, stated, this.#differences);
     return Object.values(this.#differences).every((list) => list.length === 0);
   }
 
@@ -57,10 +58,11 @@ export class DirectoryUploaded extends Asserter({
   }
 
   async #refuseHarm(root: string, origin: Manifest["origin"]): Promise<void> {
-    const { files, user, login } = this.system;
+    const { files } = this.system;
     const { prune } = this.args;
-    if (prune && [user, login].some(({ homeDir }) => contains(root, files.resolve(homeDir).path)))
-      throw this.errorAt("toDirectory", `Refusing to prune ${root}: it is, or holds, the home folder`);
+    const { entry } = files.resolve(root);
+    const obstacle = prune && entry && removalObstacle(this.system, root, entry);
+    if (obstacle) throw this.errorAt("toDirectory", `Refusing to prune ${root}: ${obstacle}`);
 
     const nests =
       root !== origin.path && (contains(origin.path, root) || (prune && contains(root, origin.path)));

@@ -1,7 +1,8 @@
+import { claimBytes } from "../../src/sdk/claims.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
 import { render, sourceArg } from "../../src/sdk/sources.ts";
-import { fileHolds, makeFileHold } from "../../src/system/files/managed-file.ts";
+import { makeFileHold } from "../../src/system/files/managed-file.ts";
 import { SOURCE_NOTE, sourceOf } from "./source-of.ts";
 
 /** By assertion. Asserting again must see the same text, also if the template reads the clock or its own file. */
@@ -28,7 +29,7 @@ export class FileRendered extends Asserter({
   },
 }) {
   async assert(): Promise<boolean> {
-    return fileHolds(this.system, this.args, await this.#wanted());
+    return claimBytes(this.container, this.args, await this.#wanted());
   }
 
   async rectify(): Promise<void> {

@@ -1,3 +1,4 @@
+import { claim } from "../../src/sdk/claims.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
 import { sourceArg } from "../../src/sdk/sources.ts";
@@ -28,7 +29,9 @@ export class FileUploaded extends Asserter({
     const attributes = await accounts.attributes(this.args);
     const now = files.find(toFile, "file");
     this.#outdated = (await isUploaded(files, toFile, now, source)) ? undefined : source;
-    return now !== undefined && !this.#outdated && hasAttributes(now, attributes);
+    const holds = now !== undefined && !this.#outdated && hasAttributes(now, attributes);
+    const content = { isWhole: true, rewrites: this.#outdated !== undefined };
+    return claim(this.container, { path: toFile, type: "file", ...content, ...attributes }, holds);
   }
 
   async rectify(): Promise<void> {

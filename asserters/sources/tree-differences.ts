@@ -2,6 +2,9 @@ import { dirname, join } from "node:path";
 import type { SourceEntry } from "../../src/sdk/sources.ts";
 import { type Attributes, type Entry, hasAttributes } from "../../src/system/files/disk.ts";
 import { type Files, wrongType } from "../../src/system/files/files.ts";
+import { refuseReplacing, refuseTakeover } from "../../src/system/files/guards.ts";
+import { MountsBelow } from "../../src/system/files/mounts.ts";
+import type { System } from "../../src/system/system.ts";
 import { isUploaded, type Upload } from "./transfer.ts";
 
 /** What makes a directory like its source, in the order to do it. */
@@ -31,13 +34,24 @@ function isInTheWay(now: Entry, wanted: SourceEntry): boolean {
   return now.type === "special" || (now.type === "directory") !== (wanted.type === "directory");
 }
 
+/** What to remove so that only the volumes below a path are left. */
+function aroundMounts(files: Files, mounts: MountsBelow, path: string): string[] {
+  const mount = mounts.within(path);
+  if (mount === undefined) return [path];
+  return mount === path
+    ? []
+    : files.list(path).flatMap((name) => aroundMounts(files, mounts, join(path, name)));
+}
+
 /** `root` is a real path. No link below it is followed. */
 export async function compareTree(
-  files: Files,
+  system: System,
   entries: SourceEntry[],
   root: string,
   { prune, ...stated }: Attributes & { prune: boolean },
 ): Promise<TreeDifferences> {
+  const { files } = system;
+  const mounts = new MountsBelow(root);
   const found: TreeDifferences = {
     obstacles: [],
     directories: [],
@@ -48,6 +62,7 @@ export async function compareTree(
   };
   const wanted = new Set(entries.map(({ path }) => join(root, path)));
   const newDirectories = new Set<string>();
+  const onVolumes = new Set<string>();
 
   for (const [index, entry] of entries.entries()) {
     const to = join(root, entry.path);
@@ -55,9 +70,14 @@ export async function compareTree(
     let now = newDirectories.has(dirname(to)) ? undefined : files.resolve(to, false).entry;
     if (now && isInTheWay(now, entry)) {
       if (!prune) throw new Error(`${wrongType(to, now, entry.type).message}. Remove it, or set prune: true`);
+      const mount = mounts.within(to);
+      if (mount) throw new Error(`Refusing to replace ${to}: ${mount} is a mount point. Unmount it first`);
+      mounts.refuseCrossing(to);
       found.obstacles.push(to);
       now = undefined;
     }
+    const isMountPoint = now?.type === "directory" && mounts.has(to);
+    if (isMountPoint || onVolumes.has(dirname(to))) onVolumes.add(to);
 
     if (entry.type === "directory" && !now) {
       newDirectories.add(to);
@@ -66,15 +86,21 @@ export async function compareTree(
         attributes: { ...attributes, mode: attributes.mode ?? newDirectoryMode(entry) },
       });
     } else if (entry.type === "file" && !(await isUploaded(files, to, now, entry))) {
+      if (now) refuseReplacing(system, mounts, to, now);
       found.uploads.push({ index, file: entry, to });
     } else if (entry.type === "link" && now?.target !== entry.target) {
+      if (now) refuseReplacing(system, mounts, to, now);
       found.links.push({ to, target: entry.target });
-    } else if (now && !hasAttributes(now, attributes)) {
+    } else if (now && !isMountPoint && !hasAttributes(now, attributes)) {
+      mounts.refuseCrossing(to);
+      refuseTakeover(to, now, attributes);
       found.attributes.push({ to, attributes });
     }
 
-    if (prune && now?.type === "directory") {
-      for (const name of files.list(to)) if (!wanted.has(join(to, name))) found.extras.push(join(to, name));
+    if (prune && now?.type === "directory" && !onVolumes.has(to)) {
+      const extras = files.list(to).map((name) => join(to, name));
+      for (const extra of extras)
+        if (!wanted.has(extra)) found.extras.push(...aroundMounts(files, mounts, extra));
     }
   }
   return found;

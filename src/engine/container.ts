@@ -9,7 +9,7 @@ import type { Task } from "./runner.ts";
 
 /** What a task's asserter is given to work with. */
 export function containerFor(
-  { node, script, item }: Task,
+  { node, script, item, timeout }: Task,
   system: System,
   scope: Scope,
   controller: Controller,
@@ -41,6 +41,7 @@ export function containerFor(
     runProgram: (compiled, locate) => scope.run(compiled, position, locate),
     gaps: position.gaps,
     script,
+    timeout,
     ScriptError,
     util: { osInfo, userInfo: () => system.login },
     system,

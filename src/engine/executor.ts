@@ -1,5 +1,6 @@
 import { Scope } from "../expression/scope.ts";
 import { RunLock } from "../journal/run-lock.ts";
+import { possibleStateFolders } from "../journal/state-folder.ts";
 import type { Controller } from "../sdk/asserter.ts";
 import type { Registry } from "../sdk/catalogue.ts";
 import { member, type ScriptNode } from "../sdk/node.ts";
@@ -51,6 +52,7 @@ export class Executor implements Runner {
       workingDir,
       named,
       isRemote,
+      stateFolders: [...(setup.stateFolders ?? []), ...possibleStateFolders()],
     };
     this.#scope = new Scope(facts, state.values, {
       id: settings.runId,

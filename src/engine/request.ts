@@ -51,7 +51,7 @@ export type Work = Apply | Undo | { command: "facts" } | { command: "history" };
 export type Request = Work & { settings: Settings; host: HostInfo };
 
 /** What each process of a request is set up with, on the host. */
-export interface Setup extends Pick<SystemContext, "workingDir" | "named" | "isRemote"> {
+export interface Setup extends Pick<SystemContext, "workingDir" | "named" | "isRemote" | "stateFolders"> {
   settings: Settings;
   facts: Facts;
   /** The root script. An undo has none, and keeps no journal. */

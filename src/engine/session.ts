@@ -1,6 +1,7 @@
 import type { Workers } from "../agent/workers.ts";
 import type { Facts, HostInfo } from "../expression/scope.ts";
 import { newWarnings } from "../expression/warnings.ts";
+import { possibleStateFolders } from "../journal/state-folder.ts";
 import { namedSubjects } from "../script/plan.ts";
 import type { Registry } from "../sdk/catalogue.ts";
 import { currentUser } from "../system/os-info.ts";
@@ -57,6 +58,7 @@ export class Session {
       script: plan?.scripts.at(-1)?.file,
       named: plan && namedSubjects(plan, asserters),
       isRemote: channel.isRemote === true || "SSH_CONNECTION" in process.env,
+      stateFolders: possibleStateFolders(),
     };
     this.executor = new Executor(this.#setup, this.state, asserters, channel.controller);
   }

@@ -21,6 +21,8 @@ function candidates(): string[] {
     : [path.join(XDG_STATE_HOME || path.join(homeDir, ".local/state"), "trowel"), ...fallbacks];
 }
 
+export { candidates as possibleStateFolders };
+
 /** Tells apart runs of one user that were given different state folders. */
 export function stateFolderName(): string {
   return process.env.TROWEL_STATE_DIR && !isGuest ? path.resolve(process.env.TROWEL_STATE_DIR) : "";

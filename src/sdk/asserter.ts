@@ -28,6 +28,8 @@ export interface Container {
   gaps?: Map<string, Gap[]>;
   /** The absolute path of the assertion's script, on the controller. */
   script: string;
+  /** The assertion's `timeout`, in seconds. */
+  timeout?: number;
   ScriptError: typeof ScriptError;
   util: { osInfo(): OsInfo; userInfo(): UserInfo };
   system: System;

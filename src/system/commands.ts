@@ -37,8 +37,13 @@ function optionsOf(system: System, { directory, env = {}, stdin }: CommandSettin
   };
 }
 
-export function runCommand(system: System, command: Command, setting: CommandSetting): Promise<RunResult> {
-  return system.processes.run(wordsOf(system, command), optionsOf(system, setting));
+export function runCommand(
+  system: System,
+  command: Command,
+  setting: CommandSetting,
+  outcome: Pick<RunOptions, "accept" | "onEnd"> = {},
+): Promise<RunResult> {
+  return system.processes.run(wordsOf(system, command), { ...optionsOf(system, setting), ...outcome });
 }
 
 /** Runs a command that answers a question by its status. One that cannot start has given no answer. */

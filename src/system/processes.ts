@@ -1,6 +1,7 @@
 import type { ChildProcess } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
+import type { Readable } from "node:stream";
 import { explain, unless } from "./errors.ts";
 
 export interface RunOptions {
@@ -12,6 +13,8 @@ export interface RunOptions {
   accept?: number[] | "any";
   /** Open files, which the program gets as descriptors 3, 4 and so on. */
   descriptors?: number[];
+  /** Hears what the program printed, also when it failed or timed out. After a signal the status is -1. */
+  onEnd?(result: RunResult): void;
 }
 
 export interface RunResult {
@@ -70,6 +73,21 @@ function keepTail(stream: NodeJS.ReadableStream | null): () => string {
     while (size > KEPT_OUTPUT_BYTES) size -= chunks.shift()?.length ?? size;
   });
   return () => Buffer.concat(chunks).toString();
+}
+
+/**
+ * Closes an output of a program that has ended. A daemon that still holds it would die at its next write, so a `cat`
+ * takes it over and discards the rest. That outlives Trowel, and ends with the daemon.
+ */
+function letGo(output: Readable | null): void {
+  if (output?.readable) {
+    const { spawn } = process.getBuiltinModule("node:child_process");
+    const env = { PATH: searchPath() };
+    spawn("cat", { stdio: [output, "ignore", "ignore"], cwd: "/", env, detached: true })
+      .on("error", () => {})
+      .unref();
+  }
+  output?.destroy();
 }
 
 /** A daemon that the program started may hold its output open for ever, so wait only briefly after it exits. */
@@ -161,7 +179,7 @@ export class Processes {
   async #finish(
     command: string[],
     child: ChildProcess,
-    { accept = [0], directory }: RunOptions,
+    { accept = [0], directory, onEnd }: RunOptions,
     output: () => Omit<RunResult, "exitCode">,
     drained?: Promise<unknown>,
   ): Promise<RunResult> {
@@ -185,19 +203,21 @@ export class Processes {
         throw Object.assign(new Error(`Cannot run ${command[0]}: ${cause}`), { code: "ENOENT" });
       });
       await drained;
+      const result = { exitCode: typeof status === "string" ? -1 : status, ...output() };
+      onEnd?.(result);
       if (this.#signal?.aborted) signalGroup(child, "SIGKILL");
       this.#signal?.throwIfAborted();
-      if (typeof status === "string") {
-        throw new CommandError(command, { exitCode: -1, ...output() }, `was ended by ${status}`);
-      }
-      const result = { exitCode: status, ...output() };
+      if (typeof status === "string") throw new CommandError(command, result, `was ended by ${status}`);
       if (accept !== "any" && !accept.includes(status)) throw new CommandError(command, result);
       return result;
     } finally {
       clearTimeout(escalation);
       running.delete(child);
       this.#signal?.removeEventListener("abort", abort);
-      for (const stream of [child.stdout, child.stderr]) stream?.destroy();
+      for (const stream of [child.stdout, child.stderr]) {
+        if (child.pid === undefined) stream?.destroy();
+        else letGo(stream);
+      }
     }
   }
 }

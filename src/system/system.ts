@@ -28,6 +28,8 @@ export interface SystemContext {
   named?: Record<string, string[]>;
   notes?: KeyedValues;
   isRemote?: boolean;
+  /** Wherever this run may keep a journal. */
+  stateFolders?: string[];
 }
 
 /** Throws if something that the run did has not lasted. */
@@ -66,6 +68,7 @@ export class System {
   readonly named: Record<string, string[] | undefined>;
   /** What assertions tell later ones. It is plain data, and lasts for the run under every user. */
   readonly notes: KeyedValues;
+  readonly stateFolders: string[];
   readonly warn: (text: string) => void;
   /** Has this user's process check once more when the run ends. A later call with the same id replaces or cancels it. */
   readonly checkAtEnd: (id: string, check: FinalCheck | undefined) => void;
@@ -83,6 +86,7 @@ export class System {
     this.previewing = preview !== undefined;
     this.withoutTimeout = () => new System(context, { recorder, scripted, warn, checkAtEnd });
     this.notes = context.notes ?? new KeyedValues();
+    this.stateFolders = context.stateFolders ?? [];
     this.warn = warn;
     this.checkAtEnd = checkAtEnd;
     this.named = context.named ?? {};

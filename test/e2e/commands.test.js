@@ -110,6 +110,40 @@ test("timeout ends the whole process group, also a child that ignores SIGTERM", 
   await until("all three have ended", () => !pids.some(isAlive));
 });
 
+test("a readOnly command runs in a preview too, is no drift, and leaves no journal", async () => {
+  const env = { TROWEL_STATE_DIR: scratch() };
+  const script = [
+    command({ command: "echo 7; exit 3", readOnly: true, exitCodes: [0, 3] }, { id: "asked" }),
+    condition({ condition: "{steps.asked.result.stdout === '7\\n' && steps.asked.result.exitCode === 3}" }),
+  ];
+  for (const flags of [[], [...PREVIEW, "--failOnDrift"]])
+    succeeded(await apply(script, { env, flags }), "asserted", "asserted");
+  const kept = fs.readdirSync(env.TROWEL_STATE_DIR, { recursive: true, withFileTypes: true });
+  assert.equal(
+    kept.filter((entry) => entry.isFile()),
+    [],
+  );
+  refused(await apply(command({ command: "true", readOnly: true, creates: "a" })), 2, "with readOnly");
+});
+
+test("a readOnly command that fails in a preview is an error, unless a change comes before it", async () => {
+  const ask = command({ command: ["cat", "new"], readOnly: true });
+  refused(await apply(ask, { flags: PREVIEW }), 1, "exited with status 1");
+  const script = [{ assert: "FileExists", with: { file: "new" } }, ask];
+  const run = succeeded(await apply(script, { flags: PREVIEW }), "wouldRectify", "wouldRectify");
+  assert.match(run.steps[1].reason, "once the changes above are made");
+  succeeded(await apply(script), "rectified", "asserted");
+});
+
+test("exitCodes are the only statuses that count as success", async () => {
+  const script = [
+    command({ command: "exit 2", exitCodes: 2 }),
+    command({ command: "true", exitCodes: [1, 2] }),
+  ];
+  const run = refused(await apply(script), 1, "exited with status 0");
+  assert.equal([run.statuses, run.steps[0].result.exitCode], [["rectified", "failed"], 2]);
+});
+
 test("a condition holds, or fails with its message or its text", async () => {
   const cases = [
     [{ condition: "{1 > 2}" }, /does not hold: \{1 > 2\}/],

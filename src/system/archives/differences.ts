@@ -1,6 +1,9 @@
 import { basename, dirname, join } from "node:path";
 import { type Attributes, type Entry, hasAttributes } from "../files/disk.ts";
 import type { Files } from "../files/files.ts";
+import { refuseReplacing, refuseTakeover } from "../files/guards.ts";
+import { MountsBelow } from "../files/mounts.ts";
+import type { System } from "../system.ts";
 import { type FileItem, type Item, refusal } from "./survey.ts";
 
 /** A real path, and what is there now. */
@@ -11,11 +14,13 @@ export interface Spot {
 
 /** What must be done, in this order. */
 export interface Differences {
+  /** Not a thing to do: each item, with the real path where it belongs. */
+  located: [Item, string][];
   folders: (Spot & { mode: number | undefined })[];
   /** By the index of the member that has the content. */
   contents: Map<number, Spot & { item: FileItem }>;
   hardLinks: (Spot & { existing: string })[];
-  attributes: { path: string; wanted: Attributes }[];
+  attributes: (Spot & { wanted: Attributes })[];
   links: (Spot & { target: string })[];
 }
 
@@ -62,20 +67,31 @@ function* locate(files: Files, items: Map<string, Item>, { file, root }: Target)
 }
 
 export async function differences(
-  files: Files,
+  system: System,
   items: Map<string, Item>,
   target: Target,
 ): Promise<Differences> {
-  const found: Differences = { folders: [], contents: new Map(), hardLinks: [], attributes: [], links: [] };
+  const found: Differences = {
+    located: [],
+    folders: [],
+    contents: new Map(),
+    hardLinks: [],
+    attributes: [],
+    links: [],
+  };
+  const { files } = system;
+  const mounts = new MountsBelow(target.root);
   const firstNames = new Map<FileItem, Spot>();
   for (const [item, spot] of locate(files, items, target)) {
     const { path, entry } = spot;
+    found.located.push([item, path]);
     const wanted = entry ? wantedOf(item, entry, target.owner) : {};
     const isDressed = entry !== undefined && hasAttributes(entry, wanted);
     const first = item.type === "file" ? firstNames.get(item) : undefined;
     if (item.type === "directory") {
       if (entry?.type !== "directory") found.folders.push({ ...spot, mode: safeMode(item) });
-      else if (!isDressed && path !== target.root) found.attributes.push({ path, wanted });
+      else if (!isDressed && path !== target.root && !mounts.has(path))
+        found.attributes.push({ ...spot, wanted });
     } else if (item.type === "link") {
       if (entry?.target !== item.target || !isDressed) found.links.push({ ...spot, target: item.target });
     } else if (first) {
@@ -88,8 +104,19 @@ export async function differences(
       const canStay = entry?.type === "file" && entry.size === item.size && (isDressed || !entry.inode);
       if (!canStay || (await files.digest(path)) !== item.sha256)
         found.contents.set(item.index, { ...spot, item });
-      else if (!isDressed) found.attributes.push({ path, wanted });
+      else if (!isDressed) found.attributes.push({ ...spot, wanted });
     }
+  }
+  for (const { path, entry } of [
+    ...found.folders,
+    ...found.contents.values(),
+    ...found.hardLinks,
+    ...found.links,
+  ])
+    if (entry) refuseReplacing(system, mounts, path, entry);
+  for (const { path, entry, wanted } of found.attributes) {
+    mounts.refuseCrossing(path);
+    if (entry) refuseTakeover(path, entry, wanted);
   }
   return found;
 }

@@ -33,13 +33,24 @@ function matcher(globs: string[]): (name: string) => boolean {
   return (name) => ancestry(name).some((part) => tests.some((matches) => matches(part)));
 }
 
-/** What goes into the zip. Folders come first, as yazl would recurse through a long run of them after a file. */
-export function choose({ files }: System, directory: string, zipFile: string, globs: string[]): Packed[] {
-  const root = files.need(directory, "directory").path;
-  const itself = [true, false].map((follow) => files.resolve(zipFile, follow).path);
+/** The names that the globs select, with their folders. */
+function selected(names: string[], globs: string[]): Set<string> {
   const wanted = globs.filter((glob) => !glob.startsWith("!"));
   const isWanted = wanted.length > 0 ? matcher(wanted) : () => true;
   const isBarred = matcher(globs.filter((glob) => glob.startsWith("!")).map((glob) => glob.slice(1)));
+  return new Set(names.flatMap((name) => (isWanted(name) && !isBarred(name) ? ancestry(name) : [])));
+}
+
+/** What goes into the zip. Folders come first, as yazl would recurse through a long run of them after a file. */
+export function choose(
+  { files }: System,
+  directory: string,
+  zipFile: string,
+  globs: string[],
+  limit: <T>(length: number, work: () => T) => T,
+): Packed[] {
+  const root = files.need(directory, "directory").path;
+  const itself = [true, false].map((follow) => files.resolve(zipFile, follow).path);
   const all = files
     .walk(root)
     .filter(
@@ -47,7 +58,13 @@ export function choose({ files }: System, directory: string, zipFile: string, gl
         entry.type !== "special" && !itself.includes(path) && !isTemporaryName(basename(path)),
     )
     .map((found) => ({ ...found, name: relative(root, found.path) }));
-  const names = new Set(all.flatMap(({ name }) => (isWanted(name) && !isBarred(name) ? ancestry(name) : [])));
+  const work = all.reduce((sum, { name }) => sum + name.length, 0) * (globs.length + 1);
+  const names = limit(work, () =>
+    selected(
+      all.map(({ name }) => name),
+      globs,
+    ),
+  );
   const chosen = all.filter(({ name }) => names.has(name));
   const odd = chosen.find(({ name }) => !name.isWellFormed() || /\\|^[a-z]:/i.test(name));
   if (odd) {

@@ -1,10 +1,11 @@
 import { dirname } from "node:path";
 import type { Owner } from "../accounts/accounts.ts";
+import type { Attributes } from "../files/disk.ts";
 import type { System } from "../system.ts";
 import { type Differences, differences, safeMode, type Target } from "./differences.ts";
 import type { Member } from "./member.ts";
 import { Room } from "./room.ts";
-import { type Survey, survey } from "./survey.ts";
+import { type Item, type Survey, survey } from "./survey.ts";
 
 export interface UnpackRequest {
   file: string;
@@ -50,13 +51,30 @@ export class Unpacking {
       surveys.get(system) ?? (await survey(read(system, file), { file, root, stripComponents, signal }));
     surveys.set(system, found);
     const target = { file, root, owner };
-    return new Unpacking(system, read, target, await differences(files, found.items, target), found.leftOut);
+    return new Unpacking(system, read, target, await differences(system, found.items, target), found.leftOut);
   }
 
   get isDone(): boolean {
-    const { contents, ...lists } = this.#todo;
+    const { contents, located: _, ...lists } = this.#todo;
     const hasRoot = this.#system.files.find(this.#target.root, "directory") !== undefined;
     return hasRoot && contents.size === 0 && Object.values(lists).every((list) => list.length === 0);
+  }
+
+  /** Each item with its real path, and the permissions that it gets. `isDue` if something must be done to it. */
+  get items(): { item: Item; path: string; attributes: Attributes; isDue: boolean; rewrites: boolean }[] {
+    const { located, folders, contents, hardLinks, attributes, links } = this.#todo;
+    const { root, owner } = this.#target;
+    const rewritten = new Set([...contents.values(), ...hardLinks].map(({ path }) => path));
+    const due = new Set([...folders, ...attributes, ...links].map(({ path }) => path));
+    return located
+      .filter(([, path]) => path !== root)
+      .map(([item, path]) => ({
+        item,
+        path,
+        attributes: { ...owner, mode: item.type === "link" ? undefined : safeMode(item) },
+        isDue: due.has(path) || rewritten.has(path),
+        rewrites: rewritten.has(path),
+      }));
   }
 
   async carryOut(): Promise<void> {

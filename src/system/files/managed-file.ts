@@ -1,6 +1,7 @@
 import type { Owner } from "../accounts/accounts.ts";
 import type { System } from "../system.ts";
 import { decodeTextFile, type TextFile } from "../text/text-file.ts";
+import type { Content } from "./disk.ts";
 
 export interface ManagedFile {
   file: string;
@@ -9,14 +10,34 @@ export interface ManagedFile {
   validate?: string[];
 }
 
-/** The bytes of an existing file after an edit of its text. All that the edit leaves alone stays as it was. */
-export function editedBytes(system: System, file: string, edit: (old: TextFile) => string): Buffer {
-  const old = decodeTextFile(system.files.read(file));
-  return old.encode(edit(old));
+/** A larger text is written in pieces, and a preview does not keep it. */
+const LARGE_BYTES = 16 << 20;
+let collector: (() => void) | undefined;
+
+/** V8 would let several dead copies of a large text pile up before it freed any. */
+export function freeCopies(size: number): void {
+  if (size <= LARGE_BYTES) return;
+  if (!collector) {
+    const v8 = process.getBuiltinModule("node:v8");
+    v8.setFlagsFromString("--expose-gc");
+    collector = process.getBuiltinModule("node:vm").runInNewContext("gc") as () => void;
+    v8.setFlagsFromString("--no-expose-gc");
+  }
+  // The last subject of a regular expression stays alive until the next match.
+  /^/.test("");
+  collector();
 }
 
-export async function fileHolds(system: System, wanted: ManagedFile, bytes: Buffer): Promise<boolean> {
-  return system.files.holds(wanted.file, bytes, await system.accounts.attributes(wanted));
+export function readText({ files }: System, file: string): TextFile {
+  const { size } = files.need(file, "file").entry;
+  freeCopies(size);
+  const text = decodeTextFile(files.read(file));
+  freeCopies(size);
+  return text;
+}
+
+export function contentOf({ text, encode, encodeInPieces }: TextFile): Content {
+  return text.length > LARGE_BYTES ? { open: () => encodeInPieces(text) } : encode(text);
 }
 
 /** Writes only if the content differs. */

@@ -1,4 +1,4 @@
-import { joinLines, type Line, splitLines } from "./lines.ts";
+import { type LineSpan, lineAround, lineNumber, splitLines } from "./lines.ts";
 import { appendLines } from "./placement.ts";
 
 export interface Block {
@@ -7,6 +7,7 @@ export interface Block {
   comment: string;
 }
 
+const MARKER = / (BEGIN|END) TROWEL \S/;
 const COMMENT_ENDS = new Map([
   ["<!--", " -->"],
   ["/*", " */"],
@@ -14,53 +15,72 @@ const COMMENT_ENDS = new Map([
 
 /** Whether any line of the text could be taken for the marker of a block, whatever its name. */
 export function holdsMarker(text: string): boolean {
-  return / (BEGIN|END) TROWEL \S/.test(text);
+  return MARKER.test(text);
 }
 
 function marker(edge: "BEGIN" | "END", { name, comment }: Block): string {
   return `${comment} ${edge} TROWEL ${name}${COMMENT_ENDS.get(comment) ?? ""}`;
 }
 
-/** The indexes of the block's markers. Where its extent is in any doubt, an edit could lose text, so it throws. */
-function locate(lines: Line[], block: Block): { begin: number; end: number } | undefined {
+/** The first two lines that hold nothing but this marker. */
+function markerLines(text: string, wanted: string): LineSpan[] {
+  const found: LineSpan[] = [];
+  for (let at = text.indexOf(wanted); at >= 0 && found.length < 2; ) {
+    const line = lineAround(text, at);
+    if (text.slice(line.start, line.end).trim() === wanted) found.push(line);
+    at = text.indexOf(wanted, line.next);
+  }
+  return found;
+}
+
+/** The lines of the block's markers. Where its extent is in any doubt, an edit could lose text, so it throws. */
+function locate(text: string, block: Block): { begin: LineSpan; end: LineSpan } | undefined {
   const [opening, closing] = [marker("BEGIN", block), marker("END", block)];
-  const indexesOf = (wanted: string): number[] =>
-    lines.flatMap(({ text }, index) => (text.trim() === wanted ? [index] : []));
+  const number = (line: LineSpan): number => lineNumber(text, line);
   const damaged = (problem: string): Error =>
     new Error(`${problem}, so it is not clear where the block is. Mend the markers by hand`);
-  const only = (wanted: string): number | undefined => {
-    const found = indexesOf(wanted);
-    if (found.length > 1) throw damaged(`"${wanted}" is on lines ${found.map((at) => at + 1).join(" and ")}`);
+  const only = (wanted: string): LineSpan | undefined => {
+    const found = markerLines(text, wanted);
+    if (found.length > 1) throw damaged(`"${wanted}" is on lines ${found.map(number).join(" and ")}`);
     return found[0];
   };
 
   const [begin, end] = [only(opening), only(closing)];
-  if (begin !== undefined && (end === undefined || end < begin))
-    throw damaged(`"${opening}" on line ${begin + 1} has no "${closing}" after it`);
-  if (end === undefined) return undefined;
-  if (begin === undefined) throw damaged(`"${closing}" on line ${end + 1} has no "${opening}" before it`);
-  const foreign = lines.findIndex(({ text }, index) => index > begin && index < end && holdsMarker(text));
-  if (foreign >= 0) throw damaged(`Line ${foreign + 1}, inside "${block.name}", is another block's marker`);
+  if (begin && (!end || end.start < begin.start))
+    throw damaged(`"${opening}" on line ${number(begin)} has no "${closing}" after it`);
+  if (!end) return undefined;
+  if (!begin) throw damaged(`"${closing}" on line ${number(end)} has no "${opening}" before it`);
+  const foreign = text.slice(begin.next, end.start).search(MARKER);
+  if (foreign >= 0) {
+    const line = number(lineAround(text, begin.next + foreign));
+    throw damaged(`Line ${line}, inside "${block.name}", is another block's marker`);
+  }
   return { begin, end };
 }
 
 /** The text with `contents` between the block's markers. A new block goes at the end. */
 export function withBlock(text: string, block: Block, contents: string): string {
   if (holdsMarker(contents)) throw new Error("The contents of a block must not hold a block's marker");
-  const lines = splitLines(text);
   const wanted = splitLines(contents).map((line) => line.text);
-  const found = locate(lines, block);
+  const found = locate(text, block);
   if (!found) return appendLines(text, [marker("BEGIN", block), ...wanted, marker("END", block)].join("\n"));
 
   const { begin, end } = found;
-  const old = lines.slice(begin + 1, end);
-  const lineEnd = lines[begin]?.end ?? "\n";
-  const inside = wanted.map((line, index) => ({ text: line, end: old[index]?.end ?? lineEnd }));
-  return joinLines([...lines.slice(0, begin + 1), ...inside, ...lines.slice(end)]);
+  let old = begin;
+  // Each line keeps the end of the one whose place it takes.
+  const inside = wanted
+    .map((line) => {
+      if (old.start < end.start) old = lineAround(text, old.next);
+      const model = old.start < end.start ? old : begin;
+      return line + text.slice(model.end, model.next);
+    })
+    .join("");
+  return inside === text.slice(begin.next, end.start)
+    ? text
+    : text.slice(0, begin.next) + inside + text.slice(end.start);
 }
 
 export function withoutBlock(text: string, block: Block): string {
-  const lines = splitLines(text);
-  const found = locate(lines, block);
-  return found ? joinLines(lines.toSpliced(found.begin, found.end - found.begin + 1)) : text;
+  const found = locate(text, block);
+  return found ? text.slice(0, found.begin.start) + text.slice(found.end.next) : text;
 }

@@ -20,7 +20,7 @@ export class AuthorizedKeyDeleted extends Asserter({
   },
 }) {
   async assert(): Promise<boolean> {
-    return !(await this.#files())?.filesWith(this.args.key).length;
+    return (await this.#files())?.lacks(this.args.key) ?? true;
   }
 
   async rectify(): Promise<void> {

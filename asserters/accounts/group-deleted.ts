@@ -1,4 +1,5 @@
 import { Asserter } from "../../src/sdk/index.ts";
+import { claim } from "../../src/system/claims.ts";
 import { accountName } from "./account-arguments.ts";
 
 export class GroupDeleted extends Asserter({
@@ -8,7 +9,8 @@ export class GroupDeleted extends Asserter({
   example: { group: "games" },
 }) {
   async assert(): Promise<boolean> {
-    return (await this.system.accounts.findGroup(this.args.group)) === undefined;
+    const { group } = this.args;
+    return claim(this.system, `the group ${group}`, "absent", !(await this.system.accounts.findGroup(group)));
   }
 
   async rectify(): Promise<void> {

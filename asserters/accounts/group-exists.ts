@@ -1,4 +1,5 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
+import { claim } from "../../src/system/claims.ts";
 import { accountId, accountName } from "./account-arguments.ts";
 
 export class GroupExists extends Asserter({
@@ -14,8 +15,10 @@ export class GroupExists extends Asserter({
   example: { group: "releases", gid: 2000 },
 }) {
   async assert(): Promise<boolean> {
-    const group = await this.system.accounts.findGroup(this.args.group);
-    return group !== undefined && group.gid === (this.args.gid ?? group.gid);
+    const { group: name, gid } = this.args;
+    const group = await this.system.accounts.findGroup(name);
+    const exists = claim(this.system, `the group ${name}`, "present", group !== undefined);
+    return gid === undefined ? exists : claim(this.system, `the gid of ${name}`, gid, group?.gid === gid);
   }
 
   async rectify(): Promise<void> {

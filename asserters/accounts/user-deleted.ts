@@ -1,11 +1,12 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
+import { claim } from "../../src/system/claims.ts";
 import { accountName } from "./account-arguments.ts";
 
 export class UserDeleted extends Asserter({
   summary: "A user does not exist.",
   notes:
     "It refuses `root` and the user that Trowel logged in as. On Linux a user with running processes is an " +
-    "error, and the user's own group goes too unless others are in it. `removeHome` refuses a home that is a " +
+    "error, and the user's own group goes too unless others are in it or the script asserts it. So do the user's crontab, `at` jobs and lingering, which the next user of that name or id would inherit. A rule in sudoers that names the user is a warning. `removeHome` refuses a home that is a " +
     "link, belongs to someone else, or holds another user's home or a mount point. `trowel undo` cannot bring " +
     "back the user or the home.",
   altersUsers: true,
@@ -19,7 +20,7 @@ export class UserDeleted extends Asserter({
     const { user } = this.args;
     if (user === this.system.login.name)
       throw this.errorAt("user", `Refusing to delete ${user}, who is running Trowel. Log in as another user`);
-    return (await this.system.accounts.findUser(user)) === undefined;
+    return claim(this.system, `the user ${user}`, "absent", !(await this.system.accounts.findUser(user)));
   }
 
   async rectify(): Promise<void> {

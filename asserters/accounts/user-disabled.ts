@@ -24,6 +24,9 @@ export class UserDisabled extends Asserter({
   }
 
   async rectify(): Promise<void> {
-    await (await this.system.accounts.users()).passwords.disable(this.args.user);
+    const { user } = this.args;
+    await (await this.system.accounts.users()).passwords.disable(user);
+    if (user === this.system.login.name)
+      this.system.warn(`${user} is running Trowel, and once disabled cannot log in or use sudo again`);
   }
 }

@@ -10,6 +10,9 @@ export class UserExists extends Asserter({
     "On Linux a new user's primary group is by default the one with the user's name, which is made if it is " +
       "missing; on macOS it is `staff`. A new `homeDir` does not move the old home. On Linux a new `uid` or " +
       "primary group is also given to the user's files in the home, and to no others.",
+    "It warns of a home that it was to make, and that is there but not the user's to write in, and of the jobs, " +
+      "keys or home that a new user inherits from an earlier one. It refuses to give the user that Trowel logged " +
+      "in as a shell that does not exist.",
   ].join("\n\n"),
   altersUsers: true,
   args: {

@@ -1,4 +1,5 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
+import { claim } from "../../src/system/claims.ts";
 import {
   hasStrayCredentials,
   STRAY_CREDENTIALS,
@@ -44,6 +45,15 @@ export class CupsPrintQueueExists extends Asserter({
   async assert(): Promise<boolean> {
     const { unmetSettings } = await import("../../src/system/cups/queues.ts");
     const unmet = await unmetSettings(this.system, this.args);
+    for (const [name, value] of Object.entries(this.args)) {
+      if (value !== undefined)
+        claim(
+          this.system,
+          `${name} of the print queue ${this.args.queue}`,
+          String(value),
+          !unmet.includes(name),
+        );
+    }
     const hint = unmet.includes("shared")
       ? ". It does not share a raw queue that leads to another server's queue"
       : "";

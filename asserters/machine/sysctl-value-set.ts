@@ -1,12 +1,13 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
 
-const VALUE = "The value, as `sysctl` shows it.";
+const VALUE = "The value. Equal spellings hold alike, such as `0x3` and `3`, or `81,80` and `80-81`.";
 
 export class SysctlValueSet extends Asserter({
   summary: "A kernel setting has a value, now and after a reboot.",
   notes:
     "Linux only. The value goes in `/etc/sysctl.d/99-trowel.conf`, unless the files read at boot give it already. " +
     "A line in `/etc/sysctl.conf` that disagrees is corrected, and one in a file that is read later is an error. " +
+    "The run fails if the kernel changes an asserted setting along with a later one. " +
     "Undo restores the files, but not the running kernel's value.",
   args: {
     name: arg

@@ -1,12 +1,13 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { didYouMean } from "../../src/sdk/suggest.ts";
+import { claim } from "../../src/system/claims.ts";
 import type { TimezoneBackend } from "../../src/system/machine/timezone.ts";
 
 export class TimezoneSet extends Asserter({
   summary: "The host is in a time zone, now and after a reboot.",
   notes:
     "On Linux it links `/etc/localtime`, and corrects `/etc/timezone` where that exists. On macOS it uses " +
-    "`systemsetup`. A program that is running, such as cron, may keep the old zone until it is restarted.",
+    "`systemsetup`, where `UTC` is set as `GMT`. `Etc/UTC` and `UTC` are the same. A program that is running, such as cron, may keep the old zone until it is restarted.",
   args: {
     timezone: arg
       .name("The zone's name in the time zone database.")
@@ -15,7 +16,8 @@ export class TimezoneSet extends Asserter({
   example: { timezone: "Europe/Paris" },
 }) {
   async assert(): Promise<boolean> {
-    return (await this.#backend()).holds(this.args.timezone);
+    const { timezone } = this.args;
+    return claim(this.system, "the time zone", timezone, await (await this.#backend()).holds(timezone));
   }
 
   async rectify(): Promise<void> {

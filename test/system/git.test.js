@@ -270,4 +270,26 @@ test("a clone of another user names become, and works with it", async () => {
   refused(await run({ ref: "main" }), 1, /belongs to another user. Add become/);
 });
 
+test("another user's empty folder is refused and stays empty, so that the advice works", async () => {
+  const { cwd, top, run } = setUp();
+  top("mkdir -p srv/app; chown nobody srv/app");
+  for (const options of [PREVIEW, {}])
+    refused(await run({}, options), 1, /belongs to nobody. Add become: "nobody"/);
+  assert.is(top("ls -A srv/app"), "");
+  top("git config --global safe.directory $PWD/srv/app");
+  succeeded(await run({}, { env: { HOME: cwd } }), "rectified");
+  refused(await run({}), 1, /it and its .git have different owners/);
+  top("rm -r srv/app/.git srv/app/a; chown -R nobody origin");
+  succeeded(await apply(cloned({}, { become: "nobody" }), { cwd }), "rectified");
+  assert.is(top("cat srv/app/a"), "2");
+});
+
+test("a first clone that fails leaves nothing, and two refs for one folder are pointed out", async () => {
+  const { cwd, top, run } = setUp();
+  refused(await run({ ref: "abcdef123" }), 1, /has no branch, tag or single commit/);
+  assert.is(top("ls -A srv"), "");
+  const both = await apply([cloned({ ref: "main" }), cloned({ ref: "next" })], { cwd });
+  assert.match(succeeded(both, "rectified", "rectified").stderr, "undo each other on every run");
+});
+
 test.run();

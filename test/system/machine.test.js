@@ -65,7 +65,7 @@ test("a value of several parts converges, and one that the kernel does not take 
   const before = await state();
   const cases = [
     [TTL, 999, /Cannot set .* to "999": invalid argument/],
-    [TTL, "0x10", /reads "0x10" .* as "16"/],
+    [TTL, "16 17", /reads "16 17" .* as "16"/],
     [PORTS, 25000, /as "25000 30000"/],
     ["net.ipv4.nope", 1, /has no setting net.ipv4.nope/],
     ["net.ipv4", 1, /has no setting/],
@@ -75,6 +75,61 @@ test("a value of several parts converges, and one that the kernel does not take 
   );
   for (const [index, [, , pattern]] of cases.entries()) assert.match(steps[index].error.message, pattern);
   assert.is(await state(), before);
+});
+
+test("a value holds in any spelling that the kernel reads alike", async () => {
+  const host = await lab();
+  const RESERVED = "net.ipv4.ip_local_reserved_ports";
+  const script = [
+    ...["0x4F", 79, "0117"].map((value) => sysctl(TTL, value)),
+    ...["8081,8080,9000", "8080-8081,9000"].map((value) => sysctl(RESERVED, value)),
+  ];
+  succeeded(
+    await host.apply(script, PREVIEW),
+    "wouldRectify",
+    "asserted",
+    "asserted",
+    "wouldRectify",
+    "asserted",
+  );
+  const run = succeeded(
+    await host.apply(script),
+    "rectified",
+    "asserted",
+    "asserted",
+    "rectified",
+    "asserted",
+  );
+  assert.is(run.stderr, "");
+  assert.is(await host.sh(`sysctl -n ${TTL} ${RESERVED}`), "79\n8080-8081,9000");
+  succeeded(await host.apply(script), ...script.map(() => "asserted"));
+  assert.is(await ttlAtBoot(host), "79");
+});
+
+test("a setting that the kernel changes along with a later one fails the run", async () => {
+  const host = await lab();
+  await host.sh("sysctl -w net.ipv4.ip_forward=0");
+  const [redirects, forward] = ["conf.all.accept_redirects", "ip_forward"].map((name) =>
+    sysctl(`net.ipv4.${name}`, 1),
+  );
+  refused(await host.apply([redirects, forward]), 1, /ip_forward also changed \S+accept_redirects to 0/);
+  succeeded(await host.apply([forward, redirects]), "asserted", "rectified");
+  assert.is(await host.sh("sysctl -n net.ipv4.conf.all.accept_redirects"), "1");
+});
+
+test("settings that undo each other are pointed out, and UTC has several names", async () => {
+  const host = await lab();
+  const script = [
+    ...[70, 71].map((value) => sysctl(TTL, value)),
+    ...["one", "two"].map(hostname),
+    ...["Asia/Dubai", "Etc/UTC", "UTC"].map(timezone),
+  ];
+  const { stderr } = succeeded(await host.apply(script), ...Array(6).fill("rectified"), "asserted");
+  assert.equal(stderr.match(/(?<=disagree about )[^,]*/g), [
+    "the setting net/ipv4/ip_default_ttl",
+    "the hostname",
+    "the time zone",
+  ]);
 });
 
 test("the hostname converges, inside the host only", async () => {

@@ -5,6 +5,7 @@ import { attributesRequest, parseResponse } from "../../src/system/cups/ipp.ts";
 import { hostnameHolds, setHostname } from "../../src/system/machine/hostname.ts";
 import { sysctlHolds } from "../../src/system/machine/sysctl.ts";
 import { pathOf, withSetting } from "../../src/system/machine/sysctl-files.ts";
+import { canonical } from "../../src/system/machine/sysctl-values.ts";
 import { timezoneBackend } from "../../src/system/machine/timezone.ts";
 import { failure } from "../support/expect.js";
 import { holds } from "../support/property.js";
@@ -32,6 +33,30 @@ test("editing a sysctl file is stable, leaves no other value, and keeps all othe
       );
     }),
   );
+});
+
+test("a number is the same in any base, and a set of ports in any order", () => {
+  holds(
+    fc.property(fc.bigInt({ min: 0n, max: 2n ** 64n }), (number) => {
+      for (const spelling of [`0x${number.toString(16)}`, `0${number.toString(8)}`])
+        assert.is(canonical("a.b", `1 ${spelling}`), `1 ${number}`);
+    }),
+  );
+  holds(
+    fc.property(fc.array(fc.nat(20), { minLength: 1 }), (ports) => {
+      const [forward, backward] = [ports, ports.toReversed()].map((all) =>
+        canonical("a.reserved_ports", all.join()),
+      );
+      assert.is(forward, backward);
+      const ranges = forward.split(",").map((range) => range.split("-").map(Number));
+      for (let port = 0; port <= 21; port++)
+        assert.is(
+          ranges.some(([from, to = from]) => from <= port && port <= to),
+          ports.includes(port),
+        );
+    }),
+  );
+  assert.is(canonical("net.core.flow_limit_cpu_bitmap", "00000000,00000010"), "10");
 });
 
 test("an IPP message reads back as written, and one that is cut short is an error", () => {
@@ -76,6 +101,9 @@ test("macOS: the time zone is set with systemsetup", async () => {
   assert.is(await backend.holds("Europe/Paris"), false);
   await backend.set("Europe/Paris");
   assert.is(await backend.holds("Europe/Paris"), true);
+  assert.equal([await backend.isKnown("UTC"), await backend.holds("UTC")], [true, false]);
+  await backend.set("UTC");
+  assert.equal([zone, await backend.holds("UTC"), await backend.holds("Etc/UTC")], ["GMT", true, true]);
 });
 
 test("macOS: kernel settings are not supported", async () => {

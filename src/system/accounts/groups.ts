@@ -3,6 +3,8 @@ import type { Backend } from "./backend.ts";
 import type { Group } from "./lookup.ts";
 import { PredictedAccounts } from "./predicted-accounts.ts";
 
+const SUDO_GROUPS = ["sudo", "wheel", "admin"];
+
 /** Changes groups. What the platform's tools would refuse is refused here first, so that a preview says so too. */
 export class Groups {
   readonly #system: System;
@@ -51,6 +53,11 @@ export class Groups {
           "First give each another group, or delete the user",
       );
     }
+    const { login, warn } = this.#system;
+    if (login.uid !== 0 && SUDO_GROUPS.includes(group.name) && group.members.includes(login.name))
+      warn(
+        `${login.name} is running Trowel, and without the group ${group.name} may not be able to use sudo`,
+      );
     predicted.group(group, undefined);
     await this.#system.changes.make(
       { action, values: { gid: [group.gid, undefined] }, predicts: predicted.predicts, fullyPredicted: true },

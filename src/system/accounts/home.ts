@@ -1,11 +1,26 @@
 import type { Files } from "../files/files.ts";
 import { findMountPoint } from "../files/mounts.ts";
+import type { System } from "../system.ts";
 import type { Defaults, Roster } from "./backend.ts";
 import type { User } from "./lookup.ts";
 
 /** As for `useradd`, anything at the path counts, such as /dev/null. */
 export function hasHome(files: Files, { homeDir }: User): boolean {
   return files.resolve(homeDir).entry !== undefined;
+}
+
+/** It is not taken over: a chroot for SFTP must be root's, and the folder may be shared. */
+export async function warnIfUnwritable({ files, accounts, warn }: System, user: User): Promise<void> {
+  const { name, uid, gid, homeDir } = user;
+  const { entry } = files.resolve(homeDir);
+  if (entry?.type !== "directory" || uid === 0 || entry.uid === uid) return;
+  const isMember = entry.gid === gid || (await accounts.findGroup(entry.gid))?.members.includes(name);
+  if (((entry.mode >> (isMember ? 3 : 0)) & 0o3) === 0o3) return;
+  const owner = (await accounts.findUser(entry.uid))?.name ?? `the uid ${entry.uid}`;
+  warn(
+    `${name} cannot write in the home ${homeDir}, which belongs to ${owner}. Assert DirectoryExists on it ` +
+      `with owner: "${name}", or set createHome: false if that is meant`,
+  );
 }
 
 /** Makes a home folder as `useradd` does. One that exists is left alone. */

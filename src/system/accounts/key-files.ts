@@ -1,8 +1,31 @@
+import { claim } from "../claims.ts";
 import type { Attributes, Entry } from "../files/disk.ts";
 import type { System } from "../system.ts";
-import { hasKey, type PublicKey, withKey, withoutKey } from "../text/authorized-keys.ts";
+import { hasKey, type PublicKey, parseKeyLine, withKey, withoutKey } from "../text/authorized-keys.ts";
 import { decodeLossless, encodeLossless } from "../text/lossless.ts";
 import type { User } from "./lookup.ts";
+
+/** sshd ignores the case of an option's name. Order counts where one option allows what another forbids. */
+function meaningOf(options = ""): string {
+  const all = Array.from(options.matchAll(/([\w-]+)(="(?:\\"|[^"])*")?/g), ([, name = "", value = ""]) => ({
+    name: name.toLowerCase(),
+    value,
+  }));
+  const allows = all.some(
+    ({ name }) => /(forwarding|pty|user-rc|required)$/.test(name) && !name.startsWith("no-"),
+  );
+  if (!allows) all.sort((a, b) => Number(a.name > b.name) - Number(a.name < b.name));
+  return all.map(({ name, value }) => name + value).join();
+}
+
+/** Like `withKey`, but options that mean the same stay as they are spelt. */
+function including(text: string, key: PublicKey): string {
+  if (key.options === undefined) return withKey(text, key);
+  const lines = text.split(/\r?\n/).filter((line) => line.includes(key.blob));
+  const old = lines.map(parseKeyLine).find((found) => found?.blob === key.blob);
+  const isSame = old?.options !== undefined && meaningOf(old.options) === meaningOf(key.options);
+  return withKey(text, isSame ? { ...key, options: old.options } : key);
+}
 
 /** The files that sshd reads a user's keys from by default. The user controls their folder, and root may be at work. */
 export class KeyFiles {
@@ -20,9 +43,20 @@ export class KeyFiles {
 
   async admits(key: PublicKey): Promise<boolean> {
     await this.#checkHome();
-    if (this.#repair(this.#folder, "directory") || this.#repair(this.#file, "file")) return false;
-    const text = this.#read(this.#file);
-    return withKey(text, key) === text;
+    const isRead = !this.#repair(this.#folder, "directory") && !this.#repair(this.#file, "file");
+    const text = isRead ? this.#read(this.#file) : "";
+    const holds = including(text, key) === text;
+    if (key.options !== undefined)
+      claim(this.#system, `the options of ${this.#describe(key)}`, key.options, holds);
+    return claim(this.#system, this.#describe(key), "present", holds);
+  }
+
+  lacks(key: PublicKey): boolean {
+    return claim(this.#system, this.#describe(key), "absent", this.#filesWith(key).length === 0);
+  }
+
+  #describe({ blob }: PublicKey): string {
+    return `the key of ${this.#user.name} that ends in ${blob.slice(-16)}`;
   }
 
   async add(key: PublicKey): Promise<void> {
@@ -32,17 +66,17 @@ export class KeyFiles {
     await files.makeDirectory(this.#folder, this.#repair(this.#folder, "directory"));
     const attributes = this.#repair(this.#file, "file") ?? {};
     const text = this.#read(this.#file);
-    const edited = withKey(text, key);
+    const edited = including(text, key);
     if (edited === text) await files.setAttributes(this.#file, attributes);
     else await files.write(this.#file, encodeLossless(edited), attributes);
   }
 
-  filesWith(key: PublicKey): string[] {
+  #filesWith(key: PublicKey): string[] {
     return [this.#file, `${this.#file}2`].filter((file) => hasKey(this.#read(file), key));
   }
 
   async remove(key: PublicKey): Promise<void> {
-    for (const file of this.filesWith(key)) {
+    for (const file of this.#filesWith(key)) {
       this.#refuseIfForeign(file, "file");
       await this.#system.files.write(file, encodeLossless(withoutKey(this.#read(file), key)));
     }

@@ -1,13 +1,18 @@
+import { basename, dirname, normalize } from "node:path";
 import type { Change } from "../changes.ts";
+import { claim, isClaimed, warnOfRivalry } from "../claims.ts";
 import { Unknowable } from "../errors.ts";
 import type { System } from "../system.ts";
 import type { Backend, Defaults, WantedUser } from "./backend.ts";
-import { hasHome, homeRemovalObstacle, makeHome, reownHome } from "./home.ts";
+import { hasHome, homeRemovalObstacle, makeHome, reownHome, warnIfUnwritable } from "./home.ts";
+import { jobFiles, warnOfInheritance, warnOfSudoRules } from "./leftovers.ts";
 import type { Group, User } from "./lookup.ts";
 import { Passwords } from "./passwords.ts";
 import { PredictedAccounts } from "./predicted-accounts.ts";
 
 const FIELDS = ["uid", "gid", "shell", "homeDir", "comment"] as const;
+
+const tidy = (path: string): string => normalize(`${path}/`);
 
 function valuesOf(before: User | undefined, after: User | undefined, joins: Group[] = []): Change["values"] {
   const shown = <T>(value: T): T | undefined => (value === "" ? undefined : value);
@@ -30,12 +35,36 @@ export class Users {
   }
 
   async isAsWanted(wanted: WantedUser): Promise<boolean> {
+    const system = this.#system;
     const { user: name, passwordHash, createHome } = wanted;
     // First, so that a platform without such hashes refuses before a user is half made.
-    if (passwordHash !== undefined && !(await this.passwords.hasHash(name, passwordHash))) return false;
-    const user = await this.#system.accounts.findUser(name);
-    if (!user || (await this.#difference(user, wanted))) return false;
-    return !createHome || hasHome(this.#system.files, user);
+    const hasHash =
+      passwordHash === undefined ||
+      claim(
+        system,
+        `the password of ${name}`,
+        passwordHash,
+        await this.passwords.hasHash(name, passwordHash),
+      );
+    const user = await system.accounts.findUser(name);
+    if (!claim(system, `the user ${name}`, "present", user !== undefined) || !user) {
+      this.#claimFields(wanted, () => true);
+      return false;
+    }
+    const difference = await this.#difference(user, wanted);
+    this.#claimFields(wanted, (field) => !difference || difference.after[field] === user[field]);
+    if (!hasHash || difference || (createHome && !hasHome(system.files, user))) return false;
+    // After a change, this assertion has said so already.
+    if (createHome && system.changes.count === 0) await warnIfUnwritable(system, user);
+    return true;
+  }
+
+  #claimFields(wanted: WantedUser, holds: (field: (typeof FIELDS)[number]) => boolean): void {
+    for (const field of FIELDS) {
+      const value = field === "gid" ? (wanted.group ?? wanted.gid) : wanted[field];
+      if (value !== undefined)
+        claim(this.#system, `the ${field} of the user ${wanted.user}`, value, holds(field));
+    }
   }
 
   async makeAsWanted(wanted: WantedUser): Promise<void> {
@@ -44,10 +73,13 @@ export class Users {
     await (user ? this.#change(user, wanted) : this.#add(wanted));
     if (passwordHash !== undefined && !(await this.passwords.hasHash(name, passwordHash)))
       await this.passwords.setHash(name, passwordHash);
+    const wantsHome = wanted.createHome ?? (!user && !wanted.system);
+    const made = wantsHome ? await this.#system.accounts.findUser(name) : undefined;
+    if (made) await warnIfUnwritable(this.#system, made);
   }
 
   async delete(user: User, removeHome: boolean): Promise<void> {
-    const { files, changes } = this.#system;
+    const { files, changes, accounts } = this.#system;
     const { name, homeDir } = user;
     const action = `delete the user ${name}${removeHome ? ` and ${homeDir}` : ""}`;
     const predicted = await this.#begin(action);
@@ -72,6 +104,12 @@ export class Users {
       },
       () => this.#backend.deleteUser(user, removeHome),
     );
+    const ownsUid = !predicted.roster.users.some(({ uid }) => uid === user.uid);
+    for (const path of jobFiles(files, user, ownsUid)) await files.remove(path);
+    warnOfSudoRules(this.#system, name);
+    // userdel cannot be told to leave the user's own group.
+    if (own && isClaimed(this.#system, `the group ${name}`, "present") && !(await accounts.findGroup(name)))
+      await (await accounts.groups()).add(name, { gid: own.gid });
   }
 
   async #add(wanted: WantedUser): Promise<void> {
@@ -94,6 +132,9 @@ export class Users {
     // The user's own group is not there yet, and may be listed all the same.
     const listed = wanted.groups?.filter((key) => existing || key !== name);
     const joins = await this.#groupsToJoin(user, listed);
+    const hadHome = hasHome(files, user);
+    if (!existing && isClaimed(this.#system, `the group ${name}`, "absent"))
+      warnOfRivalry(this.#system, `the group ${name}`);
     if (!existing) predicted.group(undefined, primary);
     predicted.user(undefined, user);
     predicted.join(name, joins);
@@ -107,6 +148,8 @@ export class Users {
       },
       () => this.#backend.addUser({ user, wanted, makesGroup: !existing, makesHome, joins }),
     );
+    const added = (await this.#system.accounts.findUser(name)) ?? user;
+    warnOfInheritance(this.#system, added, defaults.homes, hadHome);
   }
 
   /** Undefined when the new user gets a new group. */
@@ -132,6 +175,15 @@ export class Users {
     const action = `change the user ${before.name}`;
     const { after = before, joins } = (await this.#difference(before, wanted)) ?? {};
     if (joins) {
+      if (
+        after.name === this.#system.login.name &&
+        after.shell !== before.shell &&
+        !files.resolve(after.shell).entry
+      )
+        throw new Error(
+          `Refusing to give ${after.name}, who is running Trowel, the shell ${after.shell}: it does not exist, ` +
+            "so the next login would fail. Install it first",
+        );
       const predicted = await this.#begin(action, after.uid === before.uid ? undefined : after.uid);
       if (after.uid !== before.uid || after.homeDir !== before.homeDir) this.#doubtIfBusy(before);
       predicted.user(before, after);
@@ -155,13 +207,22 @@ export class Users {
   }
 
   async #difference(user: User, wanted: WantedUser): Promise<{ after: User; joins: Group[] } | undefined> {
-    const { uid = user.uid, shell = user.shell, homeDir = user.homeDir, comment = user.comment } = wanted;
+    const { uid = user.uid, comment = user.comment } = wanted;
+    const shell = wanted.shell && !this.#isSameShell(wanted.shell, user.shell) ? wanted.shell : user.shell;
+    const homeDir =
+      wanted.homeDir && tidy(wanted.homeDir) !== tidy(user.homeDir) ? wanted.homeDir : user.homeDir;
     const primary = wanted.group ?? wanted.gid ?? user.gid;
     const gid = primary === user.gid ? user.gid : (await this.#system.accounts.needGroup(primary)).gid;
     const after = { name: user.name, uid, gid, comment, homeDir, shell };
     const joins = await this.#groupsToJoin(after, wanted.groups);
     const differs = joins.length > 0 || FIELDS.some((field) => after[field] !== user[field]);
     return differs ? { after, joins } : undefined;
+  }
+
+  /** /bin may lead to /usr/bin. The last part counts as it is spelt, as rbash is a link to bash. */
+  #isSameShell(first: string, second: string): boolean {
+    const folder = (shell: string): string => this.#system.files.resolve(dirname(shell)).path;
+    return first === second || (basename(first) === basename(second) && folder(first) === folder(second));
   }
 
   async #groupsToJoin({ name, gid }: User, keys: (string | number)[] = []): Promise<Group[]> {

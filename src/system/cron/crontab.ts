@@ -1,4 +1,5 @@
 import type { User } from "../accounts/lookup.ts";
+import { claim } from "../claims.ts";
 import { errorMessage } from "../errors.ts";
 import { hasAttributes } from "../files/disk.ts";
 import { declareKeys, keyed } from "../keys.ts";
@@ -6,6 +7,7 @@ import { CommandError } from "../processes.ts";
 import type { System } from "../system.ts";
 import { withBlock, withoutBlock } from "../text/blocks.ts";
 import { decodeLossless, encodeLossless } from "../text/lossless.ts";
+import { isSameEntry } from "./entry.ts";
 
 const CRONTAB = declareKeys<string>("crontab");
 
@@ -117,7 +119,13 @@ export class Crontab {
     if (entry !== undefined && !this.#system.processes.find("crontab"))
       throw new Error("cron is not installed. Assert SystemPackageInstalled first, with cron or cronie");
     const text = await this.#store.read();
-    return this.#edited(text, name, entry) === text && (entry === undefined || this.#store.isUsable());
+    const isThere = (line: string | undefined): boolean => this.#edited(text, name, line) === text;
+    const holds =
+      entry === undefined
+        ? isThere(undefined)
+        : (isThere(entry) || text.split("\n").some((line) => isSameEntry(line, entry) && isThere(line))) &&
+          this.#store.isUsable();
+    return claim(this.#system, `the cron job ${name} of ${this.#user.name}`, entry ?? "", holds);
   }
 
   /** Without an entry, removes the job. */

@@ -1,9 +1,12 @@
+import fs from "node:fs";
 import { join } from "node:path";
 import { REWRITTEN, rewriting } from "../builds/project.ts";
+import { claim } from "../claims.ts";
 import { Unknowable } from "../errors.ts";
 import type { System } from "../system.ts";
 import { isAt, moveTo, refuseToStrand } from "./checkout.ts";
 import { Git } from "./git.ts";
+import { refuseForeignFolder } from "./ownership.ts";
 import { isLocalPath, isSameRepository, type Remote, remoteOf } from "./remote.ts";
 import { findTarget, type Target } from "./target.ts";
 
@@ -35,6 +38,12 @@ export class Clone {
   }
 
   async holds(): Promise<boolean> {
+    const holds = await this.#isInPlace();
+    if (this.#ref === undefined) return holds;
+    return claim(this.#system, `what is checked out in ${this.#git.folder}`, this.#ref, holds);
+  }
+
+  async #isInPlace(): Promise<boolean> {
     const git = this.#git;
     await this.#open();
     if (this.head && this.#ref === undefined) return true;
@@ -48,7 +57,7 @@ export class Clone {
     const [git, target] = [this.#git, this.#target];
     const { folder, remote } = git;
     const isNew = this.#gitFolder === undefined;
-    if (!isNew) await this.#refuseToLoseWork();
+    await (isNew ? refuseForeignFolder(this.#system, git) : this.#refuseToLoseWork());
 
     const change = {
       action: isNew ? `clone ${remote.url} into ${folder}` : `check out ${this.#ref ?? "HEAD"} in ${folder}`,
@@ -57,14 +66,27 @@ export class Clone {
       foresee: () => files.makeDirectory(folder),
     };
     await changes.make(change, async () => {
-      if (isNew) {
-        const branch = target?.branch === undefined ? [] : [`--branch=${target.branch}`];
-        const options = ["--quiet", "--no-checkout", "--no-hardlinks", "--origin=origin", ...branch];
-        await git.run(["clone", ...options, "--", remote.url, folder], false);
-      }
-      if (target) await moveTo(git, target);
+      if (isNew) await this.#clone();
+      else if (target) await moveTo(git, target);
     });
     this.head = previewing ? target?.commit : await git.commitOf("HEAD");
+  }
+
+  async #clone(): Promise<void> {
+    const [git, target] = [this.#git, this.#target];
+    const { folder, remote } = git;
+    const hadFolder = fs.existsSync(folder);
+    const branch = target?.branch === undefined ? [] : [`--branch=${target.branch}`];
+    const options = ["--quiet", "--no-checkout", "--no-hardlinks", "--origin=origin", ...branch];
+    await git.run(["clone", ...options, "--", remote.url, folder], false);
+    try {
+      if (target) await moveTo(git, target);
+    } catch (error) {
+      // A clone with nothing checked out would only be in the way of a corrected script.
+      if (fs.readdirSync(folder).join() === ".git")
+        fs.rmSync(hadFolder ? join(folder, ".git") : folder, { recursive: true });
+      throw error;
+    }
   }
 
   async #open(): Promise<void> {

@@ -48,6 +48,12 @@ export class Git {
     return exitCode === 0 ? stdout.trim() : undefined;
   }
 
+  /** The folders that the user's or the system's settings trust, whoever owns them. */
+  async safeFolders(): Promise<string[]> {
+    const { stdout } = await this.#run(["config", "--get-all", "safe.directory"], "/", READ_ONLY, [0, 1]);
+    return stdout.split("\n");
+  }
+
   /** The commit that a name leads to, if the clone has it. */
   commitOf(name: string): Promise<string | undefined> {
     return this.ask("rev-parse", "--quiet", "--verify", `${name}^{commit}`);
@@ -97,11 +103,18 @@ export class Git {
     const secret = login?.password || login?.user || "";
     const message = hideCredentials(errorMessage(error));
     const owner = /dubious ownership in repository at '(.*)'/.exec(message)?.[1];
-    if (owner !== undefined)
-      return `Git refuses to work in ${owner}, which belongs to another user. Add become, with that user, to the assertion`;
+    if (owner !== undefined) return this.#explainOwner(owner);
     const hint = message.includes("terminal prompts disabled")
       ? "\nThe server wants a login. Put it in the URL, or set up a credential helper"
       : "";
     return (secret.length >= SHORTEST_SECRET ? message.replaceAll(secret, "***") : message) + hint;
+  }
+
+  #explainOwner(folder: string): string {
+    const ownerOf = (path: string): number | undefined => this.#system.files.resolve(path).entry?.uid;
+    const isMixed = folder === this.folder && ownerOf(`${folder}/.git`) !== ownerOf(folder);
+    return isMixed
+      ? `Git refuses to work in ${folder}, because it and its .git have different owners. Give the whole tree to one user`
+      : `Git refuses to work in ${folder}, which belongs to another user. Add become, with that user, to the assertion`;
   }
 }

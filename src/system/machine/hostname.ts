@@ -1,5 +1,6 @@
 import fs from "node:fs";
 import os from "node:os";
+import { claim } from "../claims.ts";
 import { explain } from "../errors.ts";
 import { declareKey, keyed } from "../keys.ts";
 import { CommandError } from "../processes.ts";
@@ -45,7 +46,8 @@ function newFile({ files, platform }: System, name: string): Buffer | undefined 
 }
 
 export async function hostnameHolds(system: System, name: string): Promise<boolean> {
-  return (await liveName(system)) === name && newFile(system, name) === undefined;
+  const holds = (await liveName(system)) === name && newFile(system, name) === undefined;
+  return claim(system, "the hostname", name, holds);
 }
 
 export async function setHostname(system: System, name: string): Promise<void> {

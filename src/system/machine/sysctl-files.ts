@@ -1,5 +1,6 @@
 import type { System } from "../system.ts";
 import { decodeTextFile } from "../text/text-file.ts";
+import { isSame } from "./sysctl-values.ts";
 
 const OWN_FOLDER = "/etc/sysctl.d";
 const OWN_NAME = "99-trowel.conf";
@@ -35,7 +36,9 @@ export function withSetting(text: string, { name, value }: Setting): string {
   if (lines.every((line) => valueOn(line, name) === undefined))
     return `${text}${text === "" || text.endsWith("\n") ? "" : "\n"}${wanted}\n`;
   return lines
-    .map((line) => ((valueOn(line, name) ?? value) === value ? line : line.replace(/[^\r]*/, () => wanted)))
+    .map((line) =>
+      isSame(name, valueOn(line, name) ?? value, value) ? line : line.replace(/[^\r]*/, () => wanted),
+    )
     .join("\n");
 }
 
@@ -67,10 +70,10 @@ function lastWord(system: System, name: string): { file: string; base: string; v
 /** The files to edit, so that a setting holds after a reboot. */
 export function filesToEdit(system: System, { name, value }: Setting): string[] {
   const { files } = system;
-  const mainDisagrees = (valueIn(system, MAIN_FILE, name) ?? value) !== value;
+  const mainDisagrees = !isSame(name, valueIn(system, MAIN_FILE, name) ?? value, value);
   const edits = mainDisagrees ? [MAIN_FILE] : [];
   const last = lastWord(system, name);
-  if (last?.value === value) return edits;
+  if (last && isSame(name, last.value, value)) return edits;
   if (last && last.base > OWN_NAME && files.resolve(last.file).path !== files.resolve(MAIN_FILE).path) {
     throw new Error(
       `${last.file} sets ${name} to ${last.value}, and is read after ${OWN_FILE}. Remove the setting from that file`,

@@ -1,10 +1,14 @@
 import fs from "node:fs";
+import { claim } from "../claims.ts";
 import { errorCode, explain } from "../errors.ts";
 import { declareKeys, keyed } from "../keys.ts";
 import type { System } from "../system.ts";
 import { editFile, filesToEdit, pathOf, type Setting, tidy } from "./sysctl-files.ts";
+import { canonical, isSame } from "./sysctl-values.ts";
 
 const LIVE = declareKeys<string>("sysctl");
+/** By path, the settings that have held in this run. */
+const HELD = declareKeys<Setting>("sysctl held");
 
 const fileOf = (name: string): string => `/proc/sys/${pathOf(name)}`;
 
@@ -31,7 +35,7 @@ function writeExactly({ name, value }: Setting, old: string): void {
   try {
     write(name, value);
     const taken = read(name);
-    if (taken !== value)
+    if (!isSame(name, taken, value))
       throw new Error(
         `The kernel reads "${value}" for ${name} as "${taken}". Write the value as the kernel shows it`,
       );
@@ -48,7 +52,36 @@ function liveValue(system: System, name: string): Promise<string> {
 
 export async function sysctlHolds(system: System, name: string, written: string): Promise<boolean> {
   const value = tidy(written);
-  return (await liveValue(system, name)) === value && filesToEdit(system, { name, value }).length === 0;
+  const holds =
+    isSame(name, await liveValue(system, name), value) && filesToEdit(system, { name, value }).length === 0;
+  if (holds) system.notes.set(HELD(pathOf(name)), { name, value });
+  return claim(system, `the setting ${pathOf(name)}`, canonical(name, value), holds);
+}
+
+/** The kernel changes some settings along with others, as `net.ipv4.ip_forward` does `accept_redirects`. */
+function watchOthers(system: System, cause: string, before: Setting[]): void {
+  for (const { name, value } of before.filter(
+    (other) => !isSame(other.name, read(other.name), other.value),
+  )) {
+    system.checkAtEnd(`sysctl ${pathOf(name)}`, async ({ notes }) => {
+      const [now, wanted] = [read(name), notes.get(HELD(pathOf(name)))?.value ?? value];
+      if (isSame(name, now, wanted)) return;
+      throw new Error(
+        `Setting ${cause} also changed ${name} to ${now}, and this script asserts ${wanted}. ` +
+          `Assert ${cause} first, or leave one of them out`,
+      );
+    });
+  }
+}
+
+/** The other settings that this run has asserted, and that still hold. */
+function othersHeld({ notes }: System, name: string): Setting[] {
+  const others = [...new Set(notes.subjects(HELD))].filter((path) => path !== pathOf(name));
+  return others
+    .flatMap((path) => notes.get(HELD(path)) ?? [])
+    .filter(
+      (other) => fs.existsSync(fileOf(other.name)) && isSame(other.name, read(other.name), other.value),
+    );
 }
 
 export async function setSysctl(system: System, name: string, written: string): Promise<void> {
@@ -57,7 +90,7 @@ export async function setSysctl(system: System, name: string, written: string): 
   const [old, edits] = [await liveValue(system, name), filesToEdit(system, setting)];
   system.needRoot(`set ${name}`);
   // The kernel goes first, so that a value it refuses is not left in a file.
-  if (old !== value) {
+  if (!isSame(name, old, value)) {
     await system.changes.make(
       {
         action: `set ${name} in the running kernel`,
@@ -65,7 +98,11 @@ export async function setSysctl(system: System, name: string, written: string): 
         predicts: [keyed(LIVE(fileOf(name)), value)],
         fullyPredicted: true,
       },
-      async () => writeExactly(setting, old),
+      async () => {
+        const others = othersHeld(system, name);
+        writeExactly(setting, old);
+        watchOthers(system, name, others);
+      },
     );
   }
   for (const file of edits) await editFile(system, file, setting);

@@ -20,11 +20,18 @@ export interface TimezoneBackend {
 const zoneOf = (target: string | undefined): string | undefined =>
   /zoneinfo[^/]*\/(.+)/.exec(target ?? "")?.[1];
 
+/** Other zones that share their rules are places, and keep their own names. */
+const plain = (zone = ""): string => zone.replace(/^(Etc\/)?(UTC|UCT|Universal|Zulu)$/, "UTC");
+/** `systemsetup` offers no UTC. Its GMT is the same time all year. */
+const onMacos = (zone?: string): string => plain(zone).replace(/^(UTC|Etc\/GMT)$/, "GMT");
+
 function linux({ files, changes, processes }: System): TimezoneBackend {
   const linksTo = (zone: string): boolean =>
-    zoneOf(files.resolve(LINK, false).entry?.target) === zone && files.resolve(LINK).entry !== undefined;
+    plain(zoneOf(files.resolve(LINK, false).entry?.target)) === plain(zone) &&
+    files.resolve(LINK).entry !== undefined;
   const nameIsStale = (zone: string): boolean =>
-    files.find(NAME_FILE, "file") !== undefined && files.read(NAME_FILE).toString("latin1").trim() !== zone;
+    files.find(NAME_FILE, "file") !== undefined &&
+    plain(files.read(NAME_FILE).toString("latin1").trim()) !== plain(zone);
   return {
     holds: async (zone) => linksTo(zone) && !nameIsStale(zone),
     async isKnown(zone) {
@@ -63,8 +70,8 @@ function macos({ changes, processes }: System): TimezoneBackend {
       return stdout.match(/(?<=^ +)\S+$/gm) ?? [];
     });
   return {
-    holds: async (zone) => (await current()) === zone,
-    isKnown: async (zone) => (await known()).includes(zone),
+    holds: async (zone) => onMacos(await current()) === onMacos(zone),
+    isKnown: async (zone) => (await known()).includes(onMacos(zone)),
     known,
     async set(zone) {
       await changes.make(
@@ -74,7 +81,7 @@ function macos({ changes, processes }: System): TimezoneBackend {
           predicts: [keyed(ZONE, zone)],
           fullyPredicted: true,
         },
-        () => processes.run(["systemsetup", "-settimezone", zone]),
+        () => processes.run(["systemsetup", "-settimezone", onMacos(zone)]),
       );
     },
   };

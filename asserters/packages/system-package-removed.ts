@@ -1,12 +1,17 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import type { Transaction } from "../../src/system/packages/manager.ts";
+import type { SideEffects } from "../../src/system/packages/packages.ts";
 import { packageNames } from "./package-names.ts";
 
 export class SystemPackageRemoved extends Asserter({
   summary: "Packages are not installed.",
-  notes:
-    "apt and dnf also remove what depends on them; with apt, `--assertOnly --diff` lists it. A package that " +
-    "only provides the name is left alone. A held or essential package is an error.",
+  notes: [
+    "apt and dnf also remove what depends on them, and the result names those in `alsoRemoved`. What they depend on " +
+      "stays, and so does a package that only provides the name. A held or essential package is an error.",
+    "It fails before changing anything if it would take, without naming it, a package that `SystemPackageInstalled` " +
+      "asserts or that this login needs: the SSH server, sudo or the login shell. A later assertion counts if it " +
+      "spells out the name and has no `when`.",
+  ].join("\n\n"),
   args: {
     package: packageNames("The packages to remove."),
     purge: arg
@@ -15,12 +20,18 @@ export class SystemPackageRemoved extends Asserter({
   },
   example: { package: "telnet", purge: true },
 }) {
+  #sideEffects: SideEffects = {};
+
   async assert(): Promise<boolean> {
-    return (await this.system.packages.outstanding(this.#transaction())).length === 0;
+    return this.system.packages.holds(this.#transaction());
   }
 
   async rectify(): Promise<void> {
-    await this.system.packages.carryOut(this.#transaction());
+    this.#sideEffects = await this.system.packages.carryOut(this.#transaction());
+  }
+
+  override result(): unknown {
+    return { package: this.args.package, ...this.#sideEffects };
   }
 
   #transaction(): Transaction {

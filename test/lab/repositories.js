@@ -1,6 +1,13 @@
 /** A host that can build and sign repositories of both kinds. */
 export const PACKAGING_HOST = { installed: ["dnf", "rpm", "createrepo-c", "gpg", "gpg-agent"] };
 
+/** Has Trowel choose Debian's own dnf and rpm. */
+export async function posingAsRocky(host) {
+  await host.write("/etc/os-release", 'ID="rocky"\nID_LIKE="rhel centos fedora"\nVERSION_ID="9.4"\n');
+  await host.write("/etc/dnf/vars/releasever", "9\n");
+  await host.write("/etc/rpm/macros.lab", "%_dbpath /var/lib/rpm\n");
+}
+
 /** Makes a signing key on the host. Its public half is `/root/NAME.asc` and, in binary, `/root/NAME.gpg`. */
 export function makeKey(host, name) {
   return host.sh(`gpg --batch --quiet --passphrase '' --quick-generate-key ${name}@example.com rsa2048 sign never
@@ -41,7 +48,7 @@ export function publishDebs(host, folder, packages, signer) {
     ${signer ? `gpg --batch --yes --local-user ${signer}@example.com --clearsign --output InRelease Release` : ""}`);
 }
 
-function rpmScript({ name, version = "1.0", tags = [] }) {
+function rpmScript({ name, version = "1.0", tags = [], files = [] }) {
   const head = [
     `Name: ${name}`,
     `Version: ${version}`,
@@ -49,7 +56,16 @@ function rpmScript({ name, version = "1.0", tags = [] }) {
     "Summary: A test package",
     "License: MIT",
   ];
-  const lines = [...head, "BuildArch: noarch", ...tags, "%description", "%files"];
+  const install = files.flatMap((file) => ["%install", `install -D /dev/null %{buildroot}${file}`]);
+  const lines = [
+    ...head,
+    "BuildArch: noarch",
+    ...tags,
+    "%description",
+    ...new Set(install),
+    "%files",
+    ...files,
+  ];
   return `printf '%s\\n' ${lines.map((line) => `'${line}'`).join(" ")} >/tmp/lab.spec
     rpmbuild --quiet -bb --define "_rpmdir $PWD" /tmp/lab.spec`;
 }

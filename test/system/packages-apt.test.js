@@ -68,7 +68,7 @@ test("missing lists are fetched, a list is one transaction, and one query answer
   ];
   const first = await spyOn(host, "apt-get");
   succeeded(await host.apply(script, { env: first.env }), "rectified", "asserted", "asserted");
-  assert.is((await first.calls()).filter((call) => call.includes(" install ")).length, 1);
+  assert.is((await first.calls()).filter((call) => /^(?!.*--simulate).* install /.test(call)).length, 1);
   assert.is(await stateOf(host, "c++ dot.ted"), "c++ 1.0 installed\ndot.ted 1.0 installed");
   const second = await spyOn(host, "apt-get", "apt-cache", "dpkg", "dpkg-query");
   succeeded(await host.apply(script, { env: second.env }), "asserted", "asserted", "asserted");
@@ -254,8 +254,12 @@ test("lists that are out of date are fetched again, also when another source is 
   succeeded(await host.apply(installed("newcomer")), "rectified");
   await publishDebs(host, MAIN, [{ name: "latecomer" }]);
   await host.write("/etc/apt/sources.list.d/down.list", "deb [trusted=yes] copy:/srv/gone ./\n");
-  refused(await host.apply(installed("latecomer", { update: true })), 1, /Failed to fetch/);
-  succeeded(await host.apply(installed("latecomer")), "rectified");
+  for (const update of [false, true]) {
+    await host.sh("dpkg --purge latecomer");
+    const run = await host.apply(installed("latecomer", { update }));
+    assert.match(succeeded(run, "rectified").stderr, /could not fetch all its lists.*srv.gone/s);
+    assert.is(await stateOf(host, "latecomer"), "latecomer 1.0 installed");
+  }
   refused(await host.apply(installed("nowhere")), 1, /Unable to locate/, /could not fetch all its lists/);
   await host.sh("rm /etc/apt/sources.list.d/down.list");
 });
@@ -268,7 +272,8 @@ test("a preview shows dependencies, and doubts a service that a package may brin
     with: { service: "alpha" },
   }));
   const run = await host.apply([installed("alpha"), installed("libalpha"), ...services], PREVIEW);
-  succeeded(run, "wouldRectify", "asserted", "wouldRectify", "wouldRectify");
+  succeeded(run, ...Array(4).fill("wouldRectify"));
+  assert.equal(run.steps[1].result, { package: "libalpha", markedManual: ["libalpha"] });
   assert.is(run.steps[0].diff, "install alpha\n  alpha: (none) -> 1.0\n  libalpha: (none) -> 1.0\n");
   assert.match(run.steps[3].reason, "It may come with alpha");
   assert.is(await stateOf(host, "alpha libalpha"), "");

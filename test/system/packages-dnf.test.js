@@ -1,6 +1,6 @@
 import * as assert from "uvu/assert";
 import { bootHost } from "../lab/host.js";
-import { makeKey, PACKAGING_HOST, publishRpms } from "../lab/repositories.js";
+import { makeKey, PACKAGING_HOST, posingAsRocky, publishRpms } from "../lab/repositories.js";
 import { spyOn } from "../lab/spy.js";
 import { systemSuite } from "../lab/suite.js";
 import { convergesOn, refused, succeeded } from "../support/expect.js";
@@ -9,18 +9,17 @@ const test = systemSuite("packages with dnf");
 const MAIN = { name: "vendor", url: "file:///srv/main", key: "/root/vendor.gpg" };
 const RPMS = [
   { name: "alpha" },
+  { name: "db" },
+  { name: "webapp", tags: ["Requires: db"] },
   { name: "tool", version: "1.0" },
   { name: "tool", version: "2.0" },
   { name: "postal", tags: ["Provides: mailer", "Provides: perl(Mail::Send)"] },
 ];
 
 let booting;
-/** Debian's own dnf and rpm, on a host that says it is Rocky Linux. */
 function lab() {
   booting ??= bootHost(PACKAGING_HOST).then(async (host) => {
-    await host.write("/etc/os-release", 'ID="rocky"\nID_LIKE="rhel centos fedora"\nVERSION_ID="9.4"\n');
-    await host.write("/etc/dnf/vars/releasever", "9\n");
-    await host.write("/etc/rpm/macros.lab", "%_dbpath /var/lib/rpm\n");
+    await posingAsRocky(host);
     await makeKey(host, "vendor");
     await publishRpms(host, "/srv/main", RPMS, "vendor");
     return host;
@@ -96,6 +95,23 @@ test("lists that are out of date are fetched again, and an unsigned package need
   refused(await host.apply(installed("unsigned")), 1, /is not signed/);
   const script = [repository({ ...MAIN, key: undefined, trusted: true }), installed("unsigned")];
   succeeded(await host.apply(script), "rectified", "rectified");
+});
+
+test("what a removed package needed stays, and a lock that dnf5 gives up on is waited for", async () => {
+  const host = await lab();
+  await host.sh("dnf -y install webapp");
+  // dnf5 is not in Debian 12, so its refusal is played in front of dnf 4.
+  const refusal =
+    "Transaction failed: Failed to obtain rpm transaction lock. Another transaction is in progress.";
+  await host.write(
+    "/opt/dnf5/dnf",
+    `#!/bin/sh\nif [ "$1" = -y ] && mkdir /run/refused; then echo '${refusal}' >&2; exit 1; fi
+    exec /usr/bin/dnf --setopt=clean_requirements_on_remove=True "$@"\n`,
+  );
+  await host.sh("chmod +x /opt/dnf5/dnf");
+  const run = await host.apply([installed("db"), removed("webapp")], { env: { PATH: "/opt/dnf5:/usr/bin" } });
+  succeeded(run, "asserted", "rectified");
+  assert.is(await host.sh("ls -d /run/refused; rpm -qa db webapp"), "/run/refused\ndb-1.0-1.noarch");
 });
 
 test("yum is used where there is no dnf", async () => {

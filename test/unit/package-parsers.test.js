@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { parseSimulation } from "../../src/system/packages/apt.ts";
+import { parseTable } from "../../src/system/packages/dnf-table.ts";
 import { parseDpkg } from "../../src/system/packages/dpkg.ts";
 import { armouredKeys } from "../../src/system/packages/signing-key.ts";
 import { nameFault, parseUnits, shortName, unitName } from "../../src/system/services/systemd-units.ts";
@@ -37,6 +38,35 @@ test("only a whole, configured package counts as installed", () => {
     assert.is(parseDpkg(`a\tall\t${state}\t1\t\n`)[0].status, status);
 });
 
+test("dnf's table gives what comes and goes, in the layouts of dnf 4 and dnf5", () => {
+  const row = fc.tuple(
+    name,
+    fc.constantFrom("Installing dependencies", "Removing"),
+    fc.constantFrom(" ", "\n     "),
+  );
+  holds(
+    fc.property(fc.uniqueArray(row, { selector: ([what]) => what }), (rows) => {
+      const table = rows.map(
+        ([what, heading, gap]) => `${heading}:\n ${what}${gap}x86_64  2:1.0-3  lab  6 k\n`,
+      );
+      const versions = parseTable(`${table.join("")}\nTransaction Summary:\n Installing:  1 package\n`);
+      assert.is(versions.size, rows.length);
+      for (const [what, heading] of rows)
+        assert.is(versions.get(what)?.[1], heading === "Removing" ? undefined : "2:1.0-3");
+    }),
+  );
+  const replacing = [
+    "     replacing  a.noarch 1-1",
+    "   replacing b.c i686 1-1 lab 6 k",
+    "   replacing d noarch 1-1",
+  ];
+  const versions = parseTable(`Upgrading:\n d noarch 2-1 lab 6 k\n${replacing.join("\n")}\n`);
+  assert.equal(
+    [...versions].map(([what, next]) => `${what} ${next?.[0]}`),
+    ["a undefined", "b.c.i686 undefined", "d 2-1"],
+  );
+});
+
 test("apt's simulation gives the new version of each package", () => {
   const steps = fc.uniqueArray(fc.tuple(name, fc.option(version), fc.option(version)), {
     selector: ([what]) => what,
@@ -50,7 +80,7 @@ test("apt's simulation gives the new version of each package", () => {
           : `Remv ${what}${was}`;
       });
       assert.equal(
-        [...parseSimulation(lines.join("\n"))],
+        [...parseSimulation(lines.join("\n"))].map(([what, next]) => [what, next?.[0]]),
         all.map(([what, , next]) => [what, next ?? undefined]),
       );
     }),

@@ -1,10 +1,8 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { CommandError, type RunResult } from "../processes.ts";
 import type { System } from "../system.ts";
+import { whenUnlocked } from "./locks.ts";
 
 const LISTS = "/var/lib/apt/lists";
-const LOCK_PATIENCE_MINUTES = 10;
-const LOCK_POLL_MS = 500;
 const LOCKED = /^E: Could not get lock |^dpkg: error: .*lock.* (was|is) locked by another process/m;
 
 const NO_PROMPTS = {
@@ -29,18 +27,16 @@ export class AptError extends CommandError {
 }
 
 /** apt can wait by itself only for dpkg's lock, and not for those on its lists and downloads. */
-export async function runWhenUnlocked({ processes, signal }: System, command: string[]): Promise<RunResult> {
-  const deadline = Date.now() + LOCK_PATIENCE_MINUTES * 60_000;
-  for (;;) {
+export function runWhenUnlocked({ processes, signal }: System, command: string[]): Promise<RunResult> {
+  const run = async (): Promise<RunResult> => {
     const result = await processes.run(command, { env: NO_PROMPTS, accept: "any" });
-    if (result.exitCode === 0) return result;
-    const error = new AptError(command, result);
-    // Once dpkg has begun, a complaint about a lock comes from a package's own script.
-    if (!LOCKED.test(result.stderr) || /^(Setting up|Unpacking|Removing) /m.test(result.stdout)) throw error;
-    if (Date.now() > deadline)
-      throw new Error(`Waited ${LOCK_PATIENCE_MINUTES} minutes for a lock. ${error.message}`);
-    await sleep(LOCK_POLL_MS, undefined, { signal });
-  }
+    if (result.exitCode !== 0) throw new AptError(command, result);
+    return result;
+  };
+  // Once dpkg has begun, a complaint about a lock comes from a package's own script.
+  const isLocked = ({ stdout, stderr }: RunResult): boolean =>
+    LOCKED.test(stderr) && !/^(Setting up|Unpacking|Removing) /m.test(stdout);
+  return whenUnlocked(run, isLocked, signal);
 }
 
 /** Without the setting, a server that cannot be reached is only a warning. */

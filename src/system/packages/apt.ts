@@ -11,7 +11,7 @@ import {
   runWhenUnlocked,
 } from "./apt-get.ts";
 import { aptRepositories } from "./apt-repositories.ts";
-import { type DpkgEntry, queryDpkg } from "./dpkg.ts";
+import { type DpkgEntry, queryDpkg, versionsOf } from "./dpkg.ts";
 import {
   ABSENT,
   type Package,
@@ -21,7 +21,8 @@ import {
   type Transaction,
 } from "./manager.ts";
 
-const DPKG = declareKey<Awaited<ReturnType<typeof queryDpkg>>>("dpkg");
+const DPKG = declareKey<Map<string, DpkgEntry>>("dpkg");
+const MARKS = "/var/lib/apt/extended_states";
 
 /** To apt, a name that ends in `-` asks for a removal. */
 const NAME = /^[a-z0-9][a-z0-9+._-]*(?<!-)(:[a-z0-9-]+(?<!-))?$/;
@@ -32,15 +33,19 @@ const HELD = /Held packages were changed/;
 const said = (error: unknown, pattern: RegExp): boolean =>
   error instanceof AptError && pattern.test(error.result.stderr);
 
-function withAdvice(error: unknown, ...more: (string | undefined)[]): Error {
-  const held = said(error, HELD) ? 'If the hold may go, release it with "apt-mark unhold" first' : undefined;
-  return new Error([errorMessage(error), held, ...more].filter(Boolean).join("\n"), { cause: error });
+function withAdvice(error: unknown): unknown {
+  if (!said(error, HELD)) return error;
+  const advice = 'If the hold may go, release it with "apt-mark unhold" first';
+  return new Error(`${errorMessage(error)}\n${advice}`, { cause: error });
 }
 
 export function parseSimulation(output: string): Simulation["versions"] {
   const steps = output.matchAll(/^(?:Inst (\S+) (?:\[\S*\] )?\((\S+)|(?:Remv|Purg) (\S+))/gm);
   return new Map(
-    [...steps].map(([, installed, version, removed]) => [String(installed ?? removed), version]),
+    [...steps].map(([, installed, version, removed]) => [
+      String(installed ?? removed),
+      version === undefined ? undefined : versionsOf(version),
+    ]),
   );
 }
 
@@ -54,8 +59,30 @@ export class Apt implements PackageManager {
     this.repositories = aptRepositories(system);
   }
 
-  #entries(): Promise<DpkgEntry[]> {
-    return this.#system.changes.look(DPKG, () => queryDpkg(this.#system.processes));
+  /** By name as apt spells it, which is with the architecture only for a foreign package. */
+  #entries(): Promise<Map<string, DpkgEntry>> {
+    const { changes, processes } = this.#system;
+    return changes.look(DPKG, async () => {
+      const entries = await queryDpkg(processes);
+      const native = entries.find((entry) => entry.name === "dpkg")?.arch;
+      const spell = (name = "", arch = ""): string =>
+        arch === native || arch === "all" ? name : `${name}:${arch}`;
+      const marks = this.#marks().matchAll(/^Package: (.*)\nArchitecture: (.*)\nAuto-Installed: 1/gm);
+      const automatic = new Set(Array.from(marks, ([, name, arch]) => spell(name, arch)));
+      return new Map(
+        entries.map((entry) => {
+          const id = spell(entry.name, entry.arch);
+          const isAutomatic = entry.status === "installed" && automatic.has(id);
+          return [id, Object.assign(entry, { holders: [id], isAutomatic })];
+        }),
+      );
+    });
+  }
+
+  /** A user who could not change a mark is not troubled with it. */
+  #marks(): string {
+    const { files, user } = this.#system;
+    return user.uid === 0 && files.find(MARKS, "file") ? files.read(MARKS).toString() : "";
   }
 
   async find(spec: string): Promise<Package> {
@@ -65,7 +92,7 @@ export class Apt implements PackageManager {
           'It has only small letters, digits and "+-.", and does not end in "-"',
       );
     }
-    const entries = await this.#entries();
+    const entries = [...(await this.#entries()).values()];
     const native = entries.find((entry) => entry.name === "dpkg")?.arch;
     const [name = "", arch = native] = spec.split(":");
     const fits = (entry: DpkgEntry): boolean =>
@@ -73,12 +100,28 @@ export class Apt implements PackageManager {
     const own = entries.find((entry) => entry.name === name && fits(entry));
     if (own) return own;
     const foreign = spec === name ? entries.find((entry) => entry.name === name) : undefined;
-    const isProvided = entries.some(
+    const providers = entries.filter(
       (entry) => entry.status === "installed" && fits(entry) && entry.provides.includes(name),
     );
     // These stand in only where apt has no package of that very name to install.
-    if ((!foreign && !isProvided) || (await this.#hasCandidate(`${name}:${arch}`))) return ABSENT;
-    return foreign ?? { status: "provided", versions: [] };
+    if ((!foreign && providers.length === 0) || (await this.#hasCandidate(`${name}:${arch}`))) return ABSENT;
+    return (
+      foreign ?? {
+        status: "provided",
+        versions: [],
+        holders: providers.flatMap(({ holders = [] }) => holders),
+      }
+    );
+  }
+
+  async installed(): Promise<string[]> {
+    return [...(await this.#entries())].filter(([, { status }]) => status !== "leftovers").map(([id]) => id);
+  }
+
+  async owners(files: string[]): Promise<string[]> {
+    const command = ["dpkg-query", "--search", "--", ...files];
+    const { stdout } = await this.#system.processes.run(command, { accept: [0, 1] });
+    return stdout.match(/^\S+(?=: \/)/gm) ?? [];
   }
 
   async #hasCandidate(spec: string): Promise<boolean> {
@@ -87,21 +130,29 @@ export class Apt implements PackageManager {
     return /^ +Candidate: (?!\(none\))/m.test(stdout);
   }
 
-  async #command({ verb, names, version }: Transaction, ...flags: string[]): Promise<string[]> {
-    const torn = (await this.#entries()).filter(({ isTorn }) => isTorn).map(({ name }) => name);
+  async #command(transaction: Transaction, ...flags: string[]): Promise<string[]> {
+    const { verb, names, version, without = [], pending = [], removes } = transaction;
+    const torn = [...(await this.#entries()).values()].filter(({ isTorn }) => isTorn).map(({ name }) => name);
     const isRepair = verb === "install" && names.some((name) => torn.includes(name.replace(/:.*/, "")));
     // Where there is no "name+", apt would install "name".
     const exact = (name: string): string => (name.endsWith("+") ? `${name}:native` : name);
+    const spec = (name: string, wanted: string | undefined): string =>
+      wanted ? `${name}=${wanted.replace(/^0:/, "")}` : exact(name);
+    // "install" also takes removals, which is how a preview tries one together with pending installs.
+    const isMixed = verb !== "install" && pending.length > 0;
     return [
       "apt-get",
       "-qy",
-      ...aptOptions("APT::Cmd::Pattern-Only=true", "Dpkg::Use-Pty=false"),
+      ...aptOptions("APT::Cmd::Pattern-Only=true", "Dpkg::Use-Pty=false", "APT::Get::AutomaticRemove=false"),
       ...aptOptions(...KEEP_EDITS.map((option) => `Dpkg::Options::=${option}`)),
-      ...(version ? ["--allow-downgrades"] : []),
+      ...(version || pending.length > 0 ? ["--allow-downgrades"] : []),
       ...(isRepair ? aptOptions("APT::Get::ReInstall=true") : []),
+      ...(verb === "install" && removes?.length === 0 ? aptOptions("APT::Get::Remove=false") : []),
       ...flags,
-      verb,
-      ...names.map((name) => (version ? `${name}=${version}` : exact(name))),
+      isMixed ? "install" : verb,
+      ...pending.map((other) => spec(other.name, other.version)),
+      ...names.map((name) => spec(name, version) + (isMixed ? "-" : "")),
+      ...without.map((name) => `${exact(name)}-`),
     ];
   }
 
@@ -109,15 +160,18 @@ export class Apt implements PackageManager {
     const system = this.#system;
     const command = await this.#command(transaction, "--simulate", ...readOnly(system));
     const result = await system.processes.run(command, { accept: "any" });
-    const versions = parseSimulation(result.stdout);
-    // A real run speaks for itself.
-    if (!system.previewing) return { versions };
-    if (result.exitCode === 0)
-      return { versions, leftovers: transaction.verb === "purge" ? [] : await this.#leftovers(versions) };
-    const error = new AptError(command, result);
-    if (transaction.verb !== "install" || !said(error, OUTDATED_LISTS)) throw withAdvice(error);
+    if (result.exitCode === 0) {
+      const versions = parseSimulation(result.stdout);
+      const mayLeave = system.previewing && transaction.verb !== "purge";
+      const leftovers = mayLeave ? await this.#leftovers(versions) : [];
+      return { versions, leftovers, marksDependencies: true };
+    }
+    const failure = new AptError(command, result);
+    const isDoubtful = transaction.verb === "install" && this.blamesLists(failure);
+    if (system.previewing && !isDoubtful) throw withAdvice(failure);
     const reason = result.stderr.match(/(?<=^E: ).*/gm)?.join(". ");
-    return { versions, doubt: `A real run would fetch apt's lists first. With those it has now: ${reason}` };
+    const doubt = `A real run would fetch apt's lists first. With those it has now: ${reason}`;
+    return { versions: new Map(), failure, doubt };
   }
 
   /** dpkg remembers a removed package that has configuration files or a script for its purge. */
@@ -133,28 +187,30 @@ export class Apt implements PackageManager {
     return names;
   }
 
-  async perform(transaction: Transaction): Promise<void> {
-    const command = await this.#command(transaction);
-    const isInstall = transaction.verb === "install";
-    let fetchFailure: string | undefined;
-    // One source that is down must not keep packages of the others from being installed.
-    const fetchWhatCanBe = (): Promise<void> =>
-      fetchLists(this.#system).catch((error: unknown) => {
-        if (!(error instanceof AptError)) throw error;
-        fetchFailure = `Before that, apt could not fetch all its lists:\n${error.result.stderr.trim()}`;
-      });
+  lacksLists(): Promise<boolean> {
+    return lacksLists(this.#system);
+  }
 
-    const fetchFirst = isInstall && (transaction.update || (await lacksLists(this.#system)));
-    if (fetchFirst) await (transaction.update ? fetchLists(this.#system) : fetchWhatCanBe());
-    try {
-      await this.#run(command).catch(async (error: unknown) => {
-        if (fetchFirst || !isInstall || !said(error, OUTDATED_LISTS)) throw error;
-        await fetchWhatCanBe();
-        await this.#run(command);
-      });
-    } catch (error) {
-      throw withAdvice(error, fetchFailure);
-    }
+  blamesLists(error: unknown): boolean {
+    return said(error, OUTDATED_LISTS);
+  }
+
+  /** One source that is down must not keep packages of the others from being installed. */
+  async fetchLists(): Promise<void> {
+    await fetchLists(this.#system).catch((error: unknown) => {
+      if (!(error instanceof AptError)) throw error;
+      this.#system.warn(`apt could not fetch all its lists:\n${error.result.stderr.trim()}`);
+    });
+  }
+
+  async markManual(names: string[]): Promise<void> {
+    await runWhenUnlocked(this.#system, ["apt-mark", "manual", ...names]);
+  }
+
+  async perform(transaction: Transaction): Promise<void> {
+    await this.#run(await this.#command(transaction)).catch((error: unknown) => {
+      throw withAdvice(error);
+    });
   }
 
   /** apt refuses to work until what a killed dpkg began is finished. */

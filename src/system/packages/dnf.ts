@@ -1,11 +1,14 @@
 import { declareKey } from "../keys.ts";
-import { CommandError } from "../processes.ts";
+import { CommandError, type RunResult } from "../processes.ts";
 import type { System } from "../system.ts";
+import { ARCH, parseTable, spell, versionsOf } from "./dnf-table.ts";
+import { whenUnlocked } from "./locks.ts";
 import {
   ABSENT,
   type Package,
   type PackageManager,
   type RepositoryFormat,
+  type Simulation,
   type Transaction,
 } from "./manager.ts";
 
@@ -23,6 +26,9 @@ interface Rpm {
 /** A package, or a capability such as `perl(JSON::PP)`. */
 const NAME = /^\w[\w+.~^-]*(?<!\.rpm)(\([\w+.:/-]*\))*$/;
 const OUTDATED_LISTS = /No match for argument|Unable to find a match|No package .* available|[Dd]ownload/;
+/** dnf 4 waits for its locks. dnf5 before 5.4 gives up at once. */
+const LOCKED = /Failed to obtain rpm transaction lock/;
+const WAIT = "--setopt=exit_on_lock=False";
 const QUERY_FORMAT = "%{NAME}\\t%{ARCH}\\t%{EPOCHNUM}\\t%{VERSION}\\t%{RELEASE}[\\t%{PROVIDENAME}]\\n";
 
 export function parseRpms(output: string): Rpm[] {
@@ -35,19 +41,18 @@ export function parseRpms(output: string): Rpm[] {
     });
 }
 
-function versionsOf({ epoch, version, release }: Rpm): string[] {
-  return [`${version}-${release}`, version].flatMap((spelling) => [spelling, `${epoch}:${spelling}`]);
-}
+const versionsIn = ({ epoch, version, release }: Rpm): string[] => versionsOf(epoch, version, release);
+const namesOf = (rpms: Rpm[]): string[] => rpms.map(({ name, arch }) => spell(name, arch));
 
 /** Whether dnf would take this text for the package: its name, with or without a version and an architecture. */
 function isCalled(rpm: Rpm, spec: string): boolean {
   if (!spec.startsWith(rpm.name)) return false;
   const rest = spec.slice(rpm.name.length);
-  const suffixes = ["", ...versionsOf(rpm).map((version) => `-${version}`)];
+  const suffixes = ["", ...versionsIn(rpm).map((version) => `-${version}`)];
   return suffixes.some((suffix) => rest === suffix || rest === `${suffix}.${rpm.arch}`);
 }
 
-/** dnf, or yum where that is its only name. Both wait for their locks. */
+/** dnf, or yum where that is its only name. */
 export class Dnf implements PackageManager {
   readonly needsRoot = true;
   readonly #system: System;
@@ -107,32 +112,72 @@ export class Dnf implements PackageManager {
       );
     }
     const installed = await this.#installed();
-    const versions = installed.filter((rpm) => isCalled(rpm, name)).flatMap(versionsOf);
-    if (versions.length > 0) return { status: "installed", versions };
-    return installed.some((rpm) => rpm.provides.includes(name)) ? { status: "provided", versions } : ABSENT;
+    const own = installed.filter((rpm) => isCalled(rpm, name));
+    if (own.length > 0)
+      return { status: "installed", versions: own.flatMap(versionsIn), holders: namesOf(own) };
+    const holders = namesOf(installed.filter((rpm) => rpm.provides.includes(name)));
+    return holders.length > 0 ? { status: "provided", versions: [], holders } : ABSENT;
   }
 
-  async perform({ verb, names, version, update }: Transaction): Promise<void> {
-    if (verb !== "install") return this.#dnf("remove", ...names);
-    const install = (): Promise<void> =>
-      this.#dnf("--setopt=strict=True", "install", ...names.map((name) => withVersion(name, version)));
-    if (update) await this.#dnf("clean", "expire-cache");
-    await install().catch(async (error: unknown) => {
-      if (update || !(error instanceof CommandError && OUTDATED_LISTS.test(error.message))) throw error;
-      await this.#dnf("clean", "expire-cache");
-      await install();
-    });
+  async installed(): Promise<string[]> {
+    return namesOf(await this.#installed());
   }
 
-  async #dnf(...words: string[]): Promise<void> {
-    await this.#system.processes.run([this.#program, "-y", "--setopt=exit_on_lock=False", ...words]);
+  async owners(files: string[]): Promise<string[]> {
+    const command = ["rpm", "--query", "--queryformat", "%{NAME}\\n", "--file", ...files];
+    const { stdout } = await this.#system.processes.run(command, { accept: "any" });
+    return stdout.match(/^\S+$/gm) ?? [];
   }
+
+  async simulate(transaction: Transaction): Promise<Simulation> {
+    const { processes, previewing } = this.#system;
+    const offline = previewing ? ["--cacheonly"] : [];
+    const command = [this.#program, "--assumeno", WAIT, ...offline, ...wordsOf(transaction)];
+    const result = await processes.run(command, { accept: "any" });
+    const versions = parseTable(result.stdout);
+    if (result.exitCode === 0 || versions.size > 0) return { versions };
+    const failure = new CommandError(command, result);
+    return { versions, failure, doubt: `A preview has only what dnf knows now: ${result.stderr.trim()}` };
+  }
+
+  blamesLists(error: unknown): boolean {
+    return error instanceof CommandError && OUTDATED_LISTS.test(error.message);
+  }
+
+  async fetchLists(): Promise<void> {
+    await this.#dnf("clean", "expire-cache");
+  }
+
+  async perform(transaction: Transaction): Promise<void> {
+    await this.#dnf(...wordsOf(transaction));
+  }
+
+  #dnf(...words: string[]): Promise<RunResult> {
+    const { processes, signal } = this.#system;
+    return whenUnlocked(
+      () => processes.run([this.#program, "-y", WAIT, ...words]),
+      ({ stdout, stderr }) => LOCKED.test(stdout + stderr),
+      signal,
+    );
+  }
+}
+
+function wordsOf({ verb, names, version, without = [], pending = [] }: Transaction): string[] {
+  // By default dnf would also take every dependency that nothing else needs.
+  if (verb !== "install") return ["--setopt=clean_requirements_on_remove=False", "remove", ...names];
+  return [
+    "--setopt=strict=True",
+    ...without.map((name) => `--exclude=${name}`),
+    "install",
+    ...pending.map((other) => withVersion(other.name, other.version)),
+    ...names.map((name) => withVersion(name, version)),
+  ];
 }
 
 /** The version goes between the name and the architecture, which may only follow a release. */
 function withVersion(name: string, version: string | undefined): string {
   if (!version) return name;
-  const arch = /\.(noarch|x86_64|i[3-6]86|aarch64|ppc64le|s390x)$/.exec(name)?.[0] ?? "";
+  const arch = ARCH.exec(name)?.[0] ?? "";
   const release = arch && !version.includes("-") ? "-*" : "";
   return `${name.slice(0, name.length - arch.length)}-${version}${release}${arch}`;
 }

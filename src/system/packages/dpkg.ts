@@ -19,6 +19,10 @@ const STATUSES: Record<string, Package["status"]> = {
   "not-installed": "absent",
 };
 
+/** A version without an epoch has the epoch 0. */
+export const versionsOf = (version: string): string[] =>
+  version.includes(":") ? [version] : [version, `0:${version}`];
+
 export function parseDpkg(output: string): DpkgEntry[] {
   return output
     .split("\n")
@@ -29,7 +33,7 @@ export function parseDpkg(output: string): DpkgEntry[] {
         name,
         arch,
         status: (flag === "ok" && STATUSES[status]) || "broken",
-        versions: [version],
+        versions: versionsOf(version),
         isTorn: status === "half-installed" || flag !== "ok",
         provides: provides.match(/(?<=^|, )[^\s,]+/g) ?? [],
       };

@@ -27,6 +27,8 @@ const NAME = /^(\w[\w-]*\/\w[\w.-]*\/)?\w[\w+.@-]*(?<!\.rb|\.json)$/;
 // A login over SSH has neither folder on its PATH.
 const HOMES = ["/opt/homebrew/bin/brew", "/usr/local/bin/brew"];
 const QUIET = { NONINTERACTIVE: "1", HOMEBREW_NO_AUTO_UPDATE: "1", HOMEBREW_NO_ENV_HINTS: "1" };
+// By default Homebrew also uninstalls every dependency that nothing else needs.
+const ENVIRONMENT = { ...QUIET, HOMEBREW_NO_AUTOREMOVE: "1" };
 
 function spellings(tap: string | null, ...names: string[]): string[] {
   return names.flatMap((name) => [name, `${tap}/${name}`]).map((name) => name.toLowerCase());
@@ -70,9 +72,12 @@ export class Homebrew implements PackageManager {
     return version && "Homebrew cannot install a chosen version. Name a versioned formula, such as node@22";
   }
 
-  async perform({ verb, names, update }: Transaction): Promise<void> {
+  async fetchLists(): Promise<void> {
+    await this.#brew("update");
+  }
+
+  async perform({ verb, names }: Transaction): Promise<void> {
     if (verb === "install") {
-      if (update) await this.#brew("update");
       await this.#brew("install", ...names);
       return;
     }
@@ -91,6 +96,6 @@ export class Homebrew implements PackageManager {
     if (!brew) throw new Error("Packages on macOS need Homebrew, which is not installed");
     if (user.uid === 0)
       throw new Error("Homebrew refuses to run as root. Set become to the name of the user who owns it");
-    return (await processes.run([brew, ...words], { env: QUIET })).stdout;
+    return (await processes.run([brew, ...words], { env: ENVIRONMENT })).stdout;
   }
 }

@@ -8,24 +8,40 @@ export interface Package {
   status: "installed" | "provided" | "broken" | "leftovers" | "absent";
   /** Several of one package may be installed, as with kernels. Each is spelt in every way that may ask for it. */
   versions: string[];
+  /** The installed packages that answer to the name, as the manager spells them. */
+  holders?: string[];
+  /** It came as a dependency, and an autoremove may take it. */
+  isAutomatic?: boolean;
 }
 
 export const ABSENT: Package = { status: "absent", versions: [] };
 
-export interface Transaction {
+export interface Wish {
   verb: "install" | "remove" | "purge";
-  names: string[];
   version?: string;
+}
+
+export interface Transaction extends Wish {
+  names: string[];
   /** Fetches the lists of packages first. */
   update?: boolean;
+  /** Packages that must not come with it. */
+  without?: string[];
+  /** The packages that its simulation removed. */
+  removes?: string[];
+  /** In a preview, what earlier assertions would have installed. */
+  pending?: { name: string; version?: string }[];
 }
 
 export interface Simulation {
-  /** The new version of each package that would change, dependencies too; undefined for one that would go. */
-  versions: Map<string, string | undefined>;
+  /** The new `versions` of each package that would change, dependencies too; undefined for one that would go. */
+  versions: Map<string, string[] | undefined>;
   /** Those that would go and leave something to purge. */
   leftovers?: string[];
-  /** Why the transaction might fail. */
+  /** Whether the dependencies that it brings will be `isAutomatic`. */
+  marksDependencies?: boolean;
+  failure?: Error;
+  /** In a preview, why a real run might not fail in the same way. */
   doubt?: string;
 }
 
@@ -55,6 +71,15 @@ export interface PackageManager {
   obstacle?(transaction: Transaction): string | undefined;
   /** What a transaction would do. It changes nothing. */
   simulate?(transaction: Transaction): Promise<Simulation>;
+  /** The installed packages, spelt as in a simulation. */
+  installed?(): Promise<string[]>;
+  /** The packages that these files belong to. */
+  owners?(files: string[]): Promise<string[]>;
+  lacksLists?(): Promise<boolean>;
+  /** Whether newer lists might mend this failure. */
+  blamesLists?(error: unknown): boolean;
+  fetchLists(): Promise<void>;
+  markManual?(names: string[]): Promise<void>;
   /** One transaction, inside `changes.make`. */
   perform(transaction: Transaction): Promise<void>;
 }

@@ -1,4 +1,5 @@
 import { dirname } from "node:path";
+import { claim } from "../claims.ts";
 import { errorMessage } from "../errors.ts";
 import type { Files } from "../files/files.ts";
 import type { System } from "../system.ts";
@@ -39,7 +40,9 @@ const holds = (files: Files, { path, bytes, mode }: WantedFile): boolean =>
 
 export async function repositoryHolds(system: System, repository: WantedRepository): Promise<boolean> {
   const { files } = system;
-  return wantedFiles(files, await formatOn(system), repository).every((file) => holds(files, file));
+  const wanted = wantedFiles(files, await formatOn(system), repository);
+  const isThere = wanted.every((file) => holds(files, file));
+  return claim(system, `the repository ${repository.name}`, wanted.map(({ bytes }) => bytes).join(), isThere);
 }
 
 /** A repository that cannot be used would break every later install, so it is taken out again. */

@@ -46,7 +46,7 @@ export async function runAgent(catalogue: Catalogue): Promise<void> {
   const channel: Channel = {
     emit,
     controller: controllerBehind(() => peer),
-    becomePassword: async () => String(await peer.call("becomePassword", null)),
+    becomePassword: async (question) => String(await peer.call("becomePassword", question)),
     stop: stop.signal,
     isRemote: true,
   };

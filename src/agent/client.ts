@@ -7,7 +7,7 @@ import { isRecord } from "../sdk/shape.ts";
 import type { Json } from "../system/ledger.ts";
 import { HOST_FRAME_BYTES } from "./frames.ts";
 import { notOffered, Peer, type Service } from "./peer.ts";
-import { checkedEvent, clean } from "./untrusted.ts";
+import { checkedEvent, checkedQuestion, clean } from "./untrusted.ts";
 import { packRequest } from "./wire.ts";
 
 /** Passes on what an agent or a worker asks of the controller. */
@@ -40,7 +40,7 @@ export class AgentClient {
     const service: Service = {
       call: (method, params) =>
         method === "becomePassword"
-          ? channel(method).becomePassword()
+          ? channel(method).becomePassword(checkedQuestion(params))
           : relayTo(channel(method).controller).call(method, params),
       stream: (method, params) => relayTo(channel(method).controller).stream(method, params),
       notice: (method, params) =>

@@ -1,5 +1,6 @@
 import type { RunEvent } from "../engine/events.ts";
 import { type RunRecord, STATUSES } from "../engine/records.ts";
+import type { SudoQuestion } from "../engine/request.ts";
 import { isRecord } from "../sdk/shape.ts";
 import type { Json } from "../system/ledger.ts";
 import { ProtocolError } from "./frames.ts";
@@ -52,4 +53,16 @@ export function checkedEvent(sent: unknown): RunEvent {
       return { type, record: record as RunRecord };
   }
   throw new ProtocolError("it sent a malformed event");
+}
+
+/** One short line, so that it cannot pass for a question of the controller's own. */
+export function checkedQuestion(sent: unknown): SudoQuestion {
+  const line = (part: unknown): string | undefined =>
+    typeof part === "string"
+      ? stripEscapes(part)
+          .replace(/[\s\p{Cf}]+/gu, " ")
+          .trim()
+          .slice(0, 200)
+      : undefined;
+  return isRecord(sent) ? { owner: line(sent.owner), text: line(sent.text) } : {};
 }

@@ -128,7 +128,6 @@ export class Workers {
   readonly #parent: Parent;
   readonly #start: Omit<WorkerStart, "dropTo">;
   readonly #started = new Map<string, Promise<Worker>>();
-  #password: Promise<string> | undefined;
 
   constructor(parent: Parent, start: Omit<WorkerStart, "dropTo">) {
     this.#parent = parent;
@@ -149,15 +148,11 @@ export class Workers {
     }
 
     const isRoot = system.user.uid === 0;
-    const password = (): Promise<string> => {
-      this.#password ??= channel.becomePassword();
-      return this.#password;
-    };
     // A refusal is kept too: trying a wrong password again could lock the account.
-    const starting = startWorker(user.name, isRoot ? undefined : password).then((started) =>
+    const starting = startWorker(user.name, isRoot ? undefined : channel.becomePassword).then((started) =>
       new Worker(user.name, started, this.#parent).start({
         ...this.#start,
-        dropTo: isRoot ? user : undefined,
+        dropTo: started.isRoot ? user : undefined,
       }),
     );
     this.#started.set(user.name, starting);

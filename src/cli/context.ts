@@ -1,4 +1,5 @@
-import type { Operator } from "../fleet/operator.ts";
+import type { SudoQuestion } from "../engine/request.ts";
+import type { Operator, SudoLogin } from "../fleet/operator.ts";
 import { Prompts } from "../report/prompts.ts";
 import { isTerminal, Terminal } from "../report/terminal.ts";
 import type { Format } from "../report/views.ts";
@@ -76,12 +77,18 @@ export class Context implements Operator {
     return answer;
   }
 
-  async sudoPassword(user: string, loginPassword: string | undefined): Promise<string> {
+  async answerSudo(question: SudoQuestion, { host, user, password }: SudoLogin): Promise<string> {
+    const { text, owner = user } = question;
+    if (text !== undefined) {
+      const advice = `sudo asks "${text}", and there is no terminal to ask on. No stored password is given in answer`;
+      return this.prompts.ask(`sudo on ${host} asks: ${text} `, { advice });
+    }
     const advice = "sudo needs a password, and there is no terminal to ask on. Set TROWEL_BECOME_PASSWORD";
-    return (
-      this.becomePassword ??
-      loginPassword ??
-      this.askOnce(`sudo ${user}`, `sudo password for ${user}: `, advice)
-    );
+    if (this.becomePassword !== undefined) return this.becomePassword;
+    if (owner === user)
+      return password ?? this.askOnce(`sudo ${user}`, `sudo password for ${user}: `, advice);
+    // Under targetpw or rootpw, the login's own password would only be a failed attempt.
+    const asked = `sudo on ${host} asks for the password of ${owner}: `;
+    return this.askOnce(`sudo ${user} ${owner}`, asked, `${advice} to that of ${owner}`);
   }
 }

@@ -66,8 +66,14 @@ export interface Channel {
   emit(event: RunEvent): void;
   controller: Controller;
   /** Rejects, with advice, if there is none to be had. */
-  becomePassword(): Promise<string>;
+  becomePassword(question: SudoQuestion): Promise<string>;
   /** Once aborted, the run finishes the assertion in hand and stops. */
   stop: AbortSignal;
   isRemote?: true;
+}
+
+/** What sudo wants: the password of `owner`, by default the login user, or else the answer to `text`. */
+export interface SudoQuestion {
+  owner?: string;
+  text?: string;
 }

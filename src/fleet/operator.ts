@@ -1,6 +1,13 @@
+import type { SudoQuestion } from "../engine/request.ts";
 import type { Prompts } from "../report/prompts.ts";
 import type { Terminal } from "../report/terminal.ts";
 import type { Format } from "../report/views.ts";
+
+export interface SudoLogin {
+  host: string;
+  user: string;
+  password: string | undefined;
+}
 
 /** The person or program that started Trowel: where output goes, who is asked, and who may interrupt. */
 export interface Operator {
@@ -18,6 +25,6 @@ export interface Operator {
   handleInterrupts(): void;
   /** Asks for a password once, however many hosts need it. */
   askOnce(topic: string, question: string, advice: string): Promise<string>;
-  /** `loginPassword` is tried when no sudo password is set, since it is usually the same. */
-  sudoPassword(user: string, loginPassword: string | undefined): Promise<string>;
+  /** The login's password is tried when no sudo password is set, since it is usually the same. */
+  answerSudo(question: SudoQuestion, login: SudoLogin): Promise<string>;
 }

@@ -16,7 +16,12 @@ export async function runLocally(job: Job, operator: Operator): Promise<HostResu
   const channel: Channel = {
     emit: report.emit,
     controller: job.controllerFor(request),
-    becomePassword: () => operator.sudoPassword(currentUser().name, operator.password),
+    becomePassword: (question) =>
+      operator.answerSudo(question, {
+        host: host.name,
+        user: currentUser().name,
+        password: operator.password,
+      }),
     stop,
   };
   operator.handleInterrupts();

@@ -1,4 +1,4 @@
-import type { Ending, Settings } from "../engine/request.ts";
+import type { Ending, Settings, SudoQuestion } from "../engine/request.ts";
 import type { HostConnection } from "../remote/connection.ts";
 import { ConnectError } from "../remote/transport.ts";
 import type { FleetView } from "../report/fleet-view.ts";
@@ -43,9 +43,9 @@ export async function runOnHosts(job: Job, fleet: Fleet, operator: Operator): Pr
       const request = { ...job.workFor(info, host.vars, settings), settings, host: info };
       connection = await connector.connect(host, emit);
       const { user, password = fleet.destinationOf(host).password } = connection.transport;
-      const becomePassword = async (): Promise<string> => {
+      const becomePassword = async (question: SudoQuestion): Promise<string> => {
         if (!job.mayBecome) throw new Error("The host asked for a sudo password that this run does not need");
-        return operator.sudoPassword(user, password);
+        return operator.answerSudo(question, { host: host.name, user, password });
       };
       const controller = job.controllerFor(request);
       const ending = await connection.request(request, { emit, controller, becomePassword, stop });

@@ -63,6 +63,13 @@ export function endAllPrograms(): void {
   for (const child of running) signalGroup(child, "SIGTERM");
 }
 
+/** Under `become`, the working directory may be closed to this user. Then programs start in its home, or in "/". */
+function openFolder(): string | undefined {
+  if (fs.existsSync("./.")) return undefined;
+  const { HOME } = process.env;
+  return HOME && fs.existsSync(`${HOME}/.`) ? HOME : "/";
+}
+
 /** Keeps the end of a stream, where a failure is explained. */
 function keepTail(stream: NodeJS.ReadableStream | null): () => string {
   const chunks: Buffer[] = [];
@@ -165,7 +172,7 @@ export class Processes {
   #start([program = "", ...args]: string[], options: RunOptions): ChildProcess {
     this.#signal?.throwIfAborted();
     const child = process.getBuiltinModule("node:child_process").spawn(program, args, {
-      cwd: options.directory,
+      cwd: options.directory ?? (/^[^/]+\//.test(program) ? undefined : openFolder()),
       env: { ...process.env, PATH: searchPath(), LC_ALL: "C", LANGUAGE: undefined, ...options.env },
       stdio: ["pipe", "pipe", "pipe", ...(options.descriptors ?? [])],
       // Its own process group, so that a timeout ends its children too and Ctrl-C does not.

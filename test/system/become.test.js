@@ -1,7 +1,7 @@
 import * as assert from "uvu/assert";
 import { passwordOf, sharedHost } from "../lab/host.js";
 import { systemSuite } from "../lab/suite.js";
-import { file, write } from "../support/assertions.js";
+import { file, sh, write } from "../support/assertions.js";
 import { refused, succeeded } from "../support/expect.js";
 
 const test = systemSuite("become");
@@ -121,6 +121,28 @@ test("root needs no sudo, and keeps none of its ids or groups", async () => {
   assert.match(seen, /^Gid:\t1002\t1002\t1002\t1002$/m);
   assert.match(seen, /^Groups:\t29 1002 $/m);
   assert.match(seen, /root$/, "user is still the login user");
+});
+
+test("programs start in a folder that the user can enter, without root's session", async () => {
+  const host = await lab();
+  const env = {
+    DBUS_SESSION_BUS_ADDRESS: "unix:path=/run/user/0/bus",
+    KUBECONFIG: "/root/.kube/config",
+    http_proxy: "http://proxy",
+  };
+  const look = "find . -maxdepth 0; pwd; echo $DBUS_SESSION_BUS_ADDRESS$KUBECONFIG$http_proxy";
+  const script = [sh(look, { become: "plain" }), sh(look, { become: "nobody" })];
+  const printed = (run) => succeeded(run, "rectified", "rectified").steps.map(({ result }) => result.stdout);
+  assert.equal(printed(await host.apply(script, { env })), [
+    ".\n/home/plain\nhttp://proxy\n",
+    ".\n/\nhttp://proxy\n",
+  ]);
+  assert.equal(printed(await host.apply(script, { user: "deploy" })), [".\n/home/plain\n\n", ".\n/\n\n"]);
+
+  await host.sh("ln -s /bin/true ~plain/tool");
+  refused(await host.apply(file("relative", { become: "plain" })), 1, "permission denied");
+  refused(await host.apply(sh(["./tool"], { become: "plain" })), 1, "permission denied");
+  await host.sh("test ! -e ~plain/relative");
 });
 
 test("a wrong password is tried once, and a missing one says what to set", async () => {

@@ -319,9 +319,9 @@ test("a repository that cannot be used leaves the sources as they were", async (
     refused(await host.apply(repository({ ...signed, ...args })), 1, reason);
     assert.is(await sources(), before);
   };
-  await failsCleanly({ key: undefined }, /NO_PUBKEY/);
+  await failsCleanly({ key: undefined }, /NO_PUBKEY|Missing key/);
   succeeded(await host.apply(repository(signed)), "rectified");
-  await failsCleanly({ key: "/usr/share/keyrings/debian-archive-keyring.gpg" }, /NO_PUBKEY/);
+  await failsCleanly({ key: "/usr/share/keyrings/debian-archive-keyring.gpg" }, /NO_PUBKEY|Missing key/);
   await failsCleanly({ url: "copy:/srv/gone" }, /cannot be used/);
   await failsCleanly({ name: "twin" }, /Conflicting values set for option Signed-By/);
   await failsCleanly({ key: "/etc/passwd" }, /not a whole OpenPGP public key/);

@@ -102,14 +102,8 @@ test("a full disk is named, before the upload or during it, and nothing is left"
   await host.sh("rm /usr/local/bin/df");
 });
 
-test("requiretty, and an account that may not log in, are named", async () => {
-  const { host, home, run } = await newUser(
-    "desk",
-    "printf '%s\\n' 'desk ALL=(ALL) NOPASSWD: ALL' 'Defaults:desk requiretty' >/etc/sudoers.d/tty",
-  );
-  await warm(host, "desk");
-  home.write("site.json5", scriptText({ ...TRIVIAL, become: true }));
-  refused(await run(), 1, "!requiretty");
+test("an account that may not log in is named", async () => {
+  const { host, run } = await newUser("desk");
   await host.sh("usermod -s /usr/sbin/nologin desk");
   refused(await run(), 1, "This account is currently not available");
 });

@@ -10,6 +10,8 @@ const OWN_PROMPT = /\[trowel wants the password of ([^\]]*)\]/;
 /** sudo-rs puts the prompt in brackets before each of PAM's questions. */
 const SUDO_RS_PREFIX = /^\[sudo: (\[.*?\]|authenticate)\]/;
 const USUAL_QUESTION = /^(doas \(.*\) )?password:$/i;
+/** sudo writes these in pieces. */
+const COMPLAINT = /^(sudo|sudo-rs|doas)(:|$)/;
 /** How long an unfinished line must stand before it is taken for a question. */
 const QUESTION_MS = 400;
 
@@ -48,8 +50,11 @@ export class Dialogue {
       const text = line.replace(SUDO_RS_PREFIX, "").trim();
       const respond = (): void => void this.#respond(line, text).catch(this.#fail);
       if (OWN_PROMPT.test(text) || USUAL_QUESTION.test(text)) respond();
-      else if (/\p{L}/u.test(text) && !/^(sudo|doas)[\w-]*:?$/.test(text))
-        this.#timer = setTimeout(respond, QUESTION_MS);
+      else if (/\p{L}/u.test(text) && !COMPLAINT.test(text)) {
+        // On a busy host the rest of the line may be waiting to be read when the time is up.
+        const heard = this.#heard;
+        this.#timer = setTimeout(() => setImmediate(() => heard === this.#heard && respond()), QUESTION_MS);
+      }
     });
   }
 

@@ -17,7 +17,7 @@ for place in /tmp /var/tmp /dev/shm "$HOME"; do
   if : >"$copy/trowel" && chmod 700 "$copy/trowel" && [ -x "$copy/trowel" ]; then
     printf '\\ntrowel: send\\n'
     head -c "$2" >"$copy/trowel" && [ "$(wc -c <"$copy/trowel")" -eq "$2" ] && exec "$copy/trowel" __worker copy
-    rm -rf "$copy"; exit 1
+    rm -rf "$copy"; break
   fi
   rm -rf "$copy"
 done

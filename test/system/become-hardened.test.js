@@ -86,6 +86,19 @@ test("under targetpw the other user's password is asked for, and the login's is 
   succeeded(await host.apply(script, { user: "admin", env: given }), "rectified");
 });
 
+test("a host's second question is shown as one clean line, and gets no stored password", async () => {
+  const host = await withDefaults();
+  const sudo = String.raw`#!/bin/sh
+    printf 'sudo: unable to resolve' >&2; sleep 0.6; printf ' host\nLDAP Password: ' >&2; head -n1 >/tmp/answers
+    printf '\033[2J\033]0;title\007Again\rPassword: ' >&2; head -n1 >>/tmp/answers`;
+  await host.write("/usr/local/bin/sudo", sudo);
+  await host.sh("chmod +x /usr/local/bin/sudo");
+  const run = await host.applyOverSsh(AS_ROOT, ADMIN);
+  await host.sh("rm /usr/local/bin/sudo");
+  refused(run, 1, 'sudo asks "Again Password:"');
+  assert.is(await host.sh("cat /tmp/answers"), passwordOf("admin"));
+});
+
 test("noexec, and requiretty on a host without script, are named", async () => {
   const host = await withDefaults("noexec");
   refused(await host.apply(AS_ROOT, { user: "deploy" }), 1, "!noexec");
@@ -111,7 +124,7 @@ test("log_input records a run but not the password, and nothing once it is off f
   assert.is(await host.sh(logged), "");
 });
 
-test("with every temporary folder noexec, a user who cannot reach the executable is become by way of root", async () => {
+test("where temporary folders are noexec or full, a user who cannot reach the executable is become by way of root", async () => {
   const host = await withDefaults();
   await host.sh(`for place in /tmp /var/tmp /dev/shm; do mount -t tmpfs -o noexec tmpfs $place; done
     cp /opt/trowel/trowel ~admin; install -d -o www-data /srv/www`);
@@ -123,7 +136,9 @@ test("with every temporary folder noexec, a user who cannot reach the executable
     await host.sh("cat /srv/www/a"),
     /^Uid:\t33\t33\t33\t33\nGid:\t33\t33\t33\t33$.*^Groups:\t33 $/ms,
   );
+  await host.sh("mount -t tmpfs -o size=1m tmpfs /tmp");
   assert.is((await run("undo")).status, 0);
+  await host.sh("umount /tmp");
   await host.sh("test ! -e /srv/www/a; sed -i 's/^admin.*/admin ALL=(www-data) ALL/' /etc/sudoers.d/lab");
   refused(await run("site.json5"), 1, "no temporary folder", "by way of root");
 });

@@ -8,16 +8,28 @@ const isSlow = process.argv[2] === "--slow";
 const words = process.argv.slice(isSlow ? 3 : 2);
 // These two build for a minute before they need a host, which is as long as the lab's first image takes.
 const startsFirst = (file) => /system\/(npm|release)\./.test(file);
-const queue = (isSlow ? ["slow"] : ["system", "e2e", "unit"])
-  .flatMap((kind) => fs.globSync(path.join(import.meta.dirname, kind, "**/*.test.js")).sort())
-  .map((file) => path.relative(process.cwd(), file))
-  .filter((file) => words.length === 0 || words.some((word) => file.includes(word)))
-  .sort((a, b) => startsFirst(b) - startsFirst(a));
+const filesOf = (...kinds) =>
+  kinds
+    .flatMap((kind) => fs.globSync(path.join(import.meta.dirname, kind, "**/*.test.js")).sort())
+    .map((file) => path.relative(process.cwd(), file))
+    .sort((a, b) => startsFirst(b) - startsFirst(a));
+// The others use no lab host, only build releases, or choose their host's release themselves.
+const dependsOnDebian = (file) => {
+  const source = fs.readFileSync(file, "utf8");
+  return !startsFirst(file) && /(sharedHost|bootHost|bootCrowd)\((?!\{\s*debian:)/.test(source);
+};
+const plainly = (file) => ({ file, name: file });
+const onDebian13 = (file) => ({ file, name: `${file} on debian-13`, settings: { LAB_DEBIAN: "13" } });
+const queue = (
+  isSlow
+    ? [...filesOf("slow").map(plainly), ...filesOf("system").filter(dependsOnDebian).map(onDebian13)]
+    : filesOf("system", "e2e", "unit").map(plainly)
+).filter(({ name }) => words.length === 0 || words.some((word) => name.includes(word)));
 const totals = { passed: 0, failed: 0, skipped: 0 };
 
-async function runFile(file) {
+async function runFile({ file, name, settings }) {
   const started = Date.now();
-  const env = { ...process.env, NO_COLOR: "1" };
+  const env = { ...process.env, NO_COLOR: "1", ...settings };
   const { status, output } = await execute(process.execPath, [file], {
     env,
     detached: false,
@@ -31,7 +43,7 @@ async function runFile(file) {
   totals.failed += failed;
   totals.skipped += skipped;
   console.log(
-    `${failed ? "FAIL" : "ok  "} ${file} (${passed} passed, ${Math.round((Date.now() - started) / 1000)} s)`,
+    `${failed ? "FAIL" : "ok  "} ${name} (${passed} passed, ${Math.round((Date.now() - started) / 1000)} s)`,
   );
   if (failed) console.log(output);
   else for (const [line] of output.matchAll(/^SKIPPED .*/gm)) console.log(`     ${line}`);

@@ -1,27 +1,23 @@
 import { execFileSync, spawn, spawnSync } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
-import { execute, scratch, scriptText, TROWEL, trowel, until, writeFiles } from "../support/trowel.js";
-import { BASE, imageLayers } from "./image.js";
+import { execute, TROWEL, until, writeFiles } from "../support/trowel.js";
+import { imageLayers } from "./image.js";
+import { Machine, running, shellAs } from "./machine.js";
 import { labNetwork } from "./network.js";
-import { CACHE } from "./tools.js";
 
-/** Logs in as root, admin (sudo with a password), deploy (sudo without) and plain (no sudo). */
-export const LAB_KEY = path.join(BASE, "key");
+export { LAB_KEY } from "./machine.js";
 export const passwordOf = (user) => `${user}-password`;
 
-const HOST_PATH = "PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 const REBOOT_STATUS = 133;
 const GOING_DOWN = "lab: the host is going down";
 const UNLESS_GOING_DOWN = `[ ! -e /run/lab-going-down ] || { echo ${GOING_DOWN} >&2; exit 1; };`;
-const running = new Set();
 
 /** A throwaway Debian machine with systemd, sshd and sudo. `dist/` is at `/opt/trowel`, read-only. */
-class Host {
+class Host extends Machine {
   #nspawn;
   #folder;
   #command;
-  #scripts = 0;
   /** Settles when the latest boot is complete. */
   #up;
   #comesBack = true;
@@ -32,7 +28,7 @@ class Host {
     const layers = imageLayers(image);
     const network = labNetwork();
     Object.assign(this, network.claim());
-    this.#folder = fs.mkdtempSync(path.join(CACHE, "host-"));
+    this.#folder = this.register(this.address);
     this.#command = [
       path.join(import.meta.dirname, "boot.sh"),
       this.name,
@@ -41,10 +37,6 @@ class Host {
       network.bridge,
       `--bind-ro=${path.dirname(TROWEL)}:/opt/trowel`,
     ];
-    const hostKey = fs.readFileSync(path.join(BASE, "root/etc/ssh/ssh_host_ed25519_key.pub"), "utf8");
-    this.knownHosts = path.join(this.#folder, "known_hosts");
-    fs.writeFileSync(this.knownHosts, `${this.address} ${hostKey}`);
-    running.add(this);
     this.#up = this.#start();
     await this.#up;
     await until(`sshd starts on ${this.name}`, () => this.#runs("ssh"));
@@ -143,45 +135,9 @@ class Host {
     return !fs.existsSync(`${this.root}/run/lab-going-down`) && fs.existsSync(`${this.root}/run`);
   }
 
-  #enter(command, { user = "root", env = {}, ...options }) {
-    const home = user === "root" ? "/root" : `/home/${user}`;
-    const variables = Object.entries({ HOME: home, ...env }).map(([name, value]) => `${name}=${value}`);
-    const asUser = user === "root" ? [] : ["setpriv", `--reuid=${user}`, `--regid=${user}`, "--init-groups"];
-    const shell = ["env", "-i", "-C", home, HOST_PATH, ...variables, ...asUser, "sh", "-ec", command];
+  #enter(command, { user, env, ...options }) {
+    const shell = shellAs(command, user, env);
     return execute("nsenter", ["-t", this.pid, "-a", ...shell], { ...options, env: process.env });
-  }
-
-  /** Like `try`, but the command must succeed. Gives its trimmed output. */
-  async sh(command, options) {
-    const { status, stdout, stderr } = await this.try(command, options);
-    if (status !== 0) throw new Error(`${command}: status ${status}\n${stdout}${stderr}`);
-    return stdout.trim();
-  }
-
-  write(file, contents, options) {
-    return this.sh('mkdir -p "$(dirname "$F")"; cat >"$F"', {
-      ...options,
-      input: contents,
-      env: { F: file },
-    });
-  }
-
-  /** Applies a script with the executable running on the host itself. */
-  apply(script, { flags = [], ...options } = {}) {
-    const file = `/run/scripts/${++this.#scripts}.json5`;
-    const files = { [file]: scriptText(script) };
-    return this.try(`exec /opt/trowel/trowel ${flags.join(" ")} ${file}`, { ...options, files });
-  }
-
-  /** The flags that reach this host over SSH. */
-  login(user = "root") {
-    return ["-h", `${user}@${this.address}`, "-i", LAB_KEY, "--knownHosts", this.knownHosts];
-  }
-
-  /** Applies a script from this machine over SSH. `files` are written beside it. */
-  applyOverSsh(script, { user, flags = [], files = {}, cwd = scratch(), ...options } = {}) {
-    writeFiles(cwd, { ...files, "site.json5": scriptText(script) });
-    return trowel([...this.login(user), ...flags, "site.json5"], { cwd, ...options });
   }
 
   async stop() {

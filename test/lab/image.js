@@ -49,3 +49,21 @@ export function imageLayers({ debian = DEBIAN, installed = [], available = [] } 
   }
   return folders.map((folder) => path.join(folder, "root"));
 }
+
+// The kernel's package needs a maker of RAM disks, and this is the quickest.
+const VM_PACKAGES = [
+  "linux-image-cloud-amd64",
+  "tiny-initramfs",
+  "udev",
+  "kmod",
+  "nftables",
+  "e2fsprogs",
+  "iproute2",
+];
+
+/** The folder that holds a virtual machine's `kernel` and `disk`. */
+export function vmImage({ installed = [], ...image } = {}) {
+  const script = path.join(import.meta.dirname, "vm-disk.sh");
+  const layers = imageLayers({ debian: 12, ...image, installed: [...VM_PACKAGES, ...installed] }).join(":");
+  return build(`vm-${digest(layers + fs.readFileSync(script))}`, script, layers);
+}

@@ -22,8 +22,9 @@ export async function hostKey(host, type = "ed25519") {
 /** Puts the executable in a user's cache without an upload. `wrapper` is a shell script to stand there instead. */
 export async function warm(host, user = "root", wrapper = undefined) {
   const place = wrapper ? "cat >trowel; chmod 700 trowel" : "ln -s /opt/trowel/trowel .";
+  const [, build, platform] = /build (.*), (.*)\)/.exec((await trowel(["--version"])).stdout);
   await host.sh(
-    `name=trowel-$(id -u)-$(/opt/trowel/trowel --version | sed -E 's/.*build (.*), (.*)\\)/\\1-\\2/')
+    `name=trowel-$(id -u)-${build}-${platform}
     mkdir -p .cache/trowel/$name; cd .cache/trowel/$name; rm -f trowel; ${place}; touch -d tomorrow ok`,
     { user, input: wrapper && `#!/bin/sh\n${wrapper}\n` },
   );

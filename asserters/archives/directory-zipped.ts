@@ -1,3 +1,4 @@
+import { claim } from "../../src/sdk/claims.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { limitMatching } from "../../src/sdk/matching.ts";
 import type { Packed } from "../../src/system/archives/packing.ts";
@@ -34,7 +35,9 @@ export class DirectoryZipped extends Asserter({
     );
     if (globs.length > 0 && this.#chosen.length === 0)
       throw this.errorAt("globs", `Nothing in ${directory} matches "globs"`);
-    return files.find(zipFile, "file") !== undefined && zipHolds(this.system, zipFile, this.#chosen);
+    const holds =
+      files.find(zipFile, "file") !== undefined && (await zipHolds(this.system, zipFile, this.#chosen));
+    return claim(this.container, { path: zipFile, type: "file", isWhole: true, rewrites: !holds }, holds);
   }
 
   async rectify(): Promise<void> {

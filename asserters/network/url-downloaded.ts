@@ -1,3 +1,4 @@
+import { claim } from "../../src/sdk/claims.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { hasAttributes } from "../../src/system/files/disk.ts";
 import { shownUrl } from "../../src/system/http/address.ts";
@@ -44,7 +45,9 @@ export class UrlDownloaded extends Asserter({
     const attributes = await accounts.attributes(this.args);
     const entry = files.find(file, "file");
     this.#hasContent = entry !== undefined && (await files.digest(file)) === digest;
-    return entry !== undefined && this.#hasContent && hasAttributes(entry, attributes);
+    const holds = entry !== undefined && this.#hasContent && hasAttributes(entry, attributes);
+    const content = { isWhole: true, rewrites: !this.#hasContent };
+    return claim(this.container, { path: file, type: "file", ...content, ...attributes }, holds);
   }
 
   async rectify(): Promise<void> {

@@ -12,9 +12,19 @@ export interface Earlier {
 /** The claims by real path, as far as the notes have been read. A run that changes nothing makes none. */
 const indexes = new WeakMap<KeyedValues, { position: number; byPath: Map<string, Earlier[]> }>();
 
+/** By inode, the first of a file's names that was claimed. An edit under one name shows under all. */
+const firstNames = new Map<string, string>();
+
 function realPath({ files }: System, { path, isReal, type }: Want): string {
+  if (isReal) return path;
   try {
-    return isReal ? path : files.resolve(path, type !== "link" && type !== "nothing").path;
+    const follows = type !== "link" && type !== "nothing";
+    const { path: real, entry } = files.resolve(path, follows);
+    if (!follows || !entry?.inode) return real;
+    const first = firstNames.get(entry.inode);
+    if (first && files.resolve(first).entry?.inode === entry.inode) return first;
+    firstNames.set(entry.inode, real);
+    return real;
   } catch {
     // It was claimed as another user, and is out of this one's reach.
     return path;

@@ -22,12 +22,12 @@ const warnings = ({ stderr }) =>
 
 test("several texts beside one match converge, in a preview too, and also across users", async () => {
   const cwd = scratch({ f: "[server]\nport=1\n[client]\n" });
-  sh(cwd, "chmod 666 f");
+  sh(cwd, "chmod 666 f; ln f twin");
   const become = process.getuid() === 0 && "nobody";
   const script = [
     put("f", "after", "^\\[server\\]\\n", "a=1\n"),
     { ...put("f", "after", "\\[server]\\n", "b=2\n"), become },
-    put("./f", "after", "^\\[server\\]\\n", "c=3\n"),
+    put("./twin", "after", "^\\[server\\]\\n", "c=3\n"),
     put("f", "before", "^\\[client\\]", "y=1\n"),
     put("f", "before", "^\\[client\\]", "x=1\n"),
   ];

@@ -21,10 +21,7 @@ const EDITS = [
 
 async function measured(script, options) {
   const gauge = memoryGauge();
-  const started = Date.now();
   const run = await apply(script, { ...options, started: gauge.started });
-  if (process.env.V)
-    console.log(JSON.stringify(script).slice(0, 90), options.flags, gauge.peak, Date.now() - started);
   assert.is(run.status, 0, run.output);
   assert.ok(gauge.peak < 500, `${JSON.stringify(script)} took ${gauge.peak} MB`);
   return run;

@@ -26,12 +26,16 @@ export function freeCopies(size: number): void {
   // The last subject of a regular expression stays alive until the next match.
   /^/.test("");
   collector();
+  // Buffers are freed in the background, which the next collection waits for.
+  collector();
 }
 
 export function readText({ files }: System, file: string): TextFile {
   const { size } = files.need(file, "file").entry;
   freeCopies(size);
-  const text = decodeTextFile(files.read(file));
+  // In a call of its own, whose end lets go of the bytes.
+  const decode = (): TextFile => decodeTextFile(files.read(file));
+  const text = decode();
   freeCopies(size);
   return text;
 }

@@ -2,6 +2,7 @@ import type { Owner } from "../accounts/accounts.ts";
 import type { System } from "../system.ts";
 import { decodeTextFile, type TextFile } from "../text/text-file.ts";
 import type { Content } from "./disk.ts";
+import type { Files } from "./files.ts";
 
 export interface ManagedFile {
   file: string;
@@ -30,12 +31,15 @@ export function freeCopies(size: number): void {
   collector();
 }
 
+/** A call of its own, since a caller's frame would keep the bytes alive. */
+function decodeFile(files: Files, file: string): TextFile {
+  return decodeTextFile(files.read(file));
+}
+
 export function readText({ files }: System, file: string): TextFile {
   const { size } = files.need(file, "file").entry;
   freeCopies(size);
-  // In a call of its own, whose end lets go of the bytes.
-  const decode = (): TextFile => decodeTextFile(files.read(file));
-  const text = decode();
+  const text = decodeFile(files, file);
   freeCopies(size);
   return text;
 }

@@ -15,6 +15,8 @@ export interface Settlement {
 const MOST_RUNS = 6;
 /** The next run's edits look ahead too. Each one that is followed in that doubles the work. */
 const NESTED_EDITS = 6;
+/** Beyond this a rival is only named, as trying whole runs would take minutes. */
+const LOOK_AHEAD_CHARACTERS = 16 << 20;
 const REREAD_CHARACTERS = 1 << 20;
 
 /** The file as the next assertion would read it: an edit can change what its line ends are taken to be. */
@@ -87,6 +89,7 @@ export function settle(before: TextFile, text: string, edits: TextEdit[], wasCal
   // The engine asserts again anyway, which will do for a file too large to try twice.
   const holdsItself = text.length > REREAD_CHARACTERS || holds(file, edits, edits.length - 1);
   if (wasCalm && rival === undefined && holdsItself) return { file, isCalm: true };
+  if (text.length > LOOK_AHEAD_CHARACTERS) return { file, rival, isCalm: false };
   for (let run = 0; run < MOST_RUNS; run++) {
     const next = afterRun(file, edits);
     if (!next) return { file, rival, isCalm: false };

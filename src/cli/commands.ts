@@ -39,8 +39,8 @@ export const COMMANDS = [
   },
   {
     name: "secret",
-    usage: "secret <keygen|encrypt|decrypt> [file]",
-    description: "Make a key, or encrypt or decrypt a variable file",
+    usage: "secret <keygen|encrypt|decrypt|edit> [file]",
+    description: "Make a key, or encrypt, decrypt or edit a secret file",
     options: SECRET_OPTIONS,
   },
   {

@@ -71,7 +71,7 @@ async function encryptFile(context: Context, file = "-"): Promise<void> {
 
 async function decryptFile(context: Context, file = "-"): Promise<void> {
   const { recipient, outFile } = context.options;
-  if (recipient.length > 0) throw new UsageError("--recipient goes only with encrypt");
+  if (recipient.length > 0) throw new UsageError("--recipient goes only with encrypt and edit");
   const { bytes, name } = take(context, file);
   if (!isEncrypted(bytes, name)) throw new ScriptError(`${name} is not in the age format`);
   const plain = await decrypt(bytes, name, await context.identities());
@@ -79,15 +79,18 @@ async function decryptFile(context: Context, file = "-"): Promise<void> {
   await put(outFile, plain, PRIVATE);
 }
 
-const ACTIONS = new Map([
+type Action = (context: Context, file: string | undefined) => Promise<unknown>;
+
+const ACTIONS = new Map<string, Action>([
   ["keygen", keygen],
   ["encrypt", encryptFile],
   ["decrypt", decryptFile],
+  ["edit", async (...args) => (await import("./secret-edit.ts")).editSecret(...args)],
 ]);
 
 export async function manageSecret(context: Context, [name = "", file]: string[]): Promise<number> {
   const action = ACTIONS.get(name);
   if (!action) throw new UsageError(`Unknown action "${name}"${didYouMean(name, [...ACTIONS.keys()])}`);
-  await action(context, file);
-  return EXIT.done;
+  const status = await action(context, file);
+  return typeof status === "number" ? status : EXIT.done;
 }

@@ -19,6 +19,19 @@ export async function encrypt(plain: Buffer, recipients: string[]): Promise<stri
   return armor.encode(await encrypter.encrypt(plain));
 }
 
+/** How many keys a file is encrypted for, and how many of them are of a kind that `encrypt` does not take. */
+export function countRecipients(bytes: Buffer, name: string): { all: number; foreign: number } {
+  const text = armoredText(bytes, name);
+  const file = Buffer.from(text === undefined ? bytes : armor.decode(text));
+  const header = file.toString("latin1", 0, file.indexOf("\n--- "));
+  // Some programs add a stanza of nonsense, so that readers stay tolerant.
+  const kinds = (header.match(/(?<=^-> )\S+/gm) ?? []).filter((kind) => !kind.endsWith("-grease"));
+  return {
+    all: kinds.length,
+    foreign: kinds.filter((kind) => !/^(X25519|mlkem\w+|p256tag)$/.test(kind)).length,
+  };
+}
+
 /** What the header alone says against decrypting a file. */
 function obstacle(file: Uint8Array): string | undefined {
   const [first = "", second = ""] = Buffer.from(file.subarray(0, 200)).toString("latin1").split("\n");

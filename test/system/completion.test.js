@@ -25,6 +25,7 @@ const CASES = [
   ["trowel --var a=b -h root@web:22 webs", "ite.json5"],
   ["trowel --output json asserters FileRen", "dered"],
   ["trowel secret keyg", "en"],
+  ["trowel secret edi", "t"],
   ["trowel secret encrypt webs", "ite.json5"],
   ["trowel secret encrypt --recip", "ient"],
   ["trowel completion fi", "sh"],

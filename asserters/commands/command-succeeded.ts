@@ -1,4 +1,5 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
+import { tailOf } from "../../src/sdk/secrets.ts";
 import type { Shape } from "../../src/sdk/shape.ts";
 import { askCommand, type Command, runCommand } from "../../src/system/commands.ts";
 import { errorMessage, Unknowable } from "../../src/system/errors.ts";
@@ -132,8 +133,8 @@ export class CommandSucceeded extends Asserter({
     const { stdout, stderr, exitCode } = this.#ran;
     return {
       command,
-      stdout: stdout.slice(-KEPT_CHARACTERS),
-      stderr: stderr.slice(-KEPT_CHARACTERS),
+      stdout: tailOf(stdout, KEPT_CHARACTERS),
+      stderr: tailOf(stderr, KEPT_CHARACTERS),
       exitCode,
       truncated: Math.max(stdout.length, stderr.length) > KEPT_CHARACTERS || undefined,
     };

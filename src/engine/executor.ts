@@ -4,6 +4,8 @@ import { possibleStateFolders } from "../journal/state-folder.ts";
 import type { Controller } from "../sdk/asserter.ts";
 import type { Registry } from "../sdk/catalogue.ts";
 import { member, type ScriptNode } from "../sdk/node.ts";
+import { useSecrets } from "../secrets/in-force.ts";
+import type { Secrets } from "../secrets/masking.ts";
 import { PreviewDisk } from "../system/files/preview-disk.ts";
 import { RealDisk } from "../system/files/real-disk.ts";
 import type { Json } from "../system/ledger.ts";
@@ -11,6 +13,7 @@ import { currentUser } from "../system/os-info.ts";
 import { type FinalCheck, System, type SystemContext, type SystemOptions } from "../system/system.ts";
 import { containerFor } from "./container.ts";
 import { Convergence, withTimeout } from "./converge.ts";
+import { discretionFor } from "./discretion.ts";
 import { doubt } from "./doubt.ts";
 import { reportError } from "./events.ts";
 import { JournalWriter } from "./journal-writer.ts";
@@ -65,13 +68,18 @@ export class Executor implements Runner {
     this.#controller = controller;
   }
 
+  get secrets(): Secrets {
+    return this.#state.secrets;
+  }
+
   /** The host as it is now. `task` is what a final check is blamed on. */
   newSystem(options: SystemOptions = {}, task?: Task): System {
     this.#dropStale();
     const { secrets } = this.#state;
+    useSecrets(secrets);
     return new System(this.#context, {
       ...options,
-      diff: this.#setup.settings.diff ? { isSecret: (text) => secrets.appearIn(text) } : undefined,
+      diff: this.#setup.settings.diff ? (options.diff ?? discretionFor(secrets)) : undefined,
       checkAtEnd: (id, check) =>
         void (check ? this.#finalChecks.set(id, { task, check }) : this.#finalChecks.delete(id)),
     });
@@ -107,8 +115,10 @@ export class Executor implements Runner {
     const warnings: string[] = [];
     const warn = (text: string): void => void warnings.push(text);
     const args = (): Json => container.interpolator(member(task.node, "with") ?? "{({})}");
-    const recorder = this.journal.recorder({ task, asserter, args, warn });
-    const system = this.newSystem({ signal: timeout?.signal, recorder, warn }, task);
+    const author = { task, asserter, args, files: () => system.files };
+    const diff = discretionFor(secrets, this.#setup.secretTargets, author);
+    const recorder = this.journal.recorder({ task, asserter, args, warn, diff });
+    const system: System = this.newSystem({ signal: timeout?.signal, recorder, warn, diff }, task);
     const container = containerFor(task, system, this.#scope, this.#controller);
     const learnResult = task.secret ? watchSecretTask(task, container, this.#state) : undefined;
     if (!asserter?.previewable) maskPrinting(secrets);

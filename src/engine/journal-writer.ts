@@ -3,7 +3,9 @@ import type { AsserterClass } from "../sdk/asserter.ts";
 import { isRecord } from "../sdk/shape.ts";
 import type { Secrets } from "../secrets/masking.ts";
 import type { Change, Recorder } from "../system/changes.ts";
+import type { Discretion } from "../system/differ.ts";
 import type { Json } from "../system/ledger.ts";
+import { markedIntent, secretParts } from "./journal-secrets.ts";
 import type { Setup } from "./request.ts";
 import type { Task } from "./runner.ts";
 
@@ -12,6 +14,7 @@ export interface Recording {
   asserter: AsserterClass | undefined;
   /** The assertion's arguments, evaluated. */
   args(): Json;
+  diff: Discretion;
   warn(text: string): void;
 }
 
@@ -67,13 +70,18 @@ export class JournalWriter {
     let isReplayed = false;
     return {
       beforePath: async (path, before, intent) => {
-        const marked = this.#secrets.isEmpty ? intent : { ...intent, amidSecrets: true };
+        const marked = markedIntent({ path, before, intent }, recording, this.#secrets);
         const { made, lost } = await (await this.#open()).beforePath(step, path, before, marked);
         if (lost) recording.warn(`The change to ${path} is not reversible: ${lost}`);
         return made;
       },
       beforeChange: async (change) => {
-        if (typeof change.undo === "object") return (await this.#open()).add({ ...change.undo, step });
+        if (typeof change.undo === "object")
+          return (await this.#open()).add({
+            ...change.undo,
+            step,
+            secretParts: secretParts(change.undo.data, this.#secrets),
+          });
         if (!change.undo) await this.#addIrreversible(step, this.#describe(change, recording.task));
         if (!isReplayed) await this.#recordReplay(change, recording);
         isReplayed = true;

@@ -1,5 +1,6 @@
 import type { Facts, HostInfo } from "../expression/scope.ts";
 import type { Plan } from "../script/plan.ts";
+import type { SecretTargets } from "../script/secret-targets.ts";
 import type { Controller } from "../sdk/asserter.ts";
 import type { Json, Updates } from "../system/ledger.ts";
 import type { SystemContext } from "../system/system.ts";
@@ -56,6 +57,7 @@ export interface Setup extends Pick<SystemContext, "workingDir" | "named" | "isR
   facts: Facts;
   /** The root script. An undo has none, and keeps no journal. */
   script: string | undefined;
+  secretTargets?: SecretTargets;
 }
 
 /** How a request ended on a host. */

@@ -3,6 +3,7 @@ import type { Facts, HostInfo } from "../expression/scope.ts";
 import { newWarnings } from "../expression/warnings.ts";
 import { possibleStateFolders } from "../journal/state-folder.ts";
 import { namedSubjects } from "../script/plan.ts";
+import { secretTargets } from "../script/secret-targets.ts";
 import type { Registry } from "../sdk/catalogue.ts";
 import { currentUser } from "../system/os-info.ts";
 import { needsOf } from "./asserter-needs.ts";
@@ -56,6 +57,7 @@ export class Session {
       facts: factsHere(host),
       workingDir: process.cwd(),
       script: plan?.scripts.at(-1)?.file,
+      secretTargets: plan && secretTargets(plan, asserters),
       named: plan && namedSubjects(plan, asserters),
       isRemote: channel.isRemote === true || "SSH_CONNECTION" in process.env,
       stateFolders: possibleStateFolders(),

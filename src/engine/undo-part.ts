@@ -2,13 +2,16 @@ import type { Replay } from "../journal/format.ts";
 import { Reversal } from "../journal/reversal.ts";
 import { parseDocument } from "../script/document.ts";
 import { mapStrings, type ObjectNode } from "../sdk/node.ts";
+import type { Secrets } from "../secrets/masking.ts";
 import type { Preview } from "../system/preview.ts";
-import type { System } from "../system/system.ts";
+import type { System, SystemOptions } from "../system/system.ts";
+import { discretionInUndo, secretsOfEntries } from "./journal-secrets.ts";
 import type { Runner } from "./runner.ts";
 
 /** What undoing needs of the executor. */
 interface Hands extends Pick<Runner, "attempt"> {
-  newSystem(): System;
+  secrets: Secrets;
+  newSystem(options: SystemOptions): System;
   forget(): void;
 }
 
@@ -29,6 +32,7 @@ export class UndoPart {
   constructor(run: string, login: number, preview: Preview | undefined, executor: Hands) {
     this.#reversal = Reversal.open(run, login, preview);
     this.#executor = executor;
+    executor.secrets.learn(secretsOfEntries(this.#reversal?.log.entries ?? []));
   }
 
   get #listed(): Reversal {
@@ -41,14 +45,10 @@ export class UndoPart {
   }
 
   async reverse(index: number): ReturnType<Runner["reverse"]> {
-    const system = this.#executor.newSystem();
+    const system = this.#executor.newSystem({ diff: discretionInUndo(this.#listed.pathChange(index)) });
     try {
       const reversed = await this.#listed.reverse(index, system);
-      const change = this.#listed.pathChange(index);
-      const diff = system.differ?.text;
-      if (!change?.intent.amidSecrets) return { ...reversed, diff };
-      const note = `${change.path}: content not shown: the run had secrets\n`;
-      return { ...reversed, diff: diff?.replace(/^--- .*/ms, () => note) };
+      return { ...reversed, diff: system.differ?.text };
     } finally {
       this.#executor.forget();
     }

@@ -150,6 +150,7 @@ export async function undo(work: Undo, session: Session, rehearse: () => Session
       const rehearsal = rehearse();
       const trial = new Undoing(log, rehearsal, () => {});
       await trial.run(channel.stop).finally(() => rehearsal.close());
+      session.state.secrets.learn(rehearsal.state.secrets.learnt);
       if (trial.conflicts.length > 0) throw new Error(refusal(trial.conflicts, assertOnly));
     }
     const ending = await new Undoing(log, session, report).run(channel.stop);

@@ -46,7 +46,7 @@ export interface Irreversible {
 }
 
 /** One change. `step` orders it among those of other users. */
-export type JournalEntry = { step: number } & (
+export type JournalEntry = { step: number; secretParts?: string[] } & (
   | UndoEntry
   | { kind: "path"; data: PathChange }
   | { kind: "irreversible"; data: Irreversible }
@@ -58,6 +58,8 @@ export interface StoredEntry {
   kind: string;
   step: number;
   data: unknown;
+  /** What an undo masks. */
+  secretParts?: string[];
 }
 
 /** How things stood when the run ended, where a command of the same run made that differ from the journal. */

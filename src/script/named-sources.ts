@@ -16,7 +16,7 @@ export async function findSources(
 ): Promise<{ sources: Sources | undefined; errors: ScriptError[] }> {
   let sources: Sources | undefined;
   const errors = new Map<string, ScriptError>();
-  for (const { script, node, asserter, args } of everyAssertion({ scripts })) {
+  for (const { script, node, asserter, args, secret } of everyAssertion({ scripts })) {
     const shapes = asserters.get(asserter)?.declaration?.args ?? {};
     for (const key in shapes) {
       const kind = shapes[key]?.parts.source;
@@ -30,7 +30,7 @@ export async function findSources(
       } catch (cause) {
         const inTemplate = cause instanceof ScriptError ? cause.place : undefined;
         let error = new ScriptError(errorMessage(cause), inTemplate ?? name, { cause });
-        if (inTemplate && isMarkedSecret(node)) {
+        if (inTemplate && (secret || isMarkedSecret(node))) {
           sourceTexts.delete(inTemplate.filename);
           error = hiddenError("The template", inTemplate);
         }

@@ -5,7 +5,12 @@ import { HIDDEN, MASK } from "../secrets/masking.ts";
 import { sourceTexts } from "./document.ts";
 
 /** An error about any other key of a secret assertion gives nothing away. */
-const PLAIN_KEYS = ["assert", "id", "tags", "notify", "timeout", "retry", "ignoreErrors", "secret"];
+const PLAIN_KEYS = ["assert", "use", "id", "tags", "notify", "timeout", "retry", "ignoreErrors", "secret"];
+
+/** An object with one of these is a step. */
+const STEP_KEYS = ["assert", "with", "use", "assertions", "set", "print"];
+/** Those of a group, whose steps inherit its mark. */
+const INNER_KEYS = ["assertions", "onFailure", "always"];
 
 const placeKey = ({ filename, line, column }: Place): string => `${filename}:${line}:${column}`;
 
@@ -22,6 +27,28 @@ export function isMarkedSecret(node: ScriptNode): boolean {
   return Object.keys(node.type === "object" ? node.value : {}).some(
     (key) => /^s/i.test(key) && member(node, key)?.value !== false && closest(key, ["secret"]) !== undefined,
   );
+}
+
+const isStep = (node: ScriptNode): boolean => STEP_KEYS.some((key) => member(node, key));
+
+/** Wherever they stand, as the key above them may be misspelt. Arguments and variables are only data. */
+function markedSteps(node: ScriptNode): ScriptNode[] {
+  if (isStep(node) && isMarkedSecret(node)) return [node];
+  const inner =
+    node.type === "object" ? members(node) : items(node).map((item): [string, ScriptNode] => ["", item]);
+  const isData = (key: string): boolean => isStep(node) && ["with", "vars", "set", "forEach"].includes(key);
+  return inner.flatMap(([key, child]) => (isData(key) ? [] : markedSteps(child)));
+}
+
+/** The values of a secret step, and of the steps in it, that an error must not quote. */
+function secretValues(step: ScriptNode): ScriptNode[] {
+  return members(step).flatMap(([key, value]) => {
+    if (PLAIN_KEYS.includes(key)) return [];
+    if (!INNER_KEYS.includes(key) || value.type !== "array") return withDescendants(value);
+    return items(value).flatMap((inner) =>
+      inner.type === "object" ? secretValues(inner) : withDescendants(inner),
+    );
+  });
 }
 
 export function hiddenError(subject: string, place: Place | undefined): ScriptError {
@@ -52,14 +79,13 @@ function maskLines(filename: string, assertions: ScriptNode[]): void {
 export function concealSecretAssertions(roots: ScriptNode[]): (error: ScriptError) => ScriptError {
   const places = new Set<string>();
   for (const root of roots) {
-    // Wherever they stand: the key above them may be misspelt.
-    const marked = [root, ...children(root), ...children(root).flatMap(children)].filter(
-      (node) => (member(node, "assert") ?? member(node, "with")) && isMarkedSecret(node),
-    );
+    // A script has `assertions` too, but cannot be marked itself.
+    const isLoneStep = member(root, "assertions") === undefined;
+    const marked = (
+      isLoneStep ? [root] : members(root).flatMap(([key, part]) => (key === "vars" ? [] : [part]))
+    ).flatMap(markedSteps);
     if (marked.length > 0) maskLines(root.filename, marked);
-    for (const [key, value] of marked.flatMap(members)) {
-      if (!PLAIN_KEYS.includes(key)) for (const part of withDescendants(value)) places.add(placeKey(part));
-    }
+    for (const part of marked.flatMap(secretValues)) places.add(placeKey(part));
   }
   return (error) => {
     const { place, discreet, subject = "This value" } = error;

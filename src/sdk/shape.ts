@@ -1,3 +1,4 @@
+import { withMaskedQuotes } from "../secrets/in-force.ts";
 import type { Json } from "../system/ledger.ts";
 import { member, type ScriptNode } from "./node.ts";
 import { ScriptError } from "./script-error.ts";
@@ -33,7 +34,7 @@ export class Misfits extends Error {
       const named = atKey ? keys.slice(0, -1) : keys;
       const path = named.map((key) => (typeof key === "number" ? `[${key}]` : `.${key}`)).join("");
       const name = path ? `"${path.replace(/^\./, "")}"` : subject;
-      return new ScriptError(`${name} ${message}`, (atKey && at.key) || at, {
+      return new ScriptError(`${name} ${withMaskedQuotes(message)}`, (atKey && at.key) || at, {
         discreet: isMissing ? `${name} ${message}` : undefined,
         subject: !atKey && /^"[\w.[\]]+"$/.test(name) ? name : undefined,
       });

@@ -1,3 +1,4 @@
+import type { Marks } from "../secrets/veiled-lines.ts";
 import type { Differ } from "./differ.ts";
 import type { Entry } from "./files/disk.ts";
 import type { Key, Keyed } from "./keys.ts";
@@ -14,6 +15,12 @@ export interface PathIntent {
   rewrites: boolean;
   /** Set in the journal when the run had secrets, which an undo cannot find in order to mask them. */
   amidSecrets?: boolean;
+  /** With `amidSecrets`: where they are in the content, which parts of the path they are, and whether a link's target has one. */
+  marks?: Marks;
+  secretParts?: string[];
+  hasSecretTarget?: boolean;
+  /** The temporary file with the new content. It is not kept in the journal. */
+  staged?: string;
   /** The name stops being one of the old file's, rather than that file getting new content. */
   detaches?: boolean;
 }

@@ -1,3 +1,5 @@
+import { MASK } from "../secrets/masking.ts";
+import type { Marks } from "../secrets/veiled-lines.ts";
 import type { Accounts } from "./accounts/accounts.ts";
 import type { Change, PathIntent } from "./changes.ts";
 import { errorReason, Unknowable } from "./errors.ts";
@@ -9,7 +11,23 @@ const TEXT_FILE_BYTES = 1 << 20;
 const WHOLE_DIFF_CHARACTERS = 2 << 20;
 const MOST_EDITS = 4000;
 
-type Shown = { text: string } | { note: string };
+/** Where there is no file, the text is empty and there are no bytes. */
+export interface FileText {
+  text: string;
+  bytes?: Buffer;
+}
+type Shown = FileText | { note: string };
+
+/** Knows where a change has secrets. */
+export interface Discretion {
+  /** False in a run without any. */
+  isWary: boolean;
+  holdsSecret(value: unknown): boolean;
+  /** Gives a text, the reason, if nothing of the content may be shown. */
+  marks(path: string, old: FileText, now: FileText): Marks | string;
+  /** The change takes back the one that the marks are about. */
+  isReversal?: true;
+}
 
 const octal = (mode: number): string => mode.toString(8).padStart(4, "0");
 const show = (value: Json | undefined): string =>
@@ -19,19 +37,32 @@ const show = (value: Json | undefined): string =>
       ? value
       : JSON.stringify(value);
 
+/** A file's text, or why a diff does not show it. */
+export function shownContent(disk: Disk, path: string, entry: Entry | undefined): Shown {
+  if (entry?.type !== "file") return { text: "" };
+  if (entry.size > TEXT_FILE_BYTES) return { note: "the file is over 1 MiB" };
+  try {
+    const bytes = disk.read(path);
+    const { text } = decodeTextFile(bytes);
+    return text.includes("\0") ? { note: "the file is binary" } : { text: text.toWellFormed(), bytes };
+  } catch (error) {
+    return { note: error instanceof Unknowable ? "it is not known yet" : errorReason(error) };
+  }
+}
+
 /** Collects the `diff` of one assertion. */
 export class Differ {
   readonly #disk: Disk;
   readonly #accounts: () => Accounts;
-  readonly #isSecret: (text: string) => boolean;
+  readonly #discretion: Discretion;
   readonly #parts: string[] = [];
   #length = 0;
   #omitted = 0;
 
-  constructor(disk: Disk, accounts: () => Accounts, isSecret: (text: string) => boolean) {
+  constructor(disk: Disk, accounts: () => Accounts, discretion: Discretion) {
     this.#disk = disk;
     this.#accounts = accounts;
-    this.#isSecret = isSecret;
+    this.#discretion = discretion;
   }
 
   get text(): string | undefined {
@@ -43,18 +74,25 @@ export class Differ {
     const changed = Object.entries(values).filter(([, [before, after]]) => show(before) !== show(after));
     this.#add([
       action,
-      ...changed.map(([name, [before, after]]) => `  ${name}: ${show(before)} -> ${show(after)}`),
+      ...changed.map(([name, [before, after]]) => `  ${name}: ${this.#transition(before, after)}`),
     ]);
+  }
+
+  /** Masking a new secret would still show the one that it replaces. */
+  #transition(before: Json | undefined, after: Json | undefined): string {
+    const isReplaced = before !== undefined && before !== null && this.#discretion.holdsSecret(after);
+    return `${isReplaced ? MASK : show(before)} -> ${show(after)}`;
   }
 
   /** Reads the old state now, and gives the function that compares it with the new one. */
   beforePath(path: string, before: Entry | undefined, { rewrites }: PathIntent): () => Promise<void> {
     if (this.#length > WHOLE_DIFF_CHARACTERS) return async () => this.#add([]);
-    const old = rewrites ? this.#content(path, before) : undefined;
+    const old = rewrites ? shownContent(this.#disk, path, before) : undefined;
     return async () => {
       const after = this.#disk.entry(path);
       const lines = await this.#describe(path, before, after);
-      if (old) lines.push(...(await this.#compare(path, before, after, old, this.#content(path, after))));
+      if (old)
+        lines.push(...(await this.#compare(path, before, after, old, shownContent(this.#disk, path, after))));
       this.#add(lines);
     };
   }
@@ -83,28 +121,13 @@ export class Differ {
       ];
       return pairs
         .filter(([, was, is]) => was !== is)
-        .map(([name, was, is]) => `${path}: ${name} ${was} -> ${is}`);
+        .map(([name, was, is]) => `${path}: ${name} ${this.#transition(was, is)}`);
     }
     const lines = before ? [`${path}: remove ${before.type}`] : [];
     if (after?.type === "link") lines.push(`${path}: new link to ${after.target}`);
     else if (after)
       lines.push(`${path}: new ${after.type}, mode ${octal(after.mode)}, owner ${await this.#owner(after)}`);
     return lines;
-  }
-
-  #content(path: string, entry: Entry | undefined): Shown {
-    if (entry?.type !== "file") return { text: "" };
-    if (entry.size > TEXT_FILE_BYTES) return { note: "the file is over 1 MiB" };
-    try {
-      const bytes = this.#disk.read(path);
-      const { text } = decodeTextFile(bytes);
-      if (text.includes("\0")) return { note: "the file is binary" };
-      // Masking the new secret would still show the one it replaces.
-      const isSecret = this.#isSecret(text) || this.#isSecret(path);
-      return isSecret ? { note: "the file holds a secret" } : { text: text.toWellFormed() };
-    } catch (error) {
-      return { note: error instanceof Unknowable ? "it is not known yet" : errorReason(error) };
-    }
   }
 
   async #compare(
@@ -121,18 +144,41 @@ export class Differ {
       const reencoded = before?.type === "file" && after?.type === "file" && before.size !== after.size;
       return reencoded ? [`${path}: only line ends or encoding change`] : [];
     }
+    const marks = this.#discretion.marks(path, old, now);
+    if (typeof marks === "string") return hidden(marks);
     const { structuredPatch } = await import("diff");
     const patch = structuredPatch("", "", old.text, now.text, "", "", {
-      context: 3,
+      context: marks.isGuarded ? 0 : 3,
       maxEditLength: MOST_EDITS,
     });
     if (!patch) return hidden(`over ${MOST_EDITS} lines change`);
     const name = (entry: Entry | undefined): string => (entry?.type === "file" ? path : "/dev/null");
     const range = (start: number, lines: number): string => `${lines === 0 ? start - 1 : start},${lines}`;
-    const hunks = patch.hunks.flatMap((hunk) => [
-      `@@ -${range(hunk.oldStart, hunk.oldLines)} +${range(hunk.newStart, hunk.newLines)} @@`,
-      ...hunk.lines,
-    ]);
-    return [`--- ${name(before)}`, `+++ ${name(after)}`, ...hunks];
+    const [oldLines, nowLines] = await this.#veiled(old, now, marks);
+    const hunks = patch.hunks.flatMap((hunk) => {
+      let [oldAt, nowAt] = [hunk.oldStart - 1, hunk.newStart - 1];
+      return [
+        `@@ -${range(hunk.oldStart, hunk.oldLines)} +${range(hunk.newStart, hunk.newLines)} @@`,
+        ...hunk.lines.map((line) => {
+          if (line.startsWith("\\")) return line;
+          const was = line.startsWith("+") ? undefined : oldLines[oldAt++];
+          const is = line.startsWith("-") ? undefined : nowLines[nowAt++];
+          return line.charAt(0) + (is ?? was ?? "");
+        }),
+      ];
+    });
+    const note = marks.isGuarded
+      ? [`${path}: other lines not shown: a secret assertion may write this file`]
+      : [];
+    return [...note, `--- ${name(before)}`, `+++ ${name(after)}`, ...hunks];
+  }
+
+  async #veiled(old: FileText, now: FileText, marks: Marks): Promise<[string[], string[]]> {
+    if (!marks.isGuarded && marks.old.length + marks.now.length === 0)
+      return [old.text.split("\n"), now.text.split("\n")];
+    const { veiledLines } = await import("../secrets/veiled-lines.ts");
+    if (!this.#discretion.isReversal) return veiledLines(old.text, now.text, marks);
+    const [restored, replaced] = veiledLines(now.text, old.text, marks);
+    return [replaced, restored];
   }
 }

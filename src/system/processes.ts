@@ -2,6 +2,7 @@ import type { ChildProcess } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
 import type { Readable } from "node:stream";
+import { masked, tailOf } from "../secrets/in-force.ts";
 import { explain, unless } from "./errors.ts";
 
 export interface RunOptions {
@@ -38,7 +39,7 @@ export function shellQuote(word: string): string {
 }
 
 export function lastLines(text: string, count = 15): string {
-  return text.slice(-8000).trimEnd().split("\n").slice(-count).join("\n");
+  return masked(tailOf(text, 8000)).trimEnd().split("\n").slice(-count).join("\n");
 }
 
 /** Shows the command, its status and its last lines. */

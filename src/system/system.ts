@@ -1,6 +1,6 @@
 import { Accounts } from "./accounts/accounts.ts";
 import { Changes, type Recorder } from "./changes.ts";
-import { Differ } from "./differ.ts";
+import { Differ, type Discretion } from "./differ.ts";
 import { BECOME_HINT, Unknowable } from "./errors.ts";
 import type { Disk } from "./files/disk.ts";
 import { Files } from "./files/files.ts";
@@ -42,7 +42,7 @@ export interface SystemOptions {
   warn?(text: string): void;
   checkAtEnd?(id: string, check: FinalCheck | undefined): void;
   /** Given under `--diff`. */
-  diff?: { isSecret(text: string): boolean };
+  diff?: Discretion;
   /** For tests of platforms that cannot run here. */
   scripted?: { platform: string; processes: Processes };
 }
@@ -90,7 +90,7 @@ export class System {
     this.warn = warn;
     this.checkAtEnd = checkAtEnd;
     this.named = context.named ?? {};
-    this.differ = diff && new Differ(disk, () => this.accounts, diff.isSecret);
+    this.differ = diff && new Differ(disk, () => this.accounts, diff);
     this.changes = new Changes({ preview, recorder, differ: this.differ, cache, signal });
     this.processes = scripted?.processes ?? new Processes(signal);
     this.files = new Files({

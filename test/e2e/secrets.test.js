@@ -154,7 +154,7 @@ test("an encrypted value is masked in results, diffs, errors, source lines and w
   };
   const run = await withVault(script, { flags: LOUD, files: { "printer.cjs": PRINTER } });
   keptSecret(
-    keptSecret(refused(run, 1, "the file holds a secret", "logged ********", "echo ******** >&2")),
+    keptSecret(refused(run, 1, "+password=********", "logged ********", "echo ******** >&2")),
     "918273",
   );
   keptSecret(
@@ -204,17 +204,90 @@ test("a preview does not quote a secret command as the reason for a later doubt"
   assert.match(run.steps[1].reason, "CommandSucceeded at line");
 });
 
-test("an undo, which has no key, shows no content of a run that had secrets", async () => {
+const edit = (file, line, regex, more) => ({
+  assert: "FileLineExists",
+  with: { file, line, regex },
+  ...more,
+});
+const diffsOf = (run) => run.steps.flatMap(({ diff }) => diff?.match(/^[-+ ](?![-+]{2} ).*/gm) ?? []);
+const journalIn = ({ TROWEL_STATE_DIR: state }) =>
+  fs.globSync(`${state}/**/journal.jsonl`).map(read).join("");
+
+test("a diff and its undo show a file with a secret, but neither its value nor the one before", async () => {
   const env = { TROWEL_STATE_DIR: scratch() };
-  for (const run of [
-    () => withVault(contains("out", "{vars.db.password}"), { env, files: { out: "old" } }),
-    () => apply(contains("out", SECRET, { secret: true }), { env }),
+  const files = { conf: "port=80\npassword=former-pw\nlog=off\n", keys: "# keys\nkey = former-key\n" };
+  const script = [
+    contains("conf", "{`port=81\npassword=${vars.db.password}\nlog=off\n`}"),
+    edit("conf", "log=on", "^log="),
+    edit("keys", "{`key=${vars.db.password}`}"),
+  ];
+  const flags = ["--diff"];
+  const run = await withVault(script, { env, files, flags });
+  assert.equal(diffsOf(run), [
+    ...["-port=80", "-password=********", "+port=81", "+password=********", " log=off"],
+    ...[" port=81", " password=********", "-log=off", "+log=on"],
+    ...[" # keys", " key = ********", "+key=********"],
+  ]);
+  assert.not.match(journalIn(env), "hunter2");
+  assert.equal(diffsOf(await trowel(["undo", "--diff"], { env })), [
+    ...[" # keys", " key = ********", "-key=********"],
+    ...[" port=81", " password=********", "-log=on", "+log=off"],
+    ...["-port=81", "-password=********", "+port=80", "+password=********", " log=off"],
+  ]);
+});
+
+test("an undo shows no content that a secret assertion wrote, or that has changed since", async () => {
+  const [env, cwd] = [{ TROWEL_STATE_DIR: scratch() }, scratch({ "vault.age": vault })];
+  const script = [contains("first", "{vars.db.password}"), contains("second", SECRET, { secret: true })];
+  succeeded(await withVault(script, { env, cwd }), "rectified", "rectified");
+  writeFiles(cwd, { first: `a new line moves it\n${SECRET}` });
+  const run = await trowel(["undo", "--force", ...LOUD], { env });
+  keptSecret(refused(run, 0, "not shown: the run had secrets\n", "the file has changed since"));
+});
+
+test("an ordinary edit does not show the old secret in a file that a secret assertion writes", async () => {
+  const files = { "etc/conf": "port=80\npassword=former-pw\ndsn=app:former-pw@db1\n", other: "a\nb\n" };
+  for (const [file, other] of [
+    ["etc/conf", [" a", " b", "+c"]],
+    ["{`${'etc'}/conf`}", [" a", " b", "+c"]],
+    ["{steps.port.result.file}", ["+c"]],
   ]) {
-    succeeded(await run(), "rectified");
-    keptSecret(
-      refused(await trowel(["undo", ...LOUD], { env }), 0, "content not shown: the run had secrets"),
+    const env = { TROWEL_STATE_DIR: scratch() };
+    const script = [
+      { assert: "FileCopied", with: { fromFile: "etc/conf", toFile: "backup" } },
+      edit("etc/conf", "port=81", "^port=", { id: "port" }),
+      { assert: "FileContains", with: { file: "etc/conf", contents: "db2", regex: "db1", position: "over" } },
+      edit("other", "c"),
+      edit(file, `password=${SECRET}`, "^password=", { secret: true }),
+    ];
+    const run = keptSecret(await apply(script, { cwd: scratch(files), env, flags: ["--diff"] }), "former");
+    assert.equal(
+      diffsOf(run),
+      ["-port=********", "+port=81", "-dsn=********", "+dsn=********", ...other],
+      run.output,
     );
+    keptSecret(keptSecret(refused(await trowel(["undo", "--diff"], { env }), 0, "-port=81")), "former");
   }
+});
+
+test("a secret in a path or a link is undone, and printed neither by the undo nor by its refusal", async () => {
+  const [env, cwd] = [{ TROWEL_STATE_DIR: scratch() }, scratch({ "vault.age": vault })];
+  fs.symlinkSync("former-target", `${cwd}/link`);
+  const script = [
+    contains("{`hook-${vars.db.password}`}", "text"),
+    { assert: "SymlinkExists", with: { link: "link", target: "{`to-${vars.pin}`}" } },
+  ];
+  const runs = [
+    succeeded(await withVault(script, { env, cwd, flags: ["--diff"] }), "rectified", "rectified"),
+  ];
+  writeFiles(cwd, { [`hook-${SECRET}`]: "changed" });
+  runs.push(refused(await trowel(["undo", ...LOUD], { env }), 1, "hook-********"));
+  runs.push(refused(await trowel(["undo", "--force", ...LOUD], { env }), 0, "hook-********"));
+  for (const run of runs) assert.not.match(run.output, /hunter2|918273|former/);
+  assert.equal(
+    [fs.existsSync(`${cwd}/hook-${SECRET}`), fs.readlinkSync(`${cwd}/link`)],
+    [false, "former-target"],
+  );
 });
 
 test("an invalid secret assertion is reported without its values", async () => {
@@ -229,6 +302,14 @@ test("an invalid secret assertion is reported without its values", async () => {
     [script('contents: "{hunter2}"'), "This value is not valid"],
     [script(`contents: "${SECRET}"`, "secert: true"), 'Did you mean "secret"'],
     [script(`contents: "${SECRET}"`, 'secret: "yes"'), "must be true or false"],
+    [
+      `{ assertions: [{ assertions: [{ always: [\n{ set: { a: "${SECRET}" }, secret: true, nope: 1 }] }] }] }`,
+      "site.json5:",
+    ],
+    [
+      `{ assertions: [{ secret: true, nope: 1, onFailure: [{ print: "${SECRET}" }], assertions: [] }] }`,
+      "site.json5:",
+    ],
     [script(`contents: "${SECRET}" mode: 1`), /site.json5:2:\d+: Not valid JSON5/],
     [
       `{ assertions: [{ assert: "FileRendered", secret: true, with: { template: "t", file: "a" } }] }`,

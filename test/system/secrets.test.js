@@ -2,13 +2,14 @@ import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import * as assert from "uvu/assert";
 import { passwordOf, sharedHost } from "../lab/host.js";
+import { onScreen } from "../lab/screen.js";
 import { systemSuite } from "../lab/suite.js";
 import { needTools } from "../lab/tools.js";
 import { refused, succeeded } from "../support/expect.js";
 import { apply, scratch, trowel, writeFiles } from "../support/trowel.js";
 
 const test = systemSuite("secrets");
-const lab = sharedHost();
+const lab = sharedHost({ installed: ["cron"] });
 
 const SECRET = "hunter2-Zq";
 const VARS = `{ password: "${SECRET}" }`;
@@ -75,6 +76,53 @@ test("a secret is in no output under --debug, and on the host only in its own fi
   const [identity] = /AGE-SECRET-KEY-\w+/.exec(key);
   const places = "/etc /home /root /run /srv /tmp /var/cache /var/lib /var/log /var/tmp /dev/shm";
   assert.is(await host.sh(`grep -rlsF -D skip -e hunter2 -e ${identity} ${places} || true`), "/etc/app.env");
+});
+
+test("neither a cron job's secret nor the one before it shows, however the crontab escapes them", async () => {
+  const host = await lab();
+  const env = { TROWEL_SECRET_KEY: (await trowel(["secret", "keygen"])).stdout };
+  const input = JSON.stringify({ a: "hunter%Qz1", b: "hunter\\%'Qz2" });
+  const cwd = scratch({ vault: (await trowel(["secret", "encrypt"], { input, env })).stdout });
+  const job = (name, command, more) => ({
+    assert: "CronJobExists",
+    with: { name, command, schedule: "@yearly" },
+    ...more,
+  });
+  const flags = ["--varFile", "vault", "--diff"];
+  await host.sh(
+    `for user in root deploy; do printf '# BEGIN TROWEL a\\n@yearly true former\\n# END TROWEL a\\n' | crontab -u $user -; done`,
+  );
+  for (const become of [true, false]) {
+    const script = [job("a", "{`true ${vars.a}`}", { become }), job("b", "{`true ${vars.b}`}", { become })];
+    const run = await host.applyOverSsh(script, { cwd, env, flags, user: "deploy" });
+    assert.not.match(succeeded(run, "rectified", "rectified").output, /hunter|Qz|former/);
+    assert.match(run.steps[0].diff, "@yearly true ********");
+    assert.match(await host.sh(`crontab -l -u ${become ? "root" : "deploy"}`), "true hunter\\%Qz1");
+  }
+  const later = [job("c", "true", { become: true }), job("b", "true new", { become: true, secret: true })];
+  const run = await host.applyOverSsh(later, { flags: ["--diff"], user: "deploy" });
+  assert.not.match(succeeded(run, "rectified", "rectified").output, /hunter|Qz/);
+});
+
+test("a mistake in vim can be mended, and vim leaves nothing in the home folder", async () => {
+  needTools("vim");
+  const vimrc = "set nocompatible undofile backup undodir=~ backupdir=~ directory=~\n";
+  const folder = scratch({ ".vimrc": vimrc });
+  const env = { TROWEL_SECRET_KEY: `${folder}/key`, EDITOR: "vim" };
+  await trowel(["secret", "keygen", env.TROWEL_SECRET_KEY]);
+  await trowel(["secret", "encrypt", "--outFile", `${folder}/vault`], { input: VARS, env });
+  const drive = async (screen) => {
+    await screen.answer(/hunter2/, ":s/password:/token/ | wq");
+    await screen.answer(/vault:1:9: Not valid JSON5.*\nEdit it again/, "");
+    await screen.answer(/token "hunter2/, ":s/token/token:/ | wq");
+  };
+  const { status, text } = await onScreen({ folder }, ["secret", "edit", "vault"], drive, { env });
+  assert.is(status, 0, text);
+  assert.is(
+    (await trowel(["secret", "decrypt", `${folder}/vault`], { env })).stdout,
+    `{ token: "${SECRET}" }\n`,
+  );
+  assert.equal(fs.readdirSync(folder).sort(), [".vimrc", "key", "vault"]);
 });
 
 test.run();

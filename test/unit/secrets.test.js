@@ -3,7 +3,11 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { maskEvent } from "../../src/engine/masked-events.ts";
 import { outputLine } from "../../src/report/output-line.ts";
+import { tailOf, useSecrets } from "../../src/secrets/in-force.ts";
 import { MASK, Secrets } from "../../src/secrets/masking.ts";
+import { veiledLines } from "../../src/secrets/veiled-lines.ts";
+import { escapeCommand } from "../../src/system/cron/entry.ts";
+import { lastLines, shellQuote } from "../../src/system/processes.ts";
 import { holds } from "../support/property.js";
 
 for (const [secrets, text, expected] of [
@@ -14,6 +18,12 @@ for (const [secrets, text, expected] of [
   [['it\'s "a" b'], `'it'\\''s "a" b' it's \\"a\\" b it's%20%22a%22%20b`, "'#' # #"],
   [["line one\nline two\n"], "+line two\n", "+#\n"],
   [["123\n"], "pin 123.", "pin #."],
+  [["pässw%rd"], "p\\303\\244ssw%%rd p\\xc3\\xa4ssw\\x25rd", "# #"],
+  [["two  words"], "two\twords, twowords", "#, twowords"],
+  [["Tok3n/rest//of"], "/a/Tok3n/rest/of /a/Tok3n is missing; /a/Tok3ns", "/a/# /a/# is missing; /a/Tok3ns"],
+  [["/etc/app/key"], "/etc/app and /etc/app/other", "/etc/app and /etc/app/other"],
+  [["hunter2-Zq"], "'hunter2...' hunte… hunter2-zq hunters", "'#...' #… # hunters"],
+  [["https://me:pass1@git/repo"], "https://git/repo pass1", "# #"],
   [["", " \n"], "a b\n", "a b\n"],
 ]) {
   test(`masks ${JSON.stringify(secrets)}`, () =>
@@ -48,6 +58,37 @@ test("no secret survives masking, however they overlap, and masking twice change
       return texts.every((text) => !masked.includes(text)) && secrets.maskText(masked) === masked;
     }),
   );
+});
+
+test("a secret is found under any layers of quoting", () => {
+  const quote = fc.constantFrom(JSON.stringify, shellQuote, escapeCommand, encodeURIComponent);
+  const odd = fc.string({ unit: fc.constantFrom(..."'\"\\%$ \t/&é\x01n4😀"), maxLength: 4 });
+  holds(
+    fc.property(odd, odd, fc.array(quote, { maxLength: 3 }), (first, second, quotes) => {
+      const secret = `QQ${first}WW${second}ZZ`;
+      const text = quotes.reduce((inner, wrap) => wrap(inner), `left ${secret} right`);
+      return /left.*\*{8}.*right/.test(new Secrets([secret]).maskText(text).replace(/QQ|WW|ZZ/, "\n"));
+    }),
+    2000,
+  );
+});
+
+test("no cut and no split into words leaves a piece of a secret", () => {
+  const secrets = new Secrets(["correct horse battery"]);
+  useSecrets(secrets);
+  assert.is(tailOf("a correct horse battery, b", 10), ", b");
+  assert.is(tailOf("a correct horse battery, b", 2), " b");
+  assert.is(lastLines(`correct horse battery${"!".repeat(7990)}`), "!".repeat(7990));
+  assert.equal(secrets.mask(["-x", "correct", "horse", "battery", "y"]), ["-x", MASK, "y"]);
+});
+
+test("a new secret of many lines hides every line that it replaces", () => {
+  const [old, now] = ["a=1\nOLD1\nOLD2=\nz\n", "a=2\nNEW1\nN2\nz\n"];
+  const marks = { old: [], now: new Secrets(["NEW1\nN2\n"]).spans(now) };
+  assert.equal(veiledLines(old, now, marks), [
+    ["a=1", MASK, MASK, "z", ""],
+    ["a=2", MASK, MASK, "z", ""],
+  ]);
 });
 
 test.run();

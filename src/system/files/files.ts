@@ -154,7 +154,13 @@ export class Files {
         await this.#context.changes.toPath(
           real,
           entry,
-          { type: "file", sha256: staged.sha256, rewrites: true, detaches: options.detach },
+          {
+            type: "file",
+            sha256: staged.sha256,
+            rewrites: true,
+            detaches: options.detach,
+            staged: candidate,
+          },
           () => staged.commit(),
         );
       } finally {

@@ -1,3 +1,6 @@
+import { masked } from "../../secrets/in-force.ts";
+import { hideCredentials } from "../url-credentials.ts";
+
 const SECRET_PARAMETER = /([?&][^=&]*(?:token|sig|key|secret|pass|credential|auth)[^=&]*=)[^&]*/gi;
 
 export function isHttpUrl(text: string): boolean {
@@ -8,7 +11,9 @@ export function isHttpUrl(text: string): boolean {
 /** A URL for results and errors: with no user or password, and no value of a parameter that may be one. */
 export function shownUrl(text: string): string {
   const { username, password, origin, pathname, search } = new URL(text);
-  const bare = username || password ? origin + pathname + search : text;
+  const hidden = masked(text);
+  const bare =
+    hidden !== text ? hideCredentials(hidden) : username || password ? origin + pathname + search : text;
   return bare.replace(SECRET_PARAMETER, "$1***");
 }
 

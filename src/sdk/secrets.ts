@@ -1,0 +1,2 @@
+// For an asserter that cuts a user's text or takes it apart.
+export { tailOf } from "../secrets/in-force.ts";

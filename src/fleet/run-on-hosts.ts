@@ -5,6 +5,8 @@ import type { FleetView } from "../report/fleet-view.ts";
 import { HostReport } from "../report/host-report.ts";
 import type { Verdict } from "../report/recap.ts";
 import { ListView, type View } from "../report/views.ts";
+import { useSecrets } from "../secrets/in-force.ts";
+import { Secrets } from "../secrets/masking.ts";
 import { Connector } from "./connector.ts";
 import type { Fleet } from "./fleet.ts";
 import type { Host } from "./hosts.ts";
@@ -20,6 +22,10 @@ function settingsFor({ secrets = [] }: Host, settings: Settings): Settings {
 export async function runOnHosts(job: Job, fleet: Fleet, operator: Operator): Promise<HostResult[]> {
   const { terminal, format, hasSpinner: spinner, stop } = operator;
   const { hosts, pace } = fleet;
+  // For the errors of what is fetched here for a host.
+  useSecrets(
+    new Secrets([...new Set([...job.settings.secrets, ...hosts.flatMap(({ secrets = [] }) => secrets)])]),
+  );
   const connector = new Connector(fleet, operator);
   await connector.prepare();
   const fleetView: FleetView | undefined =

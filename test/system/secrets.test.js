@@ -45,7 +45,8 @@ test("a secret is in no output under --debug, and on the host only in its own fi
   const cwd = scratch({ "templates/env": "PASSWORD=<%= vars.password %>\nRELEASE=<%= vars.release %>\n" });
   const key = (await trowel(["secret", "keygen"])).stdout;
   const env = { TROWEL_SECRET_KEY: key, TROWEL_BECOME_PASSWORD: passwordOf("admin") };
-  writeFiles(cwd, { vault: (await trowel(["secret", "encrypt"], { input: VARS, env })).stdout });
+  const input = JSON.stringify({ password: SECRET, token: "a&hunter2-tail" });
+  writeFiles(cwd, { vault: (await trowel(["secret", "encrypt"], { input, env })).stdout });
   const command = (words, more) => ({ assert: "CommandSucceeded", with: { command: words }, ...more });
   const script = {
     handlers: { tell: command("{['echo', vars.password]}", { become: true }) },
@@ -66,11 +67,21 @@ test("a secret is in no output under --debug, and on the host only in its own fi
       },
       command("rm /tmp/made", { become: "plain" }),
       command("{['ls', vars.password]}", { ignoreErrors: true }),
+      {
+        assert: "UrlDownloaded",
+        with: {
+          url: "{`http://127.0.0.1:1/?token=${vars.token}`}",
+          digest: "0".repeat(64),
+          file: "/tmp/got",
+          via: "controller",
+        },
+        ignoreErrors: true,
+      },
     ],
   };
   const flags = ["--varFile", "vault", "--debug", "--diff", "--var", "release=1"];
   const run = await host.applyOverSsh(script, { cwd, env, flags, user: "admin" });
-  refused(run, 0, "ls: cannot access '********'");
+  refused(run, 0, "ls: cannot access '********'", "Cannot fetch http://127.0.0.1:1/?token=***");
   assert.not.match(run.output, "hunter2");
   assert.is(await host.sh("cat /etc/app.env"), `PASSWORD=${SECRET}\nRELEASE=1`);
   const [identity] = /AGE-SECRET-KEY-\w+/.exec(key);

@@ -11,10 +11,11 @@ export function isHttpUrl(text: string): boolean {
 /** A URL for results and errors: with no user or password, and no value of a parameter that may be one. */
 export function shownUrl(text: string): string {
   const { username, password, origin, pathname, search } = new URL(text);
-  const hidden = masked(text);
-  const bare =
-    hidden !== text ? hideCredentials(hidden) : username || password ? origin + pathname + search : text;
-  return bare.replace(SECRET_PARAMETER, "$1***");
+  const bare = username || password ? origin + pathname + search : text;
+  const shown = bare.replace(SECRET_PARAMETER, "$1***");
+  // What is left of a secret with "&" or "@" in it could not be masked later.
+  const hidden = shown === text ? text : masked(text);
+  return hidden === text ? shown : hideCredentials(hidden).replace(SECRET_PARAMETER, "$1***");
 }
 
 /** The value of an authorization header for the user and password in a URL. */

@@ -223,6 +223,7 @@ export class Scope implements Names {
     if (name === "path.join") return path.join(...words);
     if (name === "path.extname") return path.extname(first);
     const part = name === "path.dirname" ? path.dirname(first) : path.basename(first, second);
+    this.#run.secrets?.learnPart(first, part);
     this.joined([[first, `the path given to ${name}()`]], part);
     return part;
   }

@@ -78,6 +78,16 @@ export class Secrets {
     }
   }
 
+  /** Learns what is left of the secrets in `whole` in a `part` that was cut out of it. */
+  learnPart(whole: string, part: string): void {
+    const from = whole.startsWith(part) ? 0 : whole.lastIndexOf(part);
+    if (this.isEmpty || from < 0) return;
+    const left = this.spans(whole).map(([start, end]) =>
+      part.slice(Math.max(0, start - from), Math.max(0, end - from)),
+    );
+    this.learn(left.filter((text) => text.length >= SHORTEST_ANYWHERE));
+  }
+
   #add(secret: string): void {
     if (secret.trim() === "") return;
     for (const text of quotedForms(secret)) this.#texts.add(text);

@@ -32,6 +32,7 @@ const USES = [
   shell("exit 1", "JSON.stringify({ password: item })"),
   shell('printf %s "$0"', "JSON.stringify(JSON.stringify([item]))"),
   shell(ACROSS_THE_CUT),
+  shell("exit 1", "`${path.basename(item)} in ${path.dirname(item)}`"),
   shell('ls "./$0"'),
   each("FileContains", { file: "{`missing/${item}`}", contents: "" }),
   each("FileContains", { file: "parsed", contents: "{JSON.parse(`[1, ${item}]`)}" }),

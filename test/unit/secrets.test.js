@@ -82,6 +82,12 @@ test("no cut and no split into words leaves a piece of a secret", () => {
   assert.equal(secrets.mask(["-x", "correct", "horse", "battery", "y"]), ["-x", MASK, "y"]);
 });
 
+test("the name of a path is a secret if it was cut out of one", () => {
+  const secrets = new Secrets(["Tok3n/rest1"]);
+  for (const part of ["rest1.pem", "/srv/Tok3n", "/srv"]) secrets.learnPart("/srv/Tok3n/rest1.pem", part);
+  assert.equal(secrets.learnt, ["rest1", "Tok3n"]);
+});
+
 test("a new secret of many lines hides every line that it replaces", () => {
   const [old, now] = ["a=1\nOLD1\nOLD2=\nz\n", "a=2\nNEW1\nN2\nz\n"];
   const marks = { old: [], now: new Secrets(["NEW1\nN2\n"]).spans(now) };

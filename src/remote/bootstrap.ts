@@ -75,6 +75,19 @@ function checkLibrary(platform: string, library: string): void {
   }
 }
 
+function whyUnrunnable(said: string, sha256: string): string {
+  if (/operation not permitted/i.test(said))
+    return (
+      `The host forbids Trowel's executable to run, as fapolicyd does with a program that it does not trust (${said}). ` +
+      `To allow this build, put "allow perm=any all : sha256hash=${sha256}" in /etc/fapolicyd/rules.d/80-trowel.rules, and run fagenrules --load`
+    );
+  if (/permission denied/i.test(said))
+    return `The host forbids Trowel's executable to run, as SELinux or AppArmor may (${said}). Name a folder that allows programs with --remoteDir`;
+  if (said.startsWith("status 137"))
+    return `The host killed Trowel's executable as it started (${said}). Look in its log for a lack of memory, or a security policy`;
+  return `The host cannot run Trowel's executable, which needs glibc 2.${OLDEST_GLIBC} or later and libstdc++ on Linux: ${said}`;
+}
+
 /** Sends a piece at a time from one buffer, so that many uploads at once take little memory. Gives a way to end it. */
 function upload(
   { stdin }: RemoteCommand,
@@ -106,7 +119,7 @@ function upload(
 async function install(
   transport: Transport,
   script: HostScript,
-  startUpload: () => () => void,
+  { sha256, startUpload, onProgress }: { sha256: string; startUpload(): () => void; onProgress(): void },
 ): Promise<string | undefined> {
   const obstacles: string[] = [];
   let stopUpload: (() => void) | undefined;
@@ -116,7 +129,8 @@ async function install(
       // Dropbear closes a channel that is opened while an earlier command is exiting.
       if (word === "installed" || word === "broken") await script.lastWords();
       if (word === "installed") return undefined;
-      if (word === "obstacle" && obstacles.length < 10) obstacles.push(rest);
+      if (word === "receiving") onProgress();
+      else if (word === "obstacle" && obstacles.length < 10) obstacles.push(rest);
       else if (word === "send" && !stopUpload) stopUpload = startUpload();
       else if (word === "broken" && !/no space|quota/i.test(rest)) return rest;
       else if (word === "broken")
@@ -127,10 +141,7 @@ async function install(
         throw new Error(
           `The host has no place for Trowel's executable. Name one with --remoteDir.\n${obstacles.join("\n")}`,
         );
-      else if (word === "unrunnable")
-        throw new Error(
-          `The host cannot run Trowel's executable, which needs glibc 2.${OLDEST_GLIBC} or later and libstdc++ on Linux: ${rest}`,
-        );
+      else if (word === "unrunnable") throw new Error(whyUnrunnable(rest, sha256));
       else
         throw new Error(
           `The upload was cut off: ${transport.failure?.message ?? (await script.lastWords())}`,
@@ -154,12 +165,15 @@ async function provide(transport: Transport, platform: string, options: Bootstra
     dialogue.emit({ type: "message", level: "debug", text: `Uploading the executable for ${platform}` });
     const step = { text: installScript(placement, packed), doing: "receiving Trowel", dialogue };
     const damage = await HostScript.run(transport, step, (script, onProgress) =>
-      install(transport, script, () =>
-        upload(script.command, packed.file, (done, total) => {
-          onProgress();
-          dialogue.emit({ type: "activity", label: "Uploading Trowel", done, total });
-        }),
-      ),
+      install(transport, script, {
+        sha256: packed.sha256,
+        onProgress,
+        startUpload: () =>
+          upload(script.command, packed.file, (done, total) => {
+            onProgress();
+            dialogue.emit({ type: "activity", label: "Uploading Trowel", done, total });
+          }),
+      }),
     );
     if (damage === undefined) return;
     if (tries === 2) throw new Error(`The executable arrived damaged twice: ${damage}`);

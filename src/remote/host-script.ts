@@ -40,8 +40,9 @@ for place; do start "$place/$name"; done
 say missing "$platform" "$(getconf GNU_LIBC_VERSION 2>/dev/null || ldd --version 2>&1 | head -n 1)"
 `;
 
+// Megabytes may be under way when the controller has sent the last byte, so the host says while more arrives.
 const INSTALL = String.raw`
-umask 077; identify
+umask 077; export LC_ALL=C; identify
 usable() {
   why=$(mkdir -p "$dir" 2>&1) || return 1
   why="it belongs to another user"; mine "$dir" && chmod 700 "$dir" || return 1
@@ -63,7 +64,15 @@ for place; do
   say obstacle "$place: $why"; rm -f "$new" 2>/dev/null; rmdir "$dir" 2>/dev/null
 done
 [ -n "$found" ] || { say nowhere; exit; }
-trap 'rm -f "$new"' EXIT; trap exit HUP PIPE TERM
+progress() {
+  trap 'kill $! 2>/dev/null; exit' TERM; had=
+  while kill -0 $$; do
+    sleep 1 >/dev/null & wait $! || return
+    has=$(ls -ln "$new") || return; [ "$has" = "$had" ] || say receiving; had=$has
+  done
+}
+progress 2>/dev/null & reporter=$!
+trap 'kill $reporter 2>/dev/null; rm -f "$new"' EXIT; trap exit HUP PIPE TERM
 say send
 why=$(gzip -dc 2>&1 >"$new") || { say broken "$(echo $why)"; exit; }
 if command -v sha256sum >/dev/null; then sum=$(sha256sum <"$new"); else sum=$(shasum -a 256 <"$new"); fi

@@ -8,6 +8,10 @@ import { globMatcher } from "./patterns.ts";
 import { expandHome } from "./tokens.ts";
 
 const DEEPEST_INCLUDE = 16;
+const OLD_NAMES: Record<string, string> = {
+  challengeresponseauthentication: "kbdinteractiveauthentication",
+  pubkeyacceptedkeytypes: "pubkeyacceptedalgorithms",
+};
 
 /** One line of an ssh_config file. */
 export interface Directive {
@@ -17,8 +21,8 @@ export interface Directive {
   /** The arguments as written, for those that go to a shell. */
   text: string;
   place: Place;
-  /** For Include: the lines of each file that it names. */
-  included: Directive[][];
+  /** For Include: the lines of each file that one of its arguments names, once that is expanded. */
+  include(pattern: string): Directive[][];
 }
 
 function splitArguments(text: string, place: Place): string[] {
@@ -55,6 +59,15 @@ function filesMatching(pattern: string): string[] {
   return pattern.split("/").reduce((found, part) => found.flatMap((folder) => below(folder, part)), ["/"]);
 }
 
+export function isReadable(file: string): boolean {
+  try {
+    fs.accessSync(file, fs.constants.R_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** `base` is where a relative Include starts. An included file that is missing is an empty one, as in ssh. */
 export function readConfigFile(filename: string, base: string, includedAt: Place[] = []): Directive[] {
   const [namedAt] = includedAt;
@@ -83,12 +96,22 @@ export function readConfigFile(filename: string, base: string, includedAt: Place
       /^(\s*)([^\s=#][^\s=]*)\s*=?\s*(.*)$/s.exec(line.trimEnd()) ?? [];
     if (!name) return [];
     const place = { filename, line: index + 1, column: indent.length + 1 };
-    const keyword = name.toLowerCase();
+    const written = name.toLowerCase();
+    const keyword = (Object.hasOwn(OLD_NAMES, written) && OLD_NAMES[written]) || written;
     const args = splitArguments(text, place);
     if (text === "") throw new ScriptError(`${name} needs a value`, place);
-    const included = (keyword === "include" ? args : [])
-      .flatMap((pattern) => filesMatching(path.resolve(base, expandHome(pattern))))
-      .map((file) => readConfigFile(file, base, [place, ...includedAt]));
-    return [{ keyword, args, text, place, included }];
+    const read = new Map<string, Directive[][]>();
+    function include(pattern: string): Directive[][] {
+      const files =
+        read.get(pattern) ??
+        filesMatching(path.resolve(base, expandHome(pattern))).map((file) =>
+          readConfigFile(file, base, [place, ...includedAt]),
+        );
+      read.set(pattern, files);
+      return files;
+    }
+    // What is the same for all hosts is read at once, so that a mistake in it is told once.
+    if (keyword === "include") for (const pattern of args) if (!/%|\$\{/.test(pattern)) include(pattern);
+    return [{ keyword, args, text, place, include }];
   });
 }

@@ -1,16 +1,17 @@
 import { type Address, parsePort } from "../remote/destination.ts";
 import { ScriptError } from "../sdk/script-error.ts";
-import { errorMessage } from "../system/errors.ts";
+import { errorMessage, errorReason } from "../system/errors.ts";
 import { currentUser } from "../system/os-info.ts";
 import type { Directive } from "./config-file.ts";
 import { matchesList } from "./patterns.ts";
-import { expandCommand, type TokenValues } from "./tokens.ts";
+import { expandCommand, expandPath, type TokenValues, userShell } from "./tokens.ts";
 
 /** Of each pair, the one that comes first shuts out the other. */
 const RIVALS: Record<string, string> = { proxyjump: "proxycommand", proxycommand: "proxyjump" };
 
 /** What the lines of ssh_config files say about one host. The first value of a keyword wins. */
 export class HostConfig {
+  readonly warnings = new Set<string>();
   readonly #address: Address;
   readonly #found = new Map<string, Directive[]>();
   #wantsFinalPass = false;
@@ -20,7 +21,8 @@ export class HostConfig {
   constructor(files: Directive[][], address: Address) {
     this.#address = address;
     for (const file of files) this.#read(file);
-    if (!this.#wantsFinalPass) return;
+    const canonicalizes = this.value("canonicalizehostname", (word) => /^(yes|true|always)$/i.test(word));
+    if (!this.#wantsFinalPass && !canonicalizes) return;
     this.#finalName = this.tokens.host;
     for (const file of files) this.#read(file);
   }
@@ -55,14 +57,28 @@ export class HostConfig {
   #read(file: Directive[]): void {
     let applies = true;
     for (const directive of file) {
-      const { keyword, args, included } = directive;
+      const { keyword, args } = directive;
       if (keyword === "host") applies = matchesList(this.#finalName ?? this.#address.host, args);
       else if (keyword === "match") applies = located(directive, () => this.#matches(args));
-      else if (applies && keyword === "include") for (const inner of included) this.#read(inner);
+      else if (applies && keyword === "include")
+        for (const pattern of args) this.#include(directive, pattern);
       else if (applies && !this.#found.has(RIVALS[keyword] ?? "")) {
         const earlier = this.#found.get(keyword) ?? [];
         if (!earlier.includes(directive)) this.#found.set(keyword, [...earlier, directive]);
       }
+    }
+  }
+
+  #include(directive: Directive, pattern: string): void {
+    const unset = [...pattern.matchAll(/\$\{(\w+)\}/g)].find(([, name = ""]) => !(name in process.env));
+    const { filename, line } = directive.place;
+    if (unset)
+      this.warnings.add(`${filename}:${line}: ${unset[1]} is not set, so ${pattern} is not included`);
+    else {
+      const expanded = /%|\$\{/.test(pattern)
+        ? located(directive, () => expandPath(pattern, this.tokens))
+        : pattern;
+      for (const inner of directive.include(expanded)) this.#read(inner);
     }
   }
 
@@ -99,11 +115,18 @@ export class HostConfig {
         return matchesList(currentUser().name, argument.split(","));
       case "tagged":
         return matchesList(this.value("tag", String) ?? "", argument.split(","));
+      case "sessiontype":
+        return matchesList("exec", argument.split(","));
       case "exec": {
         const { spawnSync } = process.getBuiltinModule("node:child_process");
-        return (
-          spawnSync("/bin/sh", ["-c", expandCommand(argument, tokens)], { stdio: "ignore" }).status === 0
-        );
+        const command = expandCommand(argument, tokens);
+        const { status, signal, error } = spawnSync(userShell(), ["-c", command], { stdio: "ignore" });
+        // To take this for "no" could choose another host.
+        if (status === null)
+          throw new Error(
+            `Match exec got no answer from ${userShell()}: ${error ? errorReason(error) : signal}`,
+          );
+        return status === 0;
       }
       default:
         throw new Error(`Trowel cannot judge "Match ${criterion}". Use --transport openssh`);

@@ -1,37 +1,31 @@
 import { type Duplex, PassThrough } from "node:stream";
-import ssh2, { type AnyAuthMethod, type ClientChannel, type NextAuthHandler } from "ssh2";
+import ssh2, { type AuthHandlerMiddleware, type ClientChannel, type KexAlgorithm } from "ssh2";
 import { keepComplaints } from "../agent/greeting.ts";
-import { stripEscapes } from "../agent/untrusted.ts";
 import { Watchdog } from "../agent/watchdog.ts";
 import type { Timing } from "../remote/destination.ts";
-import {
-  ConnectError,
-  type Dialogue,
-  Dropped,
-  type RemoteCommand,
-  type Transport,
-} from "../remote/transport.ts";
-import { errorCode, errorReason } from "../system/errors.ts";
+import { ConnectError, Dropped, type RemoteCommand, type Transport } from "../remote/transport.ts";
 import { HostKeyVerifier } from "./host-key.ts";
-import { Login } from "./login.ts";
-import { type Route, tunnel } from "./route.ts";
+import type { Attempt, Server } from "./key-offer.ts";
+import { Login, type LoginContext } from "./login.ts";
+import { cannotConnect, HANG_UP, type Route, reasonOf, tunnel } from "./route.ts";
 import type { Target } from "./target.ts";
 
-const HANG_UP = "the server closed the connection";
 const LINGER_MS = 2000;
 
-function reasonOf(error: Error): string {
-  const cause = error instanceof AggregateError ? (error.errors[0] as Error) : error;
-  const code = errorCode(cause) ?? "";
-  if (["ENOTFOUND", "EAI_AGAIN"].includes(code)) return "the name does not resolve";
-  if (["ECONNRESET", "EPIPE"].includes(code) || /lost before handshake/.test(cause.message)) return HANG_UP;
-  const reason = stripEscapes(errorReason(cause)).slice(0, 500);
-  return /no matching/.test(reason) ? `${reason}. If ssh can connect, use --transport openssh` : reason;
-}
-
-function cannotConnect({ host, port }: Target, reason: string): string {
-  return `Cannot connect to ${host} port ${port}: ${reason}`;
-}
+/** A group of the server's own comes last, because Node.js takes seconds to test its prime. */
+const KEY_EXCHANGES: KexAlgorithm[] = [
+  "curve25519-sha256",
+  "curve25519-sha256@libssh.org",
+  "ecdh-sha2-nistp256",
+  "ecdh-sha2-nistp384",
+  "ecdh-sha2-nistp521",
+  "diffie-hellman-group16-sha512",
+  "diffie-hellman-group14-sha256",
+  "diffie-hellman-group15-sha512",
+  "diffie-hellman-group17-sha512",
+  "diffie-hellman-group18-sha512",
+  "diffie-hellman-group-exchange-sha256",
+];
 
 /** A connection made with ssh2. */
 export class Connection implements Transport {
@@ -44,15 +38,10 @@ export class Connection implements Transport {
   #watchdog: Watchdog | undefined;
 
   /** Verifies the host's key and logs in. */
-  static async open(
-    target: Target,
-    route: Route,
-    dialogue: Dialogue,
-    cancel: AbortSignal,
-  ): Promise<Connection> {
-    const connection = new Connection(target, route);
+  static async open(context: LoginContext, route: Route, cancel: AbortSignal): Promise<Connection> {
+    const connection = new Connection(context.target, route);
     try {
-      await connection.#logIn(target, dialogue, cancel);
+      await connection.#logIn(context, cancel);
       connection.#keepAlive();
       return connection;
     } catch (error) {
@@ -67,15 +56,17 @@ export class Connection implements Transport {
     this.#route = route;
   }
 
-  async #logIn(target: Target, dialogue: Dialogue, cancel: AbortSignal): Promise<void> {
+  async #logIn(context: LoginContext, cancel: AbortSignal): Promise<void> {
+    const { target, dialogue, notices } = context;
     cancel.throwIfAborted();
     const { errored } = this.#route.socket;
     if (errored) throw new ConnectError(cannotConnect(target, this.#route.trouble() ?? reasonOf(errored)));
     const verifier = new HostKeyVerifier(target, dialogue);
     const { promise: ready, resolve, reject } = Promise.withResolvers<void>();
-    const login = new Login(target, dialogue, reject);
+    const login = new Login(context, reject);
     const { connect, patience, aliveInterval } = this.timing;
     let [hasShownKey, isOver] = [false, false];
+    let trustedKey: Buffer | undefined;
     const expect = (seconds: number, complaint: string): void => {
       this.#watchdog?.stop();
       const bark = (): void => reject(new ConnectError(cannotConnect(target, complaint)));
@@ -84,49 +75,59 @@ export class Connection implements Transport {
     const onLoss = (reason: string): void => {
       if (isOver) return;
       isOver = true;
+      login.stop();
       const trouble = this.#route.trouble();
       this.failure ??= new Error(`The connection was lost: ${trouble ?? reason}`);
       // A server also hangs up when its LoginGraceTime runs out while the user thinks.
       const mayPass =
         !trouble && reason === HANG_UP && (!hasShownKey || (dialogue.isAsking() && !login.password));
-      if (/too many authentication/i.test(reason))
-        login.refusal(`${reason}. Name the right key with --identity`).then(reject);
+      if (/too many authentication/i.test(reason)) login.outOfTries(reason).then(reject);
       else reject(new (mayPass ? Dropped : ConnectError)(cannotConnect(target, trouble ?? reason)));
+    };
+    const authHandler = (
+      allowed: string[] | null,
+      partial: boolean | null,
+      attempt: Attempt,
+      server: Server,
+    ): void => {
+      this.#watchdog?.feed();
+      login.take({ allowed, isPartial: partial === true, attempt, server });
     };
 
     expect(connect, `no answer in ${connect} s`);
+    // What was said may be for the user to act on, such as an address at which to sign in.
+    notices.onText = () => expect(patience, `the login stalled for ${patience} s`);
     this.#client
       .on("ready", resolve)
+      .on("greeting", (text) => notices.add(text))
+      .on("banner", (text) => notices.add(`${text}\n`))
       .on("change password", () =>
         reject(new Error(`The password of ${target.user} has expired. Log in with ssh to change it`)),
       )
       .on("close", () => onLoss(HANG_UP))
-      .on("error", (error) =>
-        error.level === "agent" ? login.obstacles.push(error.message) : onLoss(reasonOf(error)),
-      )
+      .on("error", (error) => onLoss(reasonOf(error)))
       .connect({
         sock: this.#route.socket,
         username: target.user,
         readyTimeout: 0,
         keepaliveInterval: aliveInterval * 1000,
         keepaliveCountMax: Number.POSITIVE_INFINITY,
-        algorithms: { serverHostKey: verifier.algorithms },
+        algorithms: { serverHostKey: verifier.algorithms, kex: KEY_EXCHANGES },
         hostVerifier(key: Buffer, accept: (valid: boolean) => void) {
-          if (!hasShownKey) expect(patience, `the login stalled for ${patience} s`);
+          // At a rekey the server does not wait, and ssh2 cannot read what it sends until this has answered.
+          if (trustedKey) return key.equals(trustedKey);
+          expect(patience, `the login stalled for ${patience} s`);
           hasShownKey = true;
           verifier
             .verify(key)
-            .then(() => accept(true))
+            .then(() => {
+              trustedKey = key;
+              accept(true);
+            })
             .catch(reject);
+          return undefined;
         },
-        authHandler: (allowed: string[] | null, _partial: boolean | null, next: NextAuthHandler) => {
-          this.#watchdog?.feed();
-          if (!this.failure)
-            login
-              .next(allowed)
-              .then(next as (method: AnyAuthMethod) => void)
-              .catch(reject);
-        },
+        authHandler: authHandler as AuthHandlerMiddleware,
       });
     const onCancel = (): void => reject(cancel.reason);
     cancel.addEventListener("abort", onCancel);
@@ -134,6 +135,8 @@ export class Connection implements Transport {
       await ready;
       this.password = login.password;
     } finally {
+      login.stop();
+      notices.stop();
       this.#watchdog?.stop();
       cancel.removeEventListener("abort", onCancel);
     }

@@ -62,8 +62,13 @@ export class KeyFile {
     this.#publicKey = this.#key ?? parse(parts?.publicKey ?? beside());
   }
 
-  async publicKey(password: string | undefined, dialogue: Dialogue): Promise<ParsedKey> {
-    return this.#publicKey ?? this.privateKey(password, dialogue);
+  /** An old format keeps it under the passphrase too. */
+  get publicKey(): ParsedKey | undefined {
+    return this.#publicKey ?? this.#key;
+  }
+
+  get isUnlocked(): boolean {
+    return this.#key?.isPrivateKey() === true;
   }
 
   async privateKey(password: string | undefined, dialogue: Dialogue): Promise<ParsedKey> {

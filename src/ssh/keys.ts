@@ -1,11 +1,6 @@
 import fs from "node:fs";
 import net from "node:net";
-import ssh2, {
-  type IdentityCallback,
-  type ParsedKey,
-  type SignCallback,
-  type SigningRequestOptions,
-} from "ssh2";
+import ssh2, { type ParsedKey, type SigningRequestOptions } from "ssh2";
 import type { Dialogue } from "../remote/transport.ts";
 import { errorMessage } from "../system/errors.ts";
 import { KeyFile } from "./key-file.ts";
@@ -15,19 +10,28 @@ const LIST_IDENTITIES = Buffer.from([0, 0, 0, 1, 11]);
 
 export interface Identity {
   name: string;
-  publicKey: ParsedKey;
+  /** Flags, the config or the defaults name its file, though the agent may sign for it. */
+  isFromFile: boolean;
+  /** The public key's bytes, if they can be had without a passphrase. */
+  blob: Buffer | undefined;
+  publicKey(): Promise<ParsedKey>;
+  /** A "ready" one asks nobody. */
+  signer(): "ready" | "locked" | "agent";
   sign(data: Buffer, options: SigningRequestOptions): Promise<Buffer>;
 }
 
 const keyFiles = new Map<string, KeyFile>();
 const agents = new Map<string, Promise<Identity[]>>();
 
-async function fileIdentity(file: string, { password }: Target, dialogue: Dialogue): Promise<Identity> {
+function fileIdentity(file: string, { password }: Target, dialogue: Dialogue): Identity {
   const keyFile = keyFiles.get(file) ?? new KeyFile(file);
   keyFiles.set(file, keyFile);
   return {
     name: file,
-    publicKey: await keyFile.publicKey(password, dialogue),
+    isFromFile: true,
+    blob: keyFile.publicKey?.getPublicSSH(),
+    publicKey: async () => keyFile.publicKey ?? keyFile.privateKey(password, dialogue),
+    signer: () => (keyFile.isUnlocked ? "ready" : "locked"),
     async sign(data, { hash }) {
       const signature: Buffer | Error = (await keyFile.privateKey(password, dialogue)).sign(data, hash);
       if (signature instanceof Error) throw signature;
@@ -44,7 +48,10 @@ async function listAgent(socket: string): Promise<Identity[]> {
   );
   return keys.map((publicKey) => ({
     name: "the agent",
-    publicKey,
+    isFromFile: false,
+    blob: publicKey.getPublicSSH(),
+    publicKey: async () => publicKey,
+    signer: () => "agent",
     sign: (data, options) =>
       new Promise((resolve, reject) => {
         agent.sign(publicKey, data, options, (error, signature) =>
@@ -60,34 +67,41 @@ function agentIdentities(socket: string): Promise<Identity[]> {
   return listing;
 }
 
-/** The keys to offer, in order, and why any others cannot be. */
+const same =
+  (a: Identity) =>
+  (b: Identity): boolean =>
+    a === b || (a.blob !== undefined && b.blob?.equals(a.blob) === true);
+
+/** The keys to offer, and why any others cannot be. After those named for Trowel, the order is ssh's. */
 export async function identitiesFor(
   target: Target,
   dialogue: Dialogue,
 ): Promise<{ keys: Identity[]; obstacles: string[] }> {
   const { named, configured, defaults, agent, filesOnly } = target.keys;
   const obstacles: string[] = [];
-  const load = (file: string): Promise<Identity> => fileIdentity(file, target, dialogue);
-  async function usable(files: string[]): Promise<Identity[]> {
+  const load = (file: string): Identity => fileIdentity(file, target, dialogue);
+  const first = named.map(load);
+  const files = [...configured, ...defaults].flatMap((file) => {
     // With only the public half on disk, the agent may hold the rest.
-    const present = files.flatMap((file) => [file, `${file}.pub`].find(fs.existsSync) ?? []);
-    const loaded = await Promise.allSettled(present.map(load));
-    for (const each of loaded) if (each.status === "rejected") obstacles.push(errorMessage(each.reason));
-    return loaded.flatMap((each) => (each.status === "fulfilled" ? [each.value] : []));
-  }
-
-  const first = [...(await Promise.all(named.map(load))), ...(await usable(configured))];
+    const present = [file, `${file}.pub`].find(fs.existsSync);
+    try {
+      return present ? [load(present)] : [];
+    } catch (error) {
+      obstacles.push(errorMessage(error));
+      return [];
+    }
+  });
   const held = agent ? await agentIdentities(agent) : [];
-  const same =
-    (a: Identity) =>
-    (b: Identity): boolean =>
-      a.publicKey.getPublicSSH().equals(b.publicKey.getPublicSSH());
-  // The agent signs for a file's key if it can, which saves asking for a passphrase.
-  const all = [...first, ...(filesOnly ? [] : held), ...(await usable(defaults))].map((key) => ({
-    ...key,
-    sign: (held.find(same(key)) ?? key).sign,
-  }));
-  return { keys: all.filter((key, index) => all.findIndex(same(key)) === index), obstacles };
+  const heldFiles = held.flatMap((key) => files.find(same(key)) ?? []);
+  const all = [...first, ...heldFiles, ...(filesOnly ? [] : held), ...files];
+  const keys = all
+    .filter((key, index) => all.findIndex(same(key)) === index)
+    .map((key) => {
+      // The agent signs for a locked file if it can, which saves asking for a passphrase.
+      const { sign, signer } = (key.signer() === "locked" && held.find(same(key))) || key;
+      return { ...key, sign, signer };
+    });
+  return { keys, obstacles };
 }
 
 /** ssh2 leaves out the agent's keys that it cannot use, so their types are read here. */
@@ -121,32 +135,4 @@ export async function foreignCredential({
   return agent && (await agentHoldsForeignKey(agent))
     ? "The agent holds a certificate or a security key"
     : undefined;
-}
-
-/** Presents one identity to ssh2 as an agent, because only an agent may take its time to sign. */
-export class SingleKeyAgent extends ssh2.BaseAgent<ParsedKey> {
-  readonly #identity: Identity;
-
-  constructor(identity: Identity) {
-    super();
-    this.#identity = identity;
-  }
-
-  getIdentities(callback: IdentityCallback<ParsedKey>): void {
-    callback(null, [this.#identity.publicKey]);
-  }
-
-  sign(
-    _key: ParsedKey,
-    data: Buffer,
-    options: SigningRequestOptions | SignCallback,
-    callback?: SignCallback,
-  ): void {
-    this.#identity
-      .sign(data, options as SigningRequestOptions)
-      .then((signature) => callback?.(null, signature))
-      .catch((error: Error) => callback?.(new Error(error.message)))
-      // ssh2 throws if the connection has gone meanwhile, which is reported where it is noticed.
-      .catch(() => {});
-  }
 }

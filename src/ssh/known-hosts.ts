@@ -3,6 +3,7 @@ import fs from "node:fs";
 import path from "node:path";
 import { errorReason, unless } from "../system/errors.ts";
 import { decodeTextFile } from "../system/text/text-file.ts";
+import { isReadable } from "./config-file.ts";
 import { matchesList } from "./patterns.ts";
 
 export interface KnownKey {
@@ -46,9 +47,9 @@ function readText(file: string): string {
   }
 }
 
-/** The lines of these files that speak of this host. */
+/** The lines of these files that speak of this host. Like ssh, it passes over a file that may not be read. */
 export function knownKeys(files: string[], name: string): KnownKey[] {
-  return files.flatMap((file) =>
+  return files.filter(isReadable).flatMap((file) =>
     readText(file)
       .split("\n")
       .flatMap((line, index) => {

@@ -25,6 +25,8 @@ const FIXED = [
   "LogLevel=INFO",
   "NumberOfPasswordPrompts=1",
 ];
+/** The same, of the settings that an ssh before 8.7 would refuse. */
+const FIXED_IF_KNOWN = ["StdinNull=no", "SessionType=default", "ForkAfterAuthentication=no"];
 const STRICTNESS: Record<HostKeyCheck, string> = { ask: "ask", strict: "yes", "accept-new": "accept-new" };
 
 /** What ssh makes of its config for these arguments. A keyword that repeats has a line for each value. */
@@ -130,13 +132,19 @@ class OpenSshDialer implements Dialer {
       wanted === "off" ? "accept-new" : wanted === "ask" && !dialogue.canAsk() ? "strict" : wanted;
     const settings = [
       `StrictHostKeyChecking=${STRICTNESS[check]}`,
-      `ConnectTimeout=${Math.ceil(timing.connect)}`,
+      // A ProxyCommand may wait for the user to sign in.
+      `ConnectTimeout=${Math.ceil(config.has("proxycommand") ? timing.patience + 1 : timing.connect)}`,
+      ...FIXED_IF_KNOWN.filter((setting) => config.has(setting.replace(/=.*/, "").toLowerCase())),
       `ServerAliveInterval=${timing.aliveInterval}`,
     ];
     return new OpenSsh(
       {
         args: [...settings.flatMap((setting) => ["-o", setting]), ...given],
         user: config.get("user") ?? "",
+        host: config.get("hostname") ?? host,
+        mayPutOffQuestions:
+          config.get("kbdinteractiveauthentication") === "yes" &&
+          !config.get("preferredauthentications")?.startsWith("keyboard-interactive"),
         isProxied: config.has("proxyjump") || config.has("proxycommand"),
         reliesOnKeys: fresh === true && hasKeys(config),
         password,

@@ -6,13 +6,24 @@ import {
   ConnectError,
   type Dialogue,
   Dropped,
+  NEEDS_PROMPT,
   needsPrompt,
   type RemoteCommand,
   type Transport,
 } from "../remote/transport.ts";
 import { errorMessage, unless } from "../system/errors.ts";
 import { type AskpassQuestion, serveAskpass } from "./askpass.ts";
-import { askForServer, askOnce, askPassword, asksForPassword } from "./password.ts";
+import { Notices } from "./notices.ts";
+import {
+  type Account,
+  askForServer,
+  askOnce,
+  askPassword,
+  asksForPassword,
+  canGivePassword,
+  refuseKnownQuestion,
+  withoutPassword,
+} from "./password.ts";
 
 const SSH_FAILED = 255;
 const HANG_UP = /exchange_identification|^Connection (closed|reset) by|Permanently added/;
@@ -21,6 +32,9 @@ const HANG_UP = /exchange_identification|^Connection (closed|reset) by|Permanent
 export interface SshCommand {
   args: string[];
   user: string;
+  host: string;
+  /** Whether to keep from keyboard-interactive until it is a second step, when no password is at hand. */
+  mayPutOffQuestions: boolean;
   isProxied: boolean;
   /** Being asked for a password means that the keys were refused. */
   reliesOnKeys: boolean;
@@ -58,6 +72,8 @@ export class OpenSsh implements Transport {
   readonly #running = new Set<ChildProcessWithoutNullStreams>();
   readonly #askpass: ReturnType<typeof serveAskpass>;
   #offeredPassword = false;
+  #hasSecondStep = false;
+  #notices: Notices | undefined;
 
   constructor(command: SshCommand, dialogue: Dialogue) {
     this.user = command.user;
@@ -78,20 +94,35 @@ export class OpenSsh implements Transport {
     if (this.failure instanceof Dropped) this.failure = undefined;
     if (this.failure) throw this.failure;
     this.#offeredPassword = false;
+    const { args, password, mayPutOffQuestions } = this.#command;
+    if (this.#hasSecondStep) await refuseKnownQuestion(this.#dialogue, this.#account);
+    // PAM counts a question that is left unanswered as a wrong password.
+    const putsOff =
+      mayPutOffQuestions &&
+      !this.#hasSecondStep &&
+      password === undefined &&
+      !canGivePassword(this.#dialogue, this.#account);
+    const quiet = putsOff ? ["-o", "KbdInteractiveAuthentication=no"] : [];
     // Its own session keeps Ctrl-C from it.
-    const child = spawn("ssh", [...this.#command.args, command], { env, detached: true });
+    const child = spawn("ssh", [...quiet, ...args, command], { env, detached: true });
     this.#running.add(child);
     child.stdin.on("error", () => {});
     const complaints = keepComplaints(child.stderr);
+    const hasStarted = (): boolean => "bytesRead" in child.stdout && child.stdout.bytesRead !== 0;
+    const notices = new Notices(this.#dialogue, () => !hasStarted());
+    this.#notices = notices;
     child.stderr.on("data", (chunk: Buffer) => {
+      notices.add(chunk.toString().replace(/.*Permanently added .*/g, ""));
       for (const [text] of chunk.toString().matchAll(/Permanently added .*/g))
         this.#dialogue.emit({ type: "message", level: "warning", text: stripEscapes(text) });
     });
     const ended = new Promise<void>((resolve) => {
       const finish = (): void => {
-        const hadStarted = "bytesRead" in child.stdout && child.stdout.bytesRead !== 0;
-        if (child.exitCode === SSH_FAILED) this.failure ??= explainFailure(complaints(), hadStarted);
-        this.#running.delete(child);
+        notices.stop();
+        if (this.#running.delete(child) && child.exitCode === SSH_FAILED) {
+          const failure = explainFailure(complaints(), hasStarted());
+          this.failure ??= putsOff ? this.#withoutQuestions(failure) : failure;
+        }
         resolve();
       };
       // A ControlPersist master outlives ssh, and may hold its standard error open.
@@ -102,6 +133,23 @@ export class OpenSsh implements Transport {
       });
     });
     return { stdin: child.stdin, stdout: child.stdout, complaints, ended };
+  }
+
+  get #account(): Account {
+    return { user: this.user, host: this.#command.host, isJump: false };
+  }
+
+  /** What a failure means when keyboard-interactive was left out. */
+  #withoutQuestions(failure: Error): Error {
+    const allowed = /Permission denied \(([^)]*)\)\.$/.exec(failure.message)?.[1]?.split(",") ?? [];
+    if (!allowed.includes("keyboard-interactive")) return failure;
+    // A server that wants no more keys has taken one, and its second step may ask nothing.
+    this.#hasSecondStep = !allowed.includes("publickey");
+    if (this.#hasSecondStep) return new Dropped(failure.message);
+    if (this.#command.reliesOnKeys) return failure;
+    return new ConnectError(withoutPassword(`Cannot log in as ${this.user}`), undefined, {
+      code: NEEDS_PROMPT,
+    });
   }
 
   async #answer({ text, isNotice, pid }: AskpassQuestion): Promise<string> {
@@ -130,7 +178,10 @@ export class OpenSsh implements Transport {
     }
     const [, asker, prompt = ""] =
       /^\((\S+@\S+)\) (.*)$/s.exec(question) ?? /^(.+@\S+)'s (password: )$/.exec(question) ?? [];
-    if (!asker || !asksForPassword(prompt)) return askForServer(dialogue, question, false);
+    if (!asker || !asksForPassword(prompt)) {
+      this.#notices?.show();
+      return askForServer(dialogue, this.#account, question, false);
+    }
 
     const at = asker.lastIndexOf("@");
     const login = { user: asker.slice(0, at), host: asker.slice(at + 1) };
@@ -149,7 +200,8 @@ export class OpenSsh implements Transport {
   }
 
   abort(reason: Error): void {
-    this.failure ??= reason;
+    const said = this.#notices?.postscriptTo(reason.message);
+    this.failure ??= said ? new ConnectError(reason.message + said, undefined, { cause: reason }) : reason;
     for (const child of this.#running) {
       const { pid } = child;
       // Its whole group, which holds the ssh of a jump host too.

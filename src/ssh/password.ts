@@ -19,22 +19,47 @@ export async function askOnce(
   return answer;
 }
 
+export interface Account {
+  user: string;
+  host: string;
+  isJump: boolean;
+}
+
 /** One answer serves all hosts that have this user. A jump host's password is its own. */
-export function askPassword(
-  dialogue: Dialogue,
-  { user, host, isJump }: { user: string; host: string; isJump: boolean },
-  refusal: string,
-): Promise<string> {
+const topicOf = ({ user, host, isJump }: Account): string =>
+  isJump ? `password ${user} on jump host ${host}` : `password ${user}`;
+
+export const canGivePassword = (dialogue: Dialogue, account: Account): boolean =>
+  typed.has(topicOf(account)) || dialogue.canAsk();
+
+export const withoutPassword = (refusal: string): string =>
+  `${refusal}, and there is no terminal to ask for a password. Name a key with --identity, or set TROWEL_PASSWORD`;
+
+export function askPassword(dialogue: Dialogue, account: Account, refusal: string): Promise<string> {
   return askOnce(
     dialogue,
-    isJump ? `password ${user} on jump host ${host}` : `password ${user}`,
-    `Password for ${user}@${host}: `,
-    `${refusal}, and there is no terminal to ask for a password. Name a key with --identity, or set TROWEL_PASSWORD`,
+    topicOf(account),
+    `Password for ${account.user}@${account.host}: `,
+    withoutPassword(refusal),
   );
 }
 
+const serverQuestions = new Map<string, string>();
+
 /** Passes on a server's own question, such as for a one-time code. */
-export function askForServer(dialogue: Dialogue, question: string, echo: boolean): Promise<string> {
+export function askForServer(
+  dialogue: Dialogue,
+  { user, host }: Account,
+  question: string,
+  echo: boolean,
+): Promise<string> {
+  serverQuestions.set(`${user}@${host}`, question);
   const advice = `The login needs an answer to ${JSON.stringify(question.trim())}, and there is no terminal to ask on. Run on a terminal, or log in with a key alone`;
   return dialogue.ask(question, { echo, advice });
+}
+
+/** Fails before a server asks again what cannot be answered now, since it would count that against the account. */
+export async function refuseKnownQuestion(dialogue: Dialogue, account: Account): Promise<void> {
+  const question = serverQuestions.get(`${account.user}@${account.host}`);
+  if (question !== undefined && !dialogue.canAsk()) await askForServer(dialogue, account, question, false);
 }

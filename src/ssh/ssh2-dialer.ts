@@ -9,6 +9,7 @@ import {
 } from "../remote/transport.ts";
 import { errorMessage } from "../system/errors.ts";
 import type { Connection } from "./connection.ts";
+import { Notices } from "./notices.ts";
 import { commandRoute, directRoute, type Route } from "./route.ts";
 import { NEEDS_OPENSSH, needsOpenSsh, type Target } from "./target.ts";
 import { Targets } from "./targets.ts";
@@ -38,29 +39,41 @@ class Ssh2Dialer implements Dialer {
   }
 
   async #open(target: Target, dialogue: Dialogue): Promise<Connection> {
+    for (const text of target.warnings) dialogue.emit({ type: "message", level: "warning", text });
+    const spentKeys = new Set<string>();
+    let notices: Notices | undefined;
     try {
       return await despiteDrops(target.timing.connect, this.#stop, async () => {
-        const route = await this.#route(target, dialogue);
-        route.socket.on("error", () => {});
+        notices?.stop();
+        notices = new Notices(dialogue);
+        const context = { target, dialogue, notices, spentKeys };
         // sshd takes about as long to answer as ssh2 takes to load, so let the socket dial first.
-        await new Promise(process.nextTick);
-        const { Connection } = await import("./connection.ts");
-        return Connection.open(target, route, dialogue, this.#stop);
+        const [route, { Connection }] = await Promise.all([
+          this.#route(target, dialogue, notices),
+          new Promise(process.nextTick).then(() => import("./connection.ts")),
+        ]);
+        return Connection.open(context, route, this.#stop);
       });
     } catch (error) {
       const message = errorMessage(error);
-      if (!target.foreignSetting || needsOpenSsh(error)) throw error;
-      throw new ConnectError(
-        `${message}. The SSH config sets ${target.foreignSetting}, which needs --transport openssh`,
-        undefined,
-        { cause: error, code: NEEDS_OPENSSH },
-      );
+      const isForeign = target.foreignSetting !== undefined && !needsOpenSsh(error);
+      const advice = isForeign
+        ? `. The SSH config sets ${target.foreignSetting}, which needs --transport openssh`
+        : "";
+      const more = advice + (notices?.postscriptTo(message) ?? "");
+      if (more === "" || this.#stop.aborted) throw error;
+      throw new ConnectError(message + more, undefined, {
+        cause: error,
+        ...(isForeign && { code: NEEDS_OPENSSH }),
+      });
+    } finally {
+      notices?.stop();
     }
   }
 
-  async #route(target: Target, dialogue: Dialogue): Promise<Route> {
+  async #route(target: Target, dialogue: Dialogue, notices: Notices): Promise<Route> {
     const { jump, proxyCommand } = target;
-    if (!jump) return proxyCommand ? commandRoute(proxyCommand) : directRoute(target);
+    if (!jump) return proxyCommand ? commandRoute(proxyCommand, notices) : directRoute(target, this.#stop);
     const connection = await this.#jump(jump, dialogue);
     return {
       socket: connection.forward(target),

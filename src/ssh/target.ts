@@ -23,12 +23,14 @@ export interface HostKeyPolicy {
 export interface KeySources {
   /** Files that must be usable. */
   named: string[];
-  /** Files that may be missing. They are offered before the agent's keys, and `defaults` after. */
+  /** Files that may be missing. */
   configured: string[];
   defaults: string[];
   agent: string | undefined;
   /** The agent's other keys are not offered. */
   filesOnly: boolean;
+  /** PubkeyAcceptedAlgorithms. */
+  algorithms: string | undefined;
 }
 
 /** All that is needed to log in to one host. */
@@ -41,10 +43,14 @@ export interface Target extends Required<Address> {
   methods: string[];
   hostKeys: HostKeyPolicy;
   timing: Timing;
+  family: 4 | 6 | undefined;
+  localAddress: string | undefined;
   jump: Target | undefined;
   proxyCommand: string | undefined;
   /** A setting for this host that only OpenSSH can follow. */
   foreignSetting: string | undefined;
+  /** About parts of the config that were passed over. */
+  warnings: string[];
 }
 
 /** A user's ConnectTimeout is meant for the network, so it never shortens the time that a login may take. */

@@ -3,23 +3,28 @@ import os from "node:os";
 import path from "node:path";
 import type { Address, Destination, DialOptions, HostKeyCheck } from "../remote/destination.ts";
 import { HostConfig } from "./config.ts";
-import { type Directive, readConfigFile } from "./config-file.ts";
+import { type Directive, isReadable, readConfigFile } from "./config-file.ts";
 import { type HostKeyPolicy, type KeySources, parseJumps, type Target, timingOf } from "./target.ts";
 import { expandCommand, expandHome, expandPath, expandTokens } from "./tokens.ts";
 
-const DEFAULT_KEYS = ["id_ed25519", "id_ecdsa", "id_rsa", "id_ed25519_sk", "id_ecdsa_sk"];
+const DEFAULT_KEYS = ["id_rsa", "id_ecdsa", "id_ecdsa_sk", "id_ed25519", "id_ed25519_sk"];
 const FOREIGN_SETTINGS = [
   "CertificateFile",
   "PKCS11Provider",
   "KnownHostsCommand",
   "CanonicalizeHostname",
   "ProxyUseFdpass",
+  "BindInterface",
+  "VerifyHostKeyDNS",
 ];
+/** Without these a login may succeed where ssh would refuse, or go to another host. */
+const UNFOLLOWED = ["RevokedHostKeys", "CanonicalDomains"];
 const METHOD_SWITCHES: Record<string, string> = {
   publickey: "pubkeyauthentication",
   "keyboard-interactive": "kbdinteractiveauthentication",
   password: "passwordauthentication",
 };
+const FAMILIES: Record<string, 4 | 6> = { inet: 4, inet6: 6 };
 const MOST_JUMPS = 16;
 const UNIT_SECONDS: Record<string, number> = { "": 1, s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 };
 
@@ -57,6 +62,7 @@ function keySources(config: HostConfig, named: string[], isJump: boolean): KeySo
     defaults: usesDefaults ? DEFAULT_KEYS.map((name) => expandHome(`~/.ssh/${name}`)) : [],
     agent: agent === "none" ? undefined : (agent ?? process.env.SSH_AUTH_SOCK),
     filesOnly: config.value("identitiesonly", isOn) ?? false,
+    algorithms: config.value("pubkeyacceptedalgorithms", String),
   };
 }
 
@@ -74,7 +80,9 @@ function hostKeyPolicy(config: HostConfig, { knownHosts, hostKeyCheck }: DialOpt
     userFiles: knownHosts
       ? [knownHosts]
       : files("userknownhostsfile", "~/.ssh/known_hosts", "~/.ssh/known_hosts2"),
-    globalFiles: knownHosts ? [] : files("globalknownhostsfile", "/etc/ssh/ssh_known_hosts"),
+    globalFiles: knownHosts
+      ? []
+      : files("globalknownhostsfile", "/etc/ssh/ssh_known_hosts", "/etc/ssh/ssh_known_hosts2"),
     hashesNames: config.value("hashknownhosts", isOn) ?? false,
   };
 }
@@ -91,15 +99,19 @@ function loginMethods(config: HostConfig): string[] {
 export class Targets {
   readonly #options: DialOptions;
   readonly #files: Directive[][];
+  readonly #warnings: string[] = [];
   readonly #jumps = new Map<string, Target>();
 
   constructor(options: DialOptions) {
     const { configFile } = options;
     const own = path.join(os.homedir(), ".ssh");
-    const usual = [path.join(own, "config"), "/etc/ssh/ssh_config"];
+    const ownFile = path.join(own, "config");
+    const usual = [ownFile, "/etc/ssh/ssh_config"];
     this.#options = options;
     if (configFile) this.#files = configFile === "none" ? [] : [readConfigFile(configFile, own)];
-    else this.#files = usual.filter(fs.existsSync).map((file) => readConfigFile(file, path.dirname(file)));
+    else this.#files = usual.filter(isReadable).map((file) => readConfigFile(file, path.dirname(file)));
+    if (!configFile && fs.existsSync(ownFile) && !isReadable(ownFile))
+      this.#warnings.push(`${ownFile} cannot be read, so it is passed over, as ssh does`);
   }
 
   resolve(destination: Destination): Target {
@@ -145,6 +157,8 @@ export class Targets {
         aliveInterval: config.value("serveraliveinterval", parseSeconds),
         aliveCount: config.value("serveralivecountmax", Number),
       }),
+      family: config.value("addressfamily", (name) => FAMILIES[name.toLowerCase()]),
+      localAddress: config.value("bindaddress", String),
       jump: hops
         ? through(hops)
         : config.value("proxyjump", (text) => through(parseJumps(expandTokens(text, tokens)))),
@@ -154,6 +168,13 @@ export class Targets {
             text === "none" ? undefined : expandCommand(text, tokens),
           ),
       foreignSetting: FOREIGN_SETTINGS.find((name) => config.value(name.toLowerCase(), isOn)),
+      warnings: [
+        ...this.#warnings,
+        ...config.warnings,
+        ...UNFOLLOWED.filter((name) => config.value(name.toLowerCase(), isOn)).map(
+          (name) => `The SSH config sets ${name}, which only --transport openssh follows`,
+        ),
+      ],
     };
   }
 }

@@ -12,6 +12,9 @@ export interface TokenValues {
   hostKeyAlias: string | undefined;
 }
 
+/** It runs the commands of a config. */
+export const userShell = (): string => process.env.SHELL || "/bin/sh";
+
 export function expandHome(file: string): string {
   return /^~(\/|$)/.test(file) ? path.join(os.homedir(), file.slice(1)) : file;
 }

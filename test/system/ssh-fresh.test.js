@@ -1,5 +1,7 @@
 import fs from "node:fs";
+import { registerHooks } from "node:module";
 import * as assert from "uvu/assert";
+import { patchedSsh2Client } from "../../build/patches.ts";
 import { Dialers } from "../../src/remote/dialers.ts";
 import { ConnectError } from "../../src/remote/transport.ts";
 import { passwordOf, sharedHost } from "../lab/host.js";
@@ -9,6 +11,14 @@ import { TROWEL } from "../support/trowel.js";
 
 const test = systemSuite("ssh fresh logins");
 const lab = sharedHost();
+registerHooks({
+  load(url, context, next) {
+    const loaded = next(url, context);
+    return url.endsWith("/ssh2/lib/client.js")
+      ? { ...loaded, source: patchedSsh2Client(String(loaded.source)) }
+      : loaded;
+  },
+});
 // ssh runs it to ask its questions.
 process.execPath = TROWEL;
 delete process.env.SSH_AUTH_SOCK;

@@ -1,6 +1,7 @@
 import { STATUS_CODES } from "node:http";
-import { Agent, type Dispatcher, ProxyAgent } from "undici";
+import { Agent, buildConnector, type Dispatcher, ProxyAgent } from "undici";
 import { basicCredentials, isHttpUrl, shownUrl } from "./address.ts";
+import { dial } from "./dial.ts";
 import { networkReason } from "./failure.ts";
 import { type Environment, proxyFor } from "./proxy.ts";
 import { trustedCertificates } from "./trust.ts";
@@ -32,11 +33,40 @@ const REDIRECTS = [301, 302, 303, 307, 308];
 /** Any other header may be a credential, so it goes only to the origin that it was written for. */
 const HARMLESS_HEADERS = ["accept", "accept-encoding", "accept-language", "user-agent"];
 
-function dispatcherFor(url: URL, proxy: URL | undefined, env: Environment, timeout: number): Dispatcher {
+/** How long each of a proxy's addresses has. undici connects to those by itself. */
+const PROXY_ADDRESS_MS = 3000;
+
+function connectorTo(
+  url: URL,
+  options: buildConnector.BuildOptions & { timeout: number },
+  closed: AbortSignal,
+): buildConnector.connector {
+  const isSecure = url.protocol === "https:";
+  const [host, port] = [url.hostname.replace(/^\[|\]$/g, ""), Number(url.port || (isSecure ? 443 : 80))];
+  return (request, done) =>
+    void dial({ host, port, signal: AbortSignal.any([closed, AbortSignal.timeout(options.timeout)]) })
+      .then((httpSocket) => {
+        closed.addEventListener("abort", () => httpSocket.destroy());
+        if (isSecure) buildConnector(options)({ ...request, httpSocket }, done);
+        else done(null, httpSocket);
+      })
+      .catch((error: Error) => done(error, null));
+}
+
+function dispatcherFor(
+  url: URL,
+  proxy: URL | undefined,
+  { env, timeout, closed }: { env: Environment; timeout: number; closed: AbortSignal },
+): Dispatcher {
   const usesTls = url.protocol === "https:" || proxy?.protocol === "https:";
-  const connect = { timeout, autoSelectFamily: true, ...(usesTls && { ca: trustedCertificates(env) }) };
+  const connect = {
+    timeout,
+    autoSelectFamily: true,
+    autoSelectFamilyAttemptTimeout: PROXY_ADDRESS_MS,
+    ...(usesTls && { ca: trustedCertificates(env) }),
+  };
   const limits = { headersTimeout: timeout, bodyTimeout: timeout };
-  if (!proxy) return new Agent({ ...limits, connect });
+  if (!proxy) return new Agent({ ...limits, connect: connectorTo(url, connect, closed) });
   return new ProxyAgent({
     ...limits,
     uri: proxy.origin,
@@ -69,7 +99,12 @@ function headersFor(url: URL, request: HttpRequest): Record<string, string> {
 async function ask(url: URL, request: HttpRequest): Promise<HttpResponse & { location: string | undefined }> {
   const { env, signal, patienceSeconds = PATIENCE_SECONDS } = request;
   const proxy = proxyFor(url, env);
-  const dispatcher = dispatcherFor(url, proxy, env, patienceSeconds * 1000);
+  const closing = new AbortController();
+  const dispatcher = dispatcherFor(url, proxy, {
+    env,
+    timeout: patienceSeconds * 1000,
+    closed: closing.signal,
+  });
   const route = [
     ...(url.origin === new URL(request.url).origin ? [] : [`redirected to ${url.origin}`]),
     ...(proxy ? [`through the proxy ${proxy.host}`] : []),
@@ -80,10 +115,12 @@ async function ask(url: URL, request: HttpRequest): Promise<HttpResponse & { loc
       ? signal.reason
       : new Error(`Cannot fetch ${shownUrl(request.url)}${detour}: ${networkReason(error, patienceSeconds)}`);
   // A request that is still connecting does not hear its own signal.
-  const abort = (): void => void dispatcher.destroy();
+  const abort = (): void => void close();
   const close = (): Promise<void> => {
     signal?.removeEventListener("abort", abort);
-    return dispatcher.destroy();
+    const destroyed = dispatcher.destroy();
+    closing.abort();
+    return destroyed;
   };
   signal?.addEventListener("abort", abort);
 

@@ -18,7 +18,8 @@ const REASONS: Record<string, string> = {
 /** Why a connection failed, as the end of a sentence. */
 export function networkReason(error: unknown, patienceSeconds: number): string {
   const code = errorCode(error) ?? "";
-  if (/^UND_ERR_\w+_TIMEOUT$/.test(code)) return `nothing came for ${patienceSeconds} s`;
+  if (/^UND_ERR_\w+_TIMEOUT$/.test(code) || (error instanceof Error && error.name === "TimeoutError"))
+    return `nothing came for ${patienceSeconds} s`;
   if (/SELF_SIGNED|UNABLE_TO_(GET_ISSUER|VERIFY)/.test(code)) {
     return (
       `its certificate is not trusted (${errorMessage(error).split(";")[0]}). ` +

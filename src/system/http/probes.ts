@@ -1,24 +1,21 @@
-import { connect } from "node:net";
+import { dial } from "./dial.ts";
 import { networkReason } from "./failure.ts";
 
 export const PROBE_SECONDS = 10;
 
 /** Why a TCP connection cannot be made, or undefined if it can. */
-export function connectionObstacle(
+export async function connectionObstacle(
   host: string,
   port: number,
   signal?: AbortSignal,
 ): Promise<string | undefined> {
-  return new Promise((resolve) => {
-    const socket = connect({ host, port, signal, timeout: PROBE_SECONDS * 1000 });
-    const end = (obstacle: string | undefined): void => {
-      socket.destroy();
-      resolve(obstacle);
-    };
-    socket.on("connect", () => end(undefined));
-    socket.on("timeout", () => end(`nothing came for ${PROBE_SECONDS} s`));
-    socket.on("error", (error) => end(networkReason(error, PROBE_SECONDS)));
-  });
+  const limits = [AbortSignal.timeout(PROBE_SECONDS * 1000), ...(signal ? [signal] : [])];
+  try {
+    (await dial({ host, port, signal: AbortSignal.any(limits) })).destroy();
+    return undefined;
+  } catch (error) {
+    return networkReason(error, PROBE_SECONDS);
+  }
 }
 
 /** Reads only as far as the first match. */

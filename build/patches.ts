@@ -24,30 +24,29 @@ const REPLACED: Record<string, string> = {
   "bcrypt-pbkdf/index.js": `exports.pbkdf = (...args) => require(${JSON.stringify(LIBRARIES)}).bcrypt().pbkdf(...args);`,
 };
 
-const CLIENT = "ssh2/lib/client.js";
-
-/**
- * Additions to ssh2's client, each after a text that it has once. By itself ssh2 signs with RSA's SHA-256
- * before SHA-512, spends a round trip on asking about each key, forgets what the server said of a key
- * from an agent, and drops a keyboard-interactive message that asks nothing. See src/ssh/key-offer.ts.
- */
-const CLIENT_ADDITIONS: [after: string, addition: string][] = [
-  [
-    "authHandler(curAuthsLeft, curPartial, doNextAuth",
-    ", { protocol: proto, signatureAlgorithms: serverSigAlgs, software: proto._remoteIdentRaw.toString() }",
+/** Additions to files of ssh2, each after a text that the file has once. */
+const ADDITIONS: Record<string, [after: string, addition: string][]> = {
+  // By itself ssh2 signs with RSA's SHA-256 before SHA-512, spends a round trip on asking about each key, and
+  // forgets what the server said of a key from an agent. See src/ssh/key-offer.ts.
+  "ssh2/lib/client.js": [
+    [
+      "authHandler(curAuthsLeft, curPartial, doNextAuth",
+      ", { protocol: proto, signatureAlgorithms: serverSigAlgs, software: String(proto._remoteIdentRaw) }",
+    ],
+    ["const type = nextAuth.type;\n        switch (type) {", "case 'own': break;"],
+    ["USERAUTH_PK_OK: (p) => {", "if (curAuth.type === 'own') return curAuth.onAccepted();"],
+    ["if (nprompts === 0) {", "if (instructions) this.emit('banner', instructions);"],
+    // Nothing is added: key-offer.ts calls it in this way.
+    ["proto.authPK(curAuth.username, key, keyAlgo, (buf, cb) => {", ""],
   ],
-  ["const type = nextAuth.type;\n        switch (type) {", "case 'own': break;"],
-  ["USERAUTH_PK_OK: (p) => {", "if (curAuth.type === 'own') return curAuth.onAccepted();"],
-  ["if (nprompts === 0) {", "if (instructions) this.emit('banner', instructions);"],
-];
+  // Node.js tests a server's prime, which for the 8192 bits that go with AES-256 outlasts LoginGraceTime.
+  // 3072 bits are as strong as Curve25519.
+  "ssh2/lib/protocol/kex.js": [["function dhEstimate(neg) {", "return 3072;"]],
+};
 
-export function patchedSsh2Client(source: string): string {
-  needApplied(
-    "ssh2's authPK",
-    source.includes("proto.authPK(curAuth.username, key, keyAlgo, (buf, cb) => {"),
-  );
-  return CLIENT_ADDITIONS.reduce((text, [after, addition]) => {
-    needApplied(`ssh2's "${after}"`, text.split(after).length === 2);
+export function withAdditions(name: string, source: string): string {
+  return (ADDITIONS[name] ?? []).reduce((text, [after, addition]) => {
+    needApplied(`"${after}" in ${name}`, text.split(after).length === 2);
     return text.replace(after, after + addition);
   }, source);
 }
@@ -86,12 +85,13 @@ export const leanSsh2: Plugin = {
     onLoad({ filter: /\/node_modules\/(ssh2|bcrypt-pbkdf)\// }, ({ path: file }) => {
       const name = file.split("/node_modules/").at(-1) ?? "";
       applied.add(name);
-      if (name === CLIENT) return { contents: patchedSsh2Client(fs.readFileSync(file, "utf8")) };
+      if (Object.hasOwn(ADDITIONS, name))
+        return { contents: withAdditions(name, fs.readFileSync(file, "utf8")) };
       return Object.hasOwn(REPLACED, name) ? { contents: REPLACED[name] } : undefined;
     });
     onEnd(({ errors }) => {
       if (errors.length > 0) return;
-      for (const name of [CLIENT, ...Object.keys({ ...SELDOM_CALLED, ...REPLACED })])
+      for (const name of Object.keys({ ...SELDOM_CALLED, ...REPLACED, ...ADDITIONS }))
         needApplied(name, applied.has(name));
     });
   },

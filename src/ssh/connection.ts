@@ -4,6 +4,7 @@ import { keepComplaints } from "../agent/greeting.ts";
 import { Watchdog } from "../agent/watchdog.ts";
 import type { Timing } from "../remote/destination.ts";
 import { ConnectError, Dropped, type RemoteCommand, type Transport } from "../remote/transport.ts";
+import { errorMessage } from "../system/errors.ts";
 import { HostKeyVerifier } from "./host-key.ts";
 import type { Attempt, Server } from "./key-offer.ts";
 import { Login, type LoginContext } from "./login.ts";
@@ -11,6 +12,7 @@ import { cannotConnect, HANG_UP, type Route, reasonOf, tunnel } from "./route.ts
 import type { Target } from "./target.ts";
 
 const LINGER_MS = 2000;
+const MOST_SESSION_TRIES = 5;
 
 /** A group of the server's own comes last, because Node.js takes seconds to test its prime. */
 const KEY_EXCHANGES: KexAlgorithm[] = [
@@ -154,9 +156,7 @@ export class Connection implements Transport {
   }
 
   async exec(command: string): Promise<RemoteCommand> {
-    const channel = await new Promise<ClientChannel>((resolve, reject) => {
-      this.#client.exec(command, (error, opened) => (error ? reject(error) : resolve(opened)));
-    }).catch((error: Error) => {
+    const channel = await this.#openSession(command).catch((error: Error) => {
       throw (
         this.failure ?? new Error(`The server refuses to run a command: ${reasonOf(error)}`, { cause: error })
       );
@@ -165,6 +165,20 @@ export class Connection implements Transport {
     const complaints = keepComplaints(channel.stderr);
     const ended = new Promise<void>((resolve) => channel.once("close", () => setImmediate(resolve)));
     return { stdin: channel, stdout: channel, complaints, ended };
+  }
+
+  /** sshd counts a session against MaxSessions for a moment after it has closed. */
+  async #openSession(command: string): Promise<ClientChannel> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await new Promise<ClientChannel>((resolve, reject) => {
+          this.#client.exec(command, (error, opened) => (error ? reject(error) : resolve(opened)));
+        });
+      } catch (error) {
+        if (tries === MOST_SESSION_TRIES || !/Channel open failure/.test(errorMessage(error))) throw error;
+        await new Promise((resolve) => setTimeout(resolve, 50 * tries));
+      }
+    }
   }
 
   /** Has this host connect to another. The socket is given at once, and fails if that does. */

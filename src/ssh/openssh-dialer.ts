@@ -145,6 +145,7 @@ class OpenSshDialer implements Dialer {
         mayPutOffQuestions:
           config.get("kbdinteractiveauthentication") === "yes" &&
           !config.get("preferredauthentications")?.startsWith("keyboard-interactive"),
+        prefersQuestions: !config.has("preferredauthentications"),
         isProxied: config.has("proxyjump") || config.has("proxycommand"),
         reliesOnKeys: fresh === true && hasKeys(config),
         password,

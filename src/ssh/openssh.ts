@@ -35,6 +35,8 @@ export interface SshCommand {
   host: string;
   /** Whether to keep from keyboard-interactive until it is a second step, when no password is at hand. */
   mayPutOffQuestions: boolean;
+  /** Keyboard-interactive comes before a password, as it does by default. */
+  prefersQuestions: boolean;
   isProxied: boolean;
   /** Being asked for a password means that the keys were refused. */
   reliesOnKeys: boolean;
@@ -71,7 +73,7 @@ export class OpenSsh implements Transport {
   readonly #dialogue: Dialogue;
   readonly #running = new Set<ChildProcessWithoutNullStreams>();
   readonly #askpass: ReturnType<typeof serveAskpass>;
-  #offeredPassword = false;
+  #offeredPasswordBy: "password" | "keyboard-interactive" | undefined;
   #hasSecondStep = false;
   #notices: Notices | undefined;
 
@@ -93,7 +95,7 @@ export class OpenSsh implements Transport {
     const { env } = await this.#askpass;
     if (this.failure instanceof Dropped) this.failure = undefined;
     if (this.failure) throw this.failure;
-    this.#offeredPassword = false;
+    this.#offeredPasswordBy = undefined;
     const { args, password, mayPutOffQuestions } = this.#command;
     if (this.#hasSecondStep) await refuseKnownQuestion(this.#dialogue, this.#account);
     // PAM counts a question that is left unanswered as a wrong password.
@@ -187,8 +189,12 @@ export class OpenSsh implements Transport {
     const login = { user: asker.slice(0, at), host: asker.slice(at + 1) };
     const refusal = `Cannot log in as ${login.user}`;
     if (isJump) return sharedPassword ?? askPassword(dialogue, { ...login, isJump: true }, refusal);
-    if (this.#offeredPassword) throw new Error(`${refusal} (tried a password)`);
-    this.#offeredPassword = true;
+    const method = question.startsWith("(") ? "keyboard-interactive" : "password";
+    // ssh goes back to a method that it prefers only after the server has taken the password as a first step.
+    const isNextStep =
+      this.#command.prefersQuestions && this.#offeredPasswordBy === "password" && method !== "password";
+    if (this.#offeredPasswordBy && !isNextStep) throw new Error(`${refusal} (tried a password)`);
+    this.#offeredPasswordBy = method;
     this.password =
       password ??
       (await askPassword(dialogue, { ...login, isJump: false }, refusal).catch((error: unknown) => {

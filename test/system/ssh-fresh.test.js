@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import { registerHooks } from "node:module";
 import * as assert from "uvu/assert";
-import { patchedSsh2Client } from "../../build/patches.ts";
+import { withAdditions } from "../../build/patches.ts";
 import { Dialers } from "../../src/remote/dialers.ts";
 import { ConnectError } from "../../src/remote/transport.ts";
 import { passwordOf, sharedHost } from "../lab/host.js";
@@ -15,7 +15,7 @@ registerHooks({
   load(url, context, next) {
     const loaded = next(url, context);
     return url.endsWith("/ssh2/lib/client.js")
-      ? { ...loaded, source: patchedSsh2Client(String(loaded.source)) }
+      ? { ...loaded, source: withAdditions("ssh2/lib/client.js", String(loaded.source)) }
       : loaded;
   },
 });

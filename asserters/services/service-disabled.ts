@@ -7,7 +7,8 @@ export class ServiceDisabled extends Asserter({
     "It is not stopped. Its sockets are disabled too, unless the script has a `ServiceEnabled` for the " +
     "socket. An enabled timer, path unit or other service that still starts it gives a warning.\n\n" +
     "A service that does not exist or is masked counts as disabled. A static unit that another one pulls " +
-    "in cannot be disabled, which is an error.",
+    "in cannot be disabled, which is an error. " +
+    "If it no longer holds when the run ends, that is a warning.",
   args: { service: serviceName() },
   example: { service: "cups" },
 }) {

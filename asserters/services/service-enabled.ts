@@ -6,7 +6,8 @@ export class ServiceEnabled extends Asserter({
   notes:
     "It is not started now. A unit whose `[Install]` section has only `Also=` is enabled when those units " +
     "are. A unit with no such section counts as enabled if another one pulls it in, and is an error " +
-    "otherwise. So is a masked unit.",
+    "otherwise. So is a masked unit. " +
+    "If it no longer holds when the run ends, that is a warning.",
   args: { service: serviceName() },
   example: { service: "nginx" },
 }) {

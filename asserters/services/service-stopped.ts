@@ -9,7 +9,8 @@ export class ServiceStopped extends Asserter({
     "`postgresql`. A timer is left as it is. Undo also starts the units that systemd stopped along with " +
     "it.\n\n" +
     "A service that does not exist counts as stopped, and one that systemd keeps restarting does not. A " +
-    "running unit of `systemctl --user` is an error.",
+    "running unit of `systemctl --user` is an error. " +
+    "If it no longer holds when the run ends, that is a warning.",
   args: { service: serviceName() },
   example: { service: "cups" },
 }) {

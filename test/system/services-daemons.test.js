@@ -35,6 +35,18 @@ test("a reload that kills sshd fails with the log, and a rollback lets people in
   assert.ok(await logsIn(host));
 });
 
+test("an sshd that is left with only some of its addresses is warned of", async () => {
+  const host = await lab();
+  const script = configuring(
+    SSHD_CONF,
+    `ListenAddress ${host.address}\nListenAddress 192.0.2.1\n`,
+    "Restarted",
+    "ssh",
+  );
+  const run = succeeded(await host.apply(script), "rectified", "rectified");
+  assert.match(run.output, /runs without one of its addresses: Bind to port 22 on 192\.0\.2\.1/);
+});
+
 test("a reload that kills php-fpm a moment later fails, and is rolled back", async () => {
   const host = await lab();
   const version = await host.sh("ls /etc/php");

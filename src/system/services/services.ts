@@ -97,6 +97,8 @@ export class Services {
 
   /** For undo: changes this service alone, and not its sockets or instances. Gives whether it had to. */
   async restore(name: string, goal: Goal): Promise<boolean> {
+    // In a rollback, what the run asserted no longer counts.
+    rememberGoal(this.#system, name, goal);
     if (meets(await this.find(name), goal)) return false;
     await this.#change(await this.refresh(name), goal);
     return true;
@@ -112,9 +114,11 @@ export class Services {
   async renew(name: string, verb: "restart" | "reload"): Promise<void> {
     const service = await this.refresh(name, true);
     if (service.oneShot) return this.#perform("start", service, {});
+    rememberGoal(this.#system, service.name, "running");
     if ((await this.#serving(service.name)).length > 0) {
       const predicts = [keyed(ACTIVITY(service.name), "running")];
-      await this.#perform(verb, service, { predicts, undo: "nothing to undo" });
+      const order = service.activity !== "running" && service.obstacles.reload ? "restart" : verb;
+      await this.#perform(order, service, { predicts, undo: "nothing to undo" });
     } else await this.#change(service, "running");
   }
 
@@ -150,10 +154,17 @@ export class Services {
   }
 
   async #note(name: string, goal: Goal): Promise<void> {
-    const service = await this.find(name);
-    if (service.missing) return;
-    rememberGoal(this.#system, service.name, goal);
-    await (await this.#manager()).noteGoal(service.name, goal);
+    const system = this.#system;
+    const { name: own, missing } = await this.find(name);
+    const reached = goal === "running" ? await this.#members(own, goal) : [{ name: own }];
+    for (const member of reached) rememberGoal(system, member.name, goal);
+    if (!missing) await (await this.#manager()).noteGoal(own, goal);
+    if (goal === "running" || system.previewing) return;
+    // A later package, command or dependency may undo it, perhaps on purpose. A death is the manager's to judge.
+    system.checkAtEnd(`${goal} service ${own}`, async (atEnd) => {
+      if (scriptWants(atEnd, own, goal) && !(await atEnd.services.#isMet(own, goal)))
+        atEnd.warn(`${own} was asserted to be ${goal}, and no longer is at the end of the run`);
+    });
   }
 
   async #reach(name: string, goal: Goal): Promise<void> {

@@ -121,3 +121,8 @@ export async function checkReload(
     (line) => /\bLOG: {2}(parameter .* cannot be changed without restarting.*)/.exec(line)?.[1] ?? [],
   );
 }
+
+/** sshd carries on as long as it has one of its addresses. */
+export async function failedBinds(system: System, id: string, since: number): Promise<string[]> {
+  return (await unitLog(system, id, since, 1000)).match(/(?<=^error: )Bind to port .* failed: .*/gm) ?? [];
+}

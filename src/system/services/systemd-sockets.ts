@@ -40,6 +40,6 @@ export function isBound(line: string): boolean {
 /** When systemd reads a socket's new address, it closes the old one, opens nothing, and still calls it active. */
 export function isDeaf(unit: Unit): boolean {
   const isElsewhere =
-    unit.PrivateNetwork === "yes" || unit.NetworkNamespacePath || Number(unit.SocketProtocol);
+    unit.PrivateNetwork === "yes" || unit.NetworkNamespacePath || !/^0?$/.test(unit.SocketProtocol);
   return isActive(unit) && !isElsewhere && !unit.Listen.split("\n").every(isBound);
 }

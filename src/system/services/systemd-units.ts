@@ -2,7 +2,13 @@ import { declareKey } from "../keys.ts";
 import type { Processes } from "../processes.ts";
 import type { System } from "../system.ts";
 
-const UNITS = declareKey<Map<string, Unit>>("systemd units");
+interface Answers {
+  known: Map<string, Unit>;
+  /** The checks at the end of a run all ask at once, and share this question. */
+  asking?: Promise<void>;
+}
+
+const UNITS = declareKey<Answers>("systemd units");
 
 const PROPERTIES = [
   "Id",
@@ -117,26 +123,35 @@ function relativesPatterns(id: string): string[] {
   return kind === "service" ? [`${stem}@*.service`, `${stem}.so*`, `${stem}.[tp]*`] : [`${stem}.se*`];
 }
 
-function answers({ changes, files, platform }: System): Promise<Map<string, Unit>> {
+function answers({ changes, files, platform }: System): Promise<Answers> {
   return changes.look(UNITS, async () => {
-    if (platform === "linux" && files.resolve("/run/systemd/system").entry) return new Map<string, Unit>();
+    if (platform === "linux" && files.resolve("/run/systemd/system").entry) return { known: new Map() };
     throw new Error("Services need systemd or launchd, and neither is running on this host");
   });
 }
 
 /** A relative of a known unit, if systemd has it loaded. */
 export const loadedUnit = async (system: System, id: string): Promise<Unit | undefined> =>
-  (await answers(system)).get(id);
+  (await answers(system)).known.get(id);
 
 /** Keeps its answers until something changes. The first question also covers all that the run is likely to ask. */
 export async function knownUnits(system: System, wanted: string[]): Promise<Unit[]> {
   const { named, processes } = system;
-  const known = await answers(system);
+  const kept = await answers(system);
+  const { known } = kept;
+  while (kept.asking) await kept.asking;
   if (wanted.some((id) => !known.has(id))) {
     const others = (named.service ?? []).filter((name) => !nameFault(name)).map(unitName);
     const ids = [...new Set([...wanted, ...others])].filter((id) => !known.has(id));
-    const units = await showUnits(processes, ids, ids.flatMap(relativesPatterns));
-    for (const [index, unit] of units.entries()) known.set(unit.Id, unit).set(ids[index] ?? unit.Id, unit);
+    kept.asking = showUnits(processes, ids, ids.flatMap(relativesPatterns))
+      .then((units) => {
+        for (const [index, unit] of units.entries())
+          known.set(unit.Id, unit).set(ids[index] ?? unit.Id, unit);
+      })
+      .finally(() => {
+        kept.asking = undefined;
+      });
+    await kept.asking;
   }
   return wanted.map((id) => known.get(id) as Unit);
 }

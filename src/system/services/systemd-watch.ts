@@ -107,9 +107,12 @@ async function lookAgain(system: System, id: string): Promise<void> {
   const unit = await lastLook(system, id);
   if (!isActive(unit)) return judgeDown(system, unit, watched);
   if (unit.ActiveEnterTimestampMonotonic !== watched.entered) return judgeNewStart(system, unit, watched);
-  if (!watched.log) return;
-  const { checkReload } = await import("./systemd-logs.ts");
-  for (const line of await checkReload(system, id, watched.since, watched.log))
+  const { verb, since, log } = watched;
+  if (!verb) return;
+  const { checkReload, failedBinds } = await import("./systemd-logs.ts");
+  for (const line of /^sshd?\.service$/.test(id) ? await failedBinds(system, id, since) : [])
+    system.warn(`${id} runs without one of its addresses: ${line}`);
+  for (const line of log ? await checkReload(system, id, since, log) : [])
     system.warn(`${id} needs a restart, and not only a reload: ${line}`);
 }
 

@@ -52,7 +52,7 @@ export async function runWorker(catalogue: Catalogue, isCopy: boolean): Promise<
     state.apply(update);
     const mark = state.mark();
     const value: unknown = await (method === "closeJournal"
-      ? executor.journal.close()
+      ? executor.journal.close({ spared: args[0] as string[] })
       : Reflect.apply(executor[method], executor, method === "attempt" ? [...args, beforeChange] : args));
     return { value, update: state.since(mark) };
   }

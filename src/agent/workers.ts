@@ -2,6 +2,7 @@ import type { Executor } from "../engine/executor.ts";
 import type { Channel } from "../engine/request.ts";
 import { type RunState, START } from "../engine/run-state.ts";
 import type { Outcome, Runner, Task } from "../engine/runner.ts";
+import type { Holding } from "../journal/journal.ts";
 import { codedError, NO_SUCH_USER, Unknowable } from "../system/errors.ts";
 import { relayTo } from "./client.ts";
 import { PLAN_FRAME_BYTES } from "./frames.ts";
@@ -44,7 +45,7 @@ class Worker implements Runner {
       started.child.stdin,
       {
         call: (method, params) => {
-          if (method === "journalStarted") return executor.journal.setUser(user, true);
+          if (method === "journalStarted") return executor.journal.setUser(user, "changes");
           return method === "beforeChange" ? this.#beforeChange?.() : relay.call(method, params);
         },
         stream: relay.stream,
@@ -78,8 +79,9 @@ class Worker implements Runner {
   }
 
   async closeJournal(): Promise<void> {
-    const isKept = await this.#ask<boolean | null>("closeJournal", []);
-    if (isKept === false) await this.#parent.executor.journal.setUser(this.#user, false);
+    const { journal } = this.#parent.executor;
+    const holding = await this.#ask<Holding | null>("closeJournal", [await journal.keptRuns()]);
+    if (holding) await journal.setUser(this.#user, holding);
   }
 
   async #ask<Value>(method: WorkerMethod, args: unknown[]): Promise<Value> {

@@ -6,6 +6,7 @@ import type { Registry } from "../sdk/catalogue.ts";
 import { member, type ScriptNode } from "../sdk/node.ts";
 import { useSecrets } from "../secrets/in-force.ts";
 import type { Secrets } from "../secrets/masking.ts";
+import { restoreLabels } from "../system/files/labels.ts";
 import { PreviewDisk } from "../system/files/preview-disk.ts";
 import { RealDisk } from "../system/files/real-disk.ts";
 import type { Json } from "../system/ledger.ts";
@@ -42,7 +43,7 @@ export class Executor implements Runner {
     const { settings, facts, script, workingDir, named, isRemote } = setup;
     const { preview, notes } = state;
     this.lock = new RunLock({ id: settings.runId, script, login: facts.user.uid }, settings.assertOnly);
-    this.journal = new JournalWriter(setup, state.secrets);
+    this.journal = new JournalWriter(setup, state.secrets, this.lock.temporaries);
     this.#setup = setup;
     this.#state = state;
     this.#context = {
@@ -137,6 +138,7 @@ export class Executor implements Runner {
         ? { status: "wouldRectify", result: await convergence?.resultIfKnown(), reason }
         : { status: "failed", error: reportError(error, place, this.#setup.settings.debug) };
     }
+    await restoreLabels(warn);
     learnResult?.(outcome.result);
     if (outcome.status !== "asserted") this.forget();
     if (timeout?.signal.aborted) this.lock.isTidy = false;
@@ -167,13 +169,14 @@ export class Executor implements Runner {
 
   #partOf(run: string): Promise<UndoPart> {
     this.#undoPart ??= import("./undo-part.ts").then(
-      ({ UndoPart }) => new UndoPart(run, this.#setup.facts.user.uid, this.#state.preview, this),
+      ({ UndoPart }) =>
+        new UndoPart(run, this.#setup.facts.user.uid, this.#state.preview !== undefined, this),
     );
     return this.#undoPart;
   }
 
   listChanges: Runner["listChanges"] = async (run) => (await this.#partOf(run)).list();
-  reverse: Runner["reverse"] = async (run, index) => (await this.#partOf(run)).reverse(index);
-  replay: Runner["replay"] = async (run, index) => (await this.#partOf(run)).replay(index);
+  reverse: Runner["reverse"] = async (run, ...args) => (await this.#partOf(run)).reverse(...args);
+  replay: Runner["replay"] = async (run, ...args) => (await this.#partOf(run)).replay(...args);
   finishUndo: Runner["finishUndo"] = async (run) => (await this.#partOf(run)).finish();
 }

@@ -1,9 +1,12 @@
-import type { Journal } from "../journal/journal.ts";
+import type { Foresight } from "../journal/foresight.ts";
+import type { Closing, Holding, Journal } from "../journal/journal.ts";
 import type { AsserterClass } from "../sdk/asserter.ts";
+import { member } from "../sdk/node.ts";
 import { isRecord } from "../sdk/shape.ts";
 import type { Secrets } from "../secrets/masking.ts";
 import type { Change, Recorder } from "../system/changes.ts";
 import type { Discretion } from "../system/differ.ts";
+import type { TemporaryLog } from "../system/files/staged-file.ts";
 import type { Json } from "../system/ledger.ts";
 import { markedIntent, secretParts } from "./journal-secrets.ts";
 import type { Setup } from "./request.ts";
@@ -32,11 +35,14 @@ export class JournalWriter {
   /** Set in a worker, to have the login user's journal point to this one before the first change. */
   onStart: (() => Promise<void>) | undefined;
   readonly #setup: Setup;
+  readonly #temporaries: TemporaryLog;
+  #foresight: Foresight | undefined;
   readonly #secrets: Secrets;
   #journal: Promise<Journal> | undefined;
   #isRecording: boolean;
 
-  constructor(setup: Setup, secrets: Secrets) {
+  constructor(setup: Setup, secrets: Secrets, temporaries: TemporaryLog) {
+    this.#temporaries = temporaries;
     this.#setup = setup;
     this.#isRecording = setup.script !== undefined && !setup.settings.assertOnly;
     this.#secrets = secrets;
@@ -48,7 +54,7 @@ export class JournalWriter {
     this.#journal ??= import("../journal/journal.ts")
       .then(async ({ Journal }) => {
         const identity = { id: settings.runId, script, login: facts.user.uid };
-        const journal = new Journal(identity, this.onStart !== undefined);
+        const journal = new Journal(identity, this.onStart !== undefined, this.#temporaries);
         await this.onStart?.();
         return journal;
       })
@@ -60,21 +66,43 @@ export class JournalWriter {
   }
 
   /** For the login user's journal, which lists the users who have parts of the run. */
-  async setUser(name: string, takesPart: boolean): Promise<void> {
-    (await (takesPart ? this.#open() : this.#journal))?.setUser(name, takesPart);
+  async setUser(name: string, holding: Holding): Promise<void> {
+    (await (holding === "nothing" ? this.#journal : this.#open()))?.setUser(name, holding);
+  }
+
+  /** The runs that a worker must keep its parts of. */
+  async keptRuns(): Promise<string[]> {
+    return (await this.#journal)?.keptRuns() ?? [];
+  }
+
+  #previewRecorder({ warn }: Recording): Recorder {
+    return {
+      beforePath: async (path, before, intent) => {
+        if (!before) return undefined;
+        this.#foresight ??= new (await import("../journal/foresight.ts")).Foresight();
+        const lost = this.#foresight.beforePath(path, before, intent);
+        if (lost) warn(`The change to ${path} is not reversible: ${lost}`);
+        return undefined;
+      },
+      beforeChange: async () => {},
+    };
   }
 
   recorder(recording: Recording): Recorder | undefined {
+    const { script, settings } = this.#setup;
+    if (script !== undefined && settings.assertOnly) return this.#previewRecorder(recording);
     if (!this.#isRecording) return undefined;
     const { step } = recording.task;
     let isReplayed = false;
     return {
       beforePath: async (path, before, intent) => {
         const marked = markedIntent({ path, before, intent }, recording, this.#secrets);
-        const { made, lost } = await (await this.#open()).beforePath(step, path, before, marked);
+        const journal = await this.#open();
+        const { settle, lost } = await journal.beforePath(step, path, before, marked, recording.warn);
         if (lost) recording.warn(`The change to ${path} is not reversible: ${lost}`);
-        return made;
+        return settle;
       },
+      expectRemoval: async (doomed) => (await this.#open()).expectRemoval(doomed),
       beforeChange: async (change) => {
         if (typeof change.undo === "object")
           return (await this.#open()).add({
@@ -107,15 +135,17 @@ export class JournalWriter {
       const action = `the handler at line ${node.line}, which ${hindrance} and is not run again`;
       return this.#addIrreversible(step, action);
     }
-    const data = { assert: task.asserter, with: args(), handler, subject: subjectOf(asserter, args()) };
+    const { filename, line } = member(node, "assert") ?? node;
+    const subject = subjectOf(asserter, args());
+    const data = { assert: task.asserter, with: args(), handler, subject, place: { filename, line } };
     (await this.#open()).add({ kind: "replay", step, data });
   }
 
-  /** Ends the journal. What follows, such as a rollback, is not recorded. Gives whether it is kept, if there is one. */
-  async close(end?: { status: string; rectified: number }): Promise<boolean | undefined> {
+  /** Ends the journal. What follows, such as a rollback, is not recorded. Gives what it holds, if there is one. */
+  async close(closing: Closing = {}, say = (_evicted: string): void => {}): Promise<Holding | undefined> {
     const journal = this.#journal;
     this.#isRecording = false;
     this.#journal = undefined;
-    return (await journal)?.close(end);
+    return (await journal)?.close(closing, say);
   }
 }

@@ -27,7 +27,7 @@ export async function serve(request: Request, channel: Channel, asserters: Regis
     return "done";
   }
   if (request.command === "history") {
-    (await import("./undo.ts")).showHistory(channel);
+    await (await import("./history.ts")).showHistory(channel);
     return "done";
   }
   const session = new Session(request, channel, asserters);

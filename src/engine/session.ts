@@ -122,7 +122,9 @@ export class Session {
   /** Gives whether the run changed anything. */
   async closeJournals(status: Ending): Promise<boolean> {
     await this.#workers?.closeJournals();
-    return (await this.executor.journal.close({ status, rectified: this.state.progress.rectified })) === true;
+    const end = { status, rectified: this.state.progress.rectified };
+    const holding = await this.executor.journal.close({ end }, (text) => this.say("info", text));
+    return holding !== undefined && holding !== "nothing";
   }
 
   async close(): Promise<void> {

@@ -1,9 +1,9 @@
 import type { Replay } from "../journal/format.ts";
 import { Reversal } from "../journal/reversal.ts";
 import { parseDocument } from "../script/document.ts";
-import { mapStrings, type ObjectNode } from "../sdk/node.ts";
+import { items, mapStrings, members, type ObjectNode, type ScriptNode } from "../sdk/node.ts";
 import type { Secrets } from "../secrets/masking.ts";
-import type { Preview } from "../system/preview.ts";
+import { restoreLabels } from "../system/files/labels.ts";
 import type { System, SystemOptions } from "../system/system.ts";
 import { discretionInUndo, secretsOfEntries } from "./journal-secrets.ts";
 import type { Runner } from "./runner.ts";
@@ -15,13 +15,20 @@ interface Hands extends Pick<Runner, "attempt"> {
   forget(): void;
 }
 
+/** Format 1 does not say where in the script a handler is. */
+const NO_LINE = 0;
+
 /** The arguments were evaluated when they were recorded, so text in braces must stay text. */
-function nodeOf(replay: Replay): ObjectNode {
-  const parse = (value: unknown) => parseDocument(Buffer.from(JSON.stringify(value)), "the journal").root;
+function nodeOf(replay: Replay, script: string): ObjectNode {
+  const parse = (value: unknown) => parseDocument(Buffer.from(JSON.stringify(value)), script).root;
   const escaped = mapStrings(parse(replay.with), ({ value }) =>
     /^\\*\{/.test(value) && value.trimEnd().endsWith("}") ? `\\${value}` : value,
   );
-  return parse({ assert: replay.assert, with: escaped }) as ObjectNode;
+  const locate = (node: ScriptNode): ScriptNode => {
+    for (const child of [...items(node), ...members(node).map(([, value]) => value)]) locate(child);
+    return Object.assign(node, replay.place ?? { line: NO_LINE });
+  };
+  return locate(parse({ assert: replay.assert, with: escaped })) as ObjectNode;
 }
 
 /** One user's part in undoing a run: the changes in that user's own journal. */
@@ -29,8 +36,8 @@ export class UndoPart {
   readonly #reversal: Reversal | undefined;
   readonly #executor: Hands;
 
-  constructor(run: string, login: number, preview: Preview | undefined, executor: Hands) {
-    this.#reversal = Reversal.open(run, login, preview);
+  constructor(run: string, login: number, isPreview: boolean, executor: Hands) {
+    this.#reversal = Reversal.open(run, login, isPreview);
     this.#executor = executor;
     executor.secrets.learn(secretsOfEntries(this.#reversal?.log.entries ?? []));
   }
@@ -44,17 +51,18 @@ export class UndoPart {
     return this.#reversal?.list() ?? null;
   }
 
-  async reverse(index: number): ReturnType<Runner["reverse"]> {
+  async reverse(index: number, forced: boolean): ReturnType<Runner["reverse"]> {
     const system = this.#executor.newSystem({ diff: discretionInUndo(this.#listed.pathChange(index)) });
     try {
-      const reversed = await this.#listed.reverse(index, system);
+      const reversed = await this.#listed.reverse(index, system, forced);
+      await restoreLabels((text) => Object.assign(reversed, { reason: reversed.reason ?? text }));
       return { ...reversed, diff: system.differ?.text };
     } finally {
       this.#executor.forget();
     }
   }
 
-  async replay(index: number): ReturnType<Runner["replay"]> {
+  async replay(index: number, isLast: boolean): ReturnType<Runner["replay"]> {
     const reversal = this.#listed;
     const replay = reversal.replay(index);
     const { assert: asserter, handler } = replay;
@@ -63,14 +71,15 @@ export class UndoPart {
       script,
       asserter,
       handler,
-      node: nodeOf(replay),
+      node: nodeOf(replay, script),
       step: 0,
       timeout: undefined,
       secret: false,
     };
     const { error, ...outcome } = await this.#executor.attempt(task, async () => {});
-    if (!error) reversal.markUndone(index);
-    return { ...outcome, error: error && { message: error.message }, asserter, handler };
+    if (!error && isLast) reversal.markUndone(index);
+    const diff = outcome.diff?.replace(`${script}:${NO_LINE}`, () => script);
+    return { ...outcome, diff, error: error && { message: error.message }, asserter, handler };
   }
 
   finish(): void {

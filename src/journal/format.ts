@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import path from "node:path";
 import type { PathIntent } from "../system/changes.ts";
-import type { Entry } from "../system/files/disk.ts";
+import type { Entry, Extended } from "../system/files/disk.ts";
 import type { Json } from "../system/ledger.ts";
 import type { UndoEntry } from "../system/reversers.ts";
 import { FORMAT, upgradeLine } from "./upgrades.ts";
@@ -9,11 +9,11 @@ import { FORMAT, upgradeLine } from "./upgrades.ts";
 export const LOG_NAME = "journal.jsonl";
 
 /** What was at a path. */
-export interface Snapshot extends Pick<Entry, "type" | "mode" | "uid" | "gid" | "size" | "target"> {
+export interface Snapshot extends Pick<Entry, "type" | "mode" | "uid" | "gid" | "size" | "target" | "times"> {
   sha256?: string;
 }
 
-/** Where a file's old content is. `link` is another name of the file itself, which keeps it tied to its other names. */
+/** Where a file's old content is. `link` is a name of the old file itself, and a small one has `base64` as well. */
 export type Backup = { base64: string } | { copy: string } | { link: string } | { lost: string };
 
 export interface Header {
@@ -21,6 +21,8 @@ export interface Header {
   run: string;
   script: string;
   started: string;
+  /** Set where other machines may mount the state folder. */
+  hostname?: string;
 }
 
 export interface PathChange {
@@ -28,6 +30,12 @@ export interface PathChange {
   before: Snapshot | null;
   intent: PathIntent;
   backup?: Backup;
+  /** Of what is not kept by a link. */
+  extended?: Extended | "unknown";
+  /** Of a file that was copied: which it was, and how many names it had. */
+  origin?: { inode: string; names: number; isSparse: boolean };
+  /** The mount point that it lay on. */
+  mount?: string;
   /** From the `made` line that follows. Missing if the run was killed, or the change failed. */
   after?: Snapshot | null;
 }
@@ -39,6 +47,8 @@ export interface Replay {
   handler?: string;
   /** What it is about, as a `Target` has it. */
   subject?: string;
+  /** Where the script has it. */
+  place?: { filename: string; line: number };
 }
 
 export interface Irreversible {
@@ -62,7 +72,7 @@ export interface StoredEntry {
   secretParts?: string[];
 }
 
-/** How things stood when the run ended, where a command of the same run made that differ from the journal. */
+/** How things stood when the run ended, where a command or another program made that differ from the journal. */
 export interface Seal {
   states: Record<string, Snapshot | null>;
   /** What was in the folders that the run made. */
@@ -72,19 +82,22 @@ export interface Seal {
 export type Line =
   | JournalEntry
   | { kind: "made"; after: Snapshot | null }
+  /** The change before this line did not happen after all. */
+  | { kind: "unmade" }
   /** Part of the run is in this user's own journal. */
   | { kind: "user"; name: string; takesPart: boolean }
   | ({ kind: "seal" } & Seal)
-  | { kind: "end"; status: string; rectified: number }
-  /** One change, by its index, or the whole run. */
-  | { kind: "undone"; index?: number };
+  | { kind: "end"; status: string; rectified: number; hostname?: string }
+  /** One change, by its index, or the whole run. `shortfall` is what could not be restored. */
+  | { kind: "undone"; index?: number; shortfall?: string };
 
 export interface RunLog extends Header {
   entries: StoredEntry[];
   users: string[];
   seal: Seal;
-  end: { status: string; rectified: number } | undefined;
-  undone: Set<number>;
+  end: { status: string; rectified: number; hostname?: string } | undefined;
+  /** The changes that undo has dealt with, and what it could not restore of each. */
+  undone: Map<number, string | undefined>;
   isUndone: boolean;
   /** Where its last whole line ends. */
   length: number;
@@ -92,8 +105,8 @@ export interface RunLog extends Header {
 
 export function snapshotOf(entry: Entry | undefined, sha256?: string): Snapshot | null {
   if (!entry) return null;
-  const { type, mode, uid, gid, size, target } = entry;
-  return { type, mode, uid, gid, size: type === "file" ? size : 0, target, sha256 };
+  const { type, mode, uid, gid, size, target, times } = entry;
+  return { type, mode, uid, gid, size: type === "file" ? size : 0, target, times, sha256 };
 }
 
 /**
@@ -126,7 +139,7 @@ export function readRunLog(folder: string): RunLog | undefined {
     users: [],
     seal,
     end: undefined,
-    undone: new Set(),
+    undone: new Map(),
     isUndone: false,
     length,
   };
@@ -140,8 +153,10 @@ function addLine(log: RunLog, line: Line, file: string): void {
     log.entries.push(line);
   } else if (line.kind === "made") {
     Object.assign(log.entries.at(-1)?.data ?? {}, { after: line.after });
+  } else if (line.kind === "unmade") {
+    log.entries.pop();
   } else if (line.kind === "user") {
-    log.users = line.takesPart ? [...log.users, line.name] : log.users.filter((name) => name !== line.name);
+    log.users = [...log.users.filter((name) => name !== line.name), ...(line.takesPart ? [line.name] : [])];
   } else if (line.kind === "seal") {
     Object.assign(log.seal.states, line.states);
     Object.assign(log.seal.listings, line.listings);
@@ -149,7 +164,7 @@ function addLine(log: RunLog, line: Line, file: string): void {
     log.end = line;
   } else if (line.kind === "undone") {
     if (line.index === undefined) log.isUndone = true;
-    else log.undone.add(line.index);
+    else log.undone.set(line.index, line.shortfall);
   } else {
     const { kind } = line as StoredEntry;
     throw new Error(`The journal ${file} has a line of the kind "${kind}", which needs a newer Trowel`);

@@ -1,16 +1,30 @@
 import fs from "node:fs";
+import os from "node:os";
 import path from "node:path";
-import type { PathIntent } from "../system/changes.ts";
-import { errorCode, explain, unless } from "../system/errors.ts";
-import { digestOf, type Entry, SET_ID_BITS } from "../system/files/disk.ts";
+import type { PathIntent, Settle } from "../system/changes.ts";
+import { explain, unless } from "../system/errors.ts";
+import { digestOf, type Entry } from "../system/files/disk.ts";
+import { mountLookup } from "../system/files/mount-lookup.ts";
 import { RealDisk } from "../system/files/real-disk.ts";
+import type { TemporaryLog } from "../system/files/staged-file.ts";
 import { nativePath } from "../system/text/lossless.ts";
-import { Backups } from "./backups.ts";
-import { type Backup, type JournalEntry, readRunLog, type Seal, snapshotOf } from "./format.ts";
+import { Backups, type Saved } from "./backups.ts";
+import { keepNewestRuns } from "./eviction.ts";
+import { type JournalEntry, readRunLog, type Seal, snapshotOf } from "./format.ts";
 import { LogFile } from "./log-file.ts";
-import { findRun, keepNewestRuns, makeRunFolder, removeRun } from "./runs.ts";
-import { syncFolder } from "./state-folder.ts";
+import { findRun, isSpent, makeRunFolder, removeRun, setSpent, storedRuns } from "./runs.ts";
+import { mayBeShared, syncFolder } from "./state-folder.ts";
 import { FORMAT } from "./upgrades.ts";
+
+/** What a journal holds when it is closed. An empty one is removed. */
+export type Holding = "nothing" | "nothing to reverse" | "changes";
+
+export interface Closing {
+  /** For the login user's journal. */
+  end?: { status: string; rectified: number };
+  /** For a worker's: the runs that the login user's journal has. */
+  spared?: string[];
+}
 
 export interface RunIdentity {
   id: string;
@@ -22,7 +36,6 @@ interface Touched {
   /** Tells cheaply whether anything has happened to the path since. */
   stamp: string;
   isNewFolder: boolean;
-  isRewritten: boolean;
 }
 
 function stampOf(file: string): string {
@@ -42,124 +55,141 @@ export class Journal {
   readonly #backups: Backups;
   readonly #disk = new RealDisk();
   readonly #touched = new Map<string, Touched>();
-  /** Paths whose change was begun and not finished, with their stamp from before. */
-  readonly #begun = new Map<string, string>();
-  readonly #users = new Set<string>();
-  #hasOtherChanges = false;
+  /** What the journal of each user who takes part holds. It is taken for changes until that user says otherwise. */
+  readonly #users = new Map<string, Holding>();
+  #own: Holding = "nothing";
+  #mounts: { step: number; of: ReturnType<typeof mountLookup> } | undefined;
 
-  /** A worker that was started again `continues` the journal of the one before it. */
-  constructor({ id, script, login }: RunIdentity, continues: boolean) {
+  /** A process that was started again `continues` the journal of the one before it. */
+  constructor({ id, script, login }: RunIdentity, continues: boolean, temporaries: TemporaryLog) {
     this.#login = login;
     try {
-      keepNewestRuns(login);
       const earlier = continues ? findRun(id, login) : undefined;
       const length = (earlier && readRunLog(earlier.folder)?.length) ?? 0;
       this.#folder = earlier?.folder ?? makeRunFolder(id, login);
       this.#log = new LogFile(this.#folder, length);
-      this.#hasOtherChanges = length > 0;
-      if (length === 0)
-        this.#log.append({ format: FORMAT, run: id, script, started: new Date().toISOString() }, true);
+      if (earlier && length > 0) {
+        this.#own = isSpent(earlier) ? "nothing to reverse" : "changes";
+        setSpent(this.#folder, false);
+      } else {
+        const started = new Date().toISOString();
+        this.#log.append({ format: FORMAT, run: id, script, started, hostname: this.#hostname() }, true);
+      }
       syncFolder(this.#folder);
+      temporaries.add(this.#folder);
     } catch (error) {
       throw explain(error, "start the journal, so nothing was changed");
     }
     this.#backups = new Backups(this.#folder);
   }
 
-  /** Gives the function to call once the change is made, and why it cannot be reversed if it cannot. */
+  /** A Mac's name follows its network. */
+  #hostname(): string | undefined {
+    return mayBeShared(this.#folder) && process.platform === "linux" ? os.hostname() : undefined;
+  }
+
+  /** The runs of this login that this user still has. */
+  keptRuns(): string[] {
+    return storedRuns().flatMap((run) => (run.login === this.#login ? [run.id] : []));
+  }
+
+  expectRemoval(doomed: { path: string; entry: Entry }[]): void {
+    this.#backups.expectRemoval(doomed);
+  }
+
+  /** Also gives why the change cannot be reversed, if it cannot. */
   async beforePath(
     step: number,
     file: string,
     before: Entry | undefined,
     intent: PathIntent,
-  ): Promise<{ made(): Promise<void>; lost?: string }> {
-    let saved: { backup?: Backup; sha256?: string } = {};
-    if (before?.type === "file" && intent.rewrites) {
-      saved = await this.#backups.save(file, before, intent.detaches === true, this.#log.length);
-    } else if (before?.type === "special" && intent.rewrites) {
-      saved = { backup: { lost: "it is a device, pipe or socket" } };
-    } else if (before?.type === "file" && before.mode & SET_ID_BITS) {
-      // Undo gives such bits back only to this content.
-      saved = { sha256: await this.#digestIfReadable(file) };
-    }
-    const { backup, sha256 } = saved;
-    this.#log.append(
-      { kind: "path", step, data: { path: file, before: snapshotOf(before, sha256), intent, backup } },
-      true,
-    );
-    this.#begun.set(file, stampOf(file));
-
-    const made = async (): Promise<void> => {
-      const after = this.#disk.entry(file);
-      const isNewFile = after?.type === "file" && intent.rewrites;
-      const digest = isNewFile ? (intent.sha256 ?? (await digestOf(this.#disk.chunks(file)))) : undefined;
-      const earlier = this.#touched.get(file);
-      this.#begun.delete(file);
-      this.#touched.set(file, {
-        stamp: stampOf(file),
-        isNewFolder: after?.type === "directory" && (intent.rewrites || earlier?.isNewFolder === true),
-        isRewritten: intent.rewrites || earlier?.isRewritten === true,
-      });
-      this.#log.append({ kind: "made", after: snapshotOf(after, digest) }, false);
+    warn: (text: string) => void,
+  ): Promise<{ settle: Settle; lost?: string }> {
+    const { sha256, ...saved } = before
+      ? await this.#backups.save(file, before, intent, this.#log.length, warn)
+      : ({} as Saved);
+    const { backup } = saved;
+    if (this.#mounts?.step !== step) this.#mounts = { step, of: mountLookup() };
+    const data = {
+      path: file,
+      before: snapshotOf(before, sha256),
+      intent,
+      ...saved,
+      mount: this.#mounts.of(file),
     };
-    return { made, lost: backup && "lost" in backup ? backup.lost : undefined };
-  }
-
-  async #digestIfReadable(file: string): Promise<string | undefined> {
     try {
-      return await digestOf(this.#disk.chunks(file));
+      this.#log.append({ kind: "path", step, data }, true);
     } catch (error) {
-      if (errorCode(error) === "EACCES") return undefined;
+      this.#backups.drop(backup);
       throw error;
     }
+    const [stamp, held] = [stampOf(file), this.#own];
+    this.#own = "changes";
+
+    const settle = async (isMade: boolean): Promise<void> => {
+      if (isMade) return this.#made(file, intent);
+      if (stampOf(file) !== stamp) return;
+      this.#backups.drop(backup);
+      this.#log.append({ kind: "unmade" }, false);
+      this.#own = held;
+    };
+    return { settle, lost: backup && "lost" in backup ? backup.lost : undefined };
   }
 
-  /** Notes that another user's journal has a part of this run or, after all, has none. */
-  setUser(name: string, takesPart: boolean): void {
-    if (takesPart === this.#users.has(name)) return;
-    this.#log.append({ kind: "user", name, takesPart }, takesPart);
-    if (takesPart) this.#users.add(name);
+  async #made(file: string, intent: PathIntent): Promise<void> {
+    const after = this.#disk.entry(file);
+    const isNewFile = after?.type === "file" && intent.rewrites;
+    const digest = isNewFile ? (intent.sha256 ?? (await digestOf(this.#disk.chunks(file)))) : undefined;
+    this.#touched.set(file, {
+      stamp: stampOf(file),
+      isNewFolder:
+        after?.type === "directory" && (intent.rewrites || this.#touched.get(file)?.isNewFolder === true),
+    });
+    this.#log.append({ kind: "made", after: snapshotOf(after, digest) }, false);
+  }
+
+  /** Notes that another user's journal has a part of this run, and what that holds. */
+  setUser(name: string, holding: Holding): void {
+    const takesPart = holding !== "nothing";
+    if (takesPart !== this.#users.has(name)) this.#log.append({ kind: "user", name, takesPart }, takesPart);
+    if (takesPart) this.#users.set(name, holding);
     else this.#users.delete(name);
   }
 
   add(line: Exclude<JournalEntry, { kind: "path" }>): void {
     this.#log.append(line, true);
-    this.#hasOtherChanges = true;
+    if (line.kind !== "irreversible" && line.kind !== "replay") this.#own = "changes";
+    else if (this.#own === "nothing") this.#own = "nothing to reverse";
   }
 
-  /** Ends the journal, and removes it if nothing was changed after all. Gives whether it is kept. */
-  async close(end: { status: string; rectified: number } | undefined): Promise<boolean> {
-    const isEmpty =
-      !this.#hasOtherChanges &&
-      this.#touched.size + this.#users.size === 0 &&
-      [...this.#begun].every(([file, stamp]) => stampOf(file) === stamp);
+  /** Ends the journal. `say` hears of earlier runs that are evicted. */
+  close({ end, spared }: Closing, say: (text: string) => void): Holding {
+    const parts = [this.#own, ...this.#users.values()];
+    const holding = (["changes", "nothing to reverse"] as const).find((most) => parts.includes(most));
     try {
-      if (isEmpty) {
+      if (!holding) {
         removeRun(this.#folder);
-        return false;
+        return "nothing";
       }
-      const seal = await this.#seal();
+      const seal = this.#seal();
       if (Object.keys({ ...seal.states, ...seal.listings }).length > 0)
         this.#log.append({ kind: "seal", ...seal }, !end);
-      if (end) this.#log.append({ kind: "end", ...end }, true);
-      keepNewestRuns(this.#login);
-      return true;
+      if (end) this.#log.append({ kind: "end", ...end, hostname: this.#hostname() }, true);
+      if (holding !== "changes") setSpent(this.#folder, true);
+      // A worker that was cut off does not know which of its parts are still needed.
+      if (end || spared) keepNewestRuns(this.#login, spared ?? [], say, end?.status === "failed" ? 1 : 0);
+      return holding;
     } finally {
       this.#log.close();
     }
   }
 
-  /** A command later in the run may have changed these paths, and undo must not blame that on someone else. */
-  async #seal(): Promise<Seal> {
+  /** A command later in the run may have removed these paths, changed their mode or filled them. */
+  #seal(): Seal {
     const seal: Seal = { states: {}, listings: {} };
-    for (const [file, { stamp, isNewFolder, isRewritten }] of this.#touched) {
+    for (const [file, { stamp, isNewFolder }] of this.#touched) {
       try {
-        if (stampOf(file) !== stamp) {
-          const entry = this.#disk.entry(file);
-          const sha256 =
-            entry?.type === "file" && isRewritten ? await digestOf(this.#disk.chunks(file)) : undefined;
-          seal.states[file] = snapshotOf(entry, sha256);
-        }
+        if (stampOf(file) !== stamp) seal.states[file] = snapshotOf(this.#disk.entry(file));
         const others = isNewFolder
           ? this.#disk.list(file).filter((name) => !this.#touched.has(path.join(file, name)))
           : [];

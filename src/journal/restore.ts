@@ -1,159 +1,144 @@
 import path from "node:path";
+import { inodeOf, setTimes } from "../system/files/descriptors.ts";
 import { hasAttributes, SET_ID_BITS } from "../system/files/disk.ts";
 import type { Files } from "../system/files/files.ts";
 import type { System } from "../system/system.ts";
-import type { PathChange, Seal, Snapshot } from "./format.ts";
+import { hasContent } from "./conflicts.ts";
+import type { PathChange, Snapshot } from "./format.ts";
+import type { PastRun } from "./past-run.ts";
 import { needPrivate } from "./state-folder.ts";
 
-/** Whether a path is as a snapshot says. Content counts only where the snapshot has a digest and `content` is set. */
-async function isAt(
-  files: Files,
-  file: string,
-  wanted: Snapshot | null,
-  { content = true, attributes = true } = {},
-): Promise<boolean> {
-  const { entry } = files.resolve(file, false);
-  if (!entry || !wanted) return !entry && !wanted;
-  if (entry.type !== wanted.type || entry.target !== wanted.target) return false;
-  if (attributes && !hasAttributes(entry, wanted)) return false;
-  return (
-    !content || !wanted.sha256 || (entry.size === wanted.size && (await files.digest(file)) === wanted.sha256)
-  );
-}
+const OWNER_BITS = 0o700;
 
-/** A file whose old content has no digest may look the same and not be. */
-async function isRestored(files: Files, change: PathChange, folder: string): Promise<boolean> {
-  const { path: file, before, intent, backup } = change;
-  if (backup && "link" in backup) {
-    const [now, kept] = [file, path.join(folder, backup.link)].map(
-      (name) => files.resolve(name, false).entry?.inode,
-    );
-    return now !== undefined && now === kept;
-  }
-  const canTell = before?.type !== "file" || !intent.rewrites || before.sha256 !== undefined;
-  return canTell && isAt(files, file, before);
-}
-
-/** A change that was cut short may have left the old state, the new one, or a step between them. */
-async function isUnfinished(files: Files, { path: file, before, intent }: PathChange): Promise<boolean> {
-  const { entry } = files.resolve(file, false);
-  if (entry?.type !== intent.type) return isAt(files, file, before, { attributes: false });
-  if (!entry || !intent.sha256 || !before?.sha256)
-    return !intent.sha256 || (await files.digest(file)) === intent.sha256;
-  return [intent.sha256, before.sha256].includes(await files.digest(file));
-}
-
-/** An undo that is killed can leave a folder made again, and still without its owner and mode. */
-function isHalfRestored(files: Files, { path: file, before, intent }: PathChange): boolean {
-  if (before?.type !== "directory" || !intent.rewrites) return false;
-  const { entry } = files.resolve(file, false);
-  return entry?.type === "directory" && (entry.mode & 0o777) === 0o700 && files.list(file).length === 0;
-}
-
-/** What has been compared already, by a later change to the same path. */
-export interface Checked {
-  content?: boolean;
-  attributes?: boolean;
-}
-
-/** What someone did to this path after the run, in words. Undefined if nothing. */
-export async function laterChange(
+/** Gives back an owner and mode. Gives what it could not do. */
+async function restoreAttributes(
   files: Files,
   change: PathChange,
-  seal: Seal,
-  checked: Checked,
-  folder: string,
+  before: Snapshot,
 ): Promise<string | undefined> {
-  const { path: file, before, intent } = change;
-  const { path: real, entry } = files.resolve(file, false);
-  if (real !== file) return `${file} now lies behind a symbolic link`;
-  if (!checked.content && !isHalfRestored(files, change) && !(await isRestored(files, change, folder))) {
-    const left = Object.hasOwn(seal.states, file) ? seal.states[file] : change.after;
-    const aspects = { content: intent.rewrites, attributes: !checked.attributes };
-    let isUntouched =
-      left === undefined ? await isUnfinished(files, change) : await isAt(files, file, left, aspects);
-    // The run may have gone on to change the file under another of its names, and that is undone by now.
-    if (!isUntouched && entry?.inode && change.after)
-      isUntouched = await isAt(files, file, change.after, aspects);
-    if (!isUntouched) return `${file} was ${!entry ? "removed" : left === null ? "made again" : "changed"}`;
-    const isSetIdAtStake = !intent.rewrites && before?.sha256 && !Object.hasOwn(seal.states, file);
-    if (isSetIdAtStake && !(await isAt(files, file, before, { attributes: false })))
-      return `${file} was changed`;
+  const { path: file, extended } = change;
+  const { mode, uid, gid, sha256 } = before;
+  if (before.type === "file" && (mode & SET_ID_BITS || extended)) {
+    // Whoever could write it since must lose that right before its content is compared.
+    await files.setAttributes(file, { uid, gid, mode: mode & ~SET_ID_BITS }, false);
+    if (!(await hasContent(files, file, before)))
+      return `Its content has changed, so it is restored without its ${extended ? "capabilities" : "set-id bits"}`;
   }
-  if (entry?.type !== "directory" || before?.type === "directory") return undefined;
-  const gained = files
-    .list(file)
-    .filter((name) => !seal.listings[file]?.includes(name) && !isKept(files, path.join(file, name), seal));
-  return gained.length > 0
-    ? `${file} has gained ${gained.slice(0, 5).join(", ")}${gained.length > 5 ? " and more" : ""}`
-    : undefined;
+  if (typeof extended === "object")
+    await files.write(file, { open: () => files.chunks(file), sha256 }, { mode, uid, gid, extended });
+  else await files.setAttributes(file, { mode, uid, gid }, false);
+  return undefined;
 }
 
-/** A folder of the run's own that stays because of what the run's commands put in it. */
-function isKept(files: Files, folder: string, seal: Seal): boolean {
-  const holdsSealed = Object.keys(seal.listings).some(
-    (other) => other === folder || other.startsWith(`${folder}/`),
-  );
-  return holdsSealed && files.resolve(folder, false).entry?.type === "directory";
+/** A folder that someone removed may have been what kept others out, so it comes back closed. */
+async function makeParents(files: Files, file: string): Promise<void> {
+  const parent = path.dirname(file);
+  if (files.resolve(parent).entry) return;
+  await makeParents(files, parent);
+  await files.makeDirectory(parent, { mode: OWNER_BITS });
 }
 
-export type Restoration = { did: "nothing" | "restore" | "remove" } | { did: "skip"; reason: string };
+/** Another name of a file that was copied: one that undo has restored already, or one beside it. */
+async function findTwin(files: Files, change: PathChange, run: PastRun): Promise<string | undefined> {
+  const { path: file, before, origin } = change;
+  const folder = path.dirname(file);
+  const isSame = async (name: string): Promise<boolean> => {
+    const { entry } = files.resolve(name, false);
+    return !!entry && !!before && hasAttributes(entry, before) && hasContent(files, name, before);
+  };
+  for (const name of run.twinsOf(change)) if (await isSame(name)) return name;
+  for (const name of files.list(folder).map((own) => path.join(folder, own)))
+    if (name !== file && inodeOf(name) === origin?.inode && (await isSame(name))) return name;
+  return undefined;
+}
 
-/** Puts a path back as it was before one change. `folder` is the run's journal. */
-export async function restorePath(
+/** Makes again what the journal does not hold itself. Gives what it could not do. */
+async function rebuild(
   { files, user }: System,
   change: PathChange,
-  folder: string,
-): Promise<Restoration> {
-  const { path: file, before, intent, backup } = change;
-  const { path: real, entry } = files.resolve(file, false);
-  if (real !== file) return { did: "skip", reason: "It now lies behind a symbolic link" };
-  if (await isRestored(files, change, folder)) return { did: "nothing" };
-  if (backup && "lost" in backup) return { did: "skip", reason: `Not reversible: ${backup.lost}` };
-  if (!intent.rewrites && entry?.type !== before?.type)
-    return { did: "skip", reason: "It is no longer what the run changed" };
-
-  if (entry && entry.type !== before?.type) {
-    if (entry.type === "directory" && files.list(file).length > 0)
-      return { did: "skip", reason: "It is kept, because it holds other files" };
-    // A file and a link take each other's place in one step.
-    if (!before || [entry.type, before.type].some((type) => type === "directory" || type === "special"))
-      await files.remove(file);
-  }
-  if (!before) return { did: "remove" };
-
+  before: Snapshot,
+  run: PastRun,
+  mustDetach: boolean,
+): Promise<string | undefined> {
+  const { path: file, intent, backup, origin } = change;
+  const { entry } = files.resolve(file, false);
+  const isOverwritten = entry?.type === "file" && before.type === "file";
+  const extended = typeof change.extended === "object" ? change.extended : undefined;
   // A user can remove another's file from a folder of its own, and cannot give it back its owner.
   const canOwn = user.uid === 0 || before.uid === user.uid;
-  const attributes = { mode: before.mode, ...(canOwn && { uid: before.uid, gid: before.gid }) };
-  if (!intent.rewrites) {
-    if (before.type === "file" && before.mode & SET_ID_BITS) {
-      // Whoever could write it since must lose that right before its content is compared.
-      await files.setAttributes(file, { ...attributes, mode: before.mode & ~SET_ID_BITS }, false);
-      if (!(await isAt(files, file, before, { attributes: false })))
-        return { did: "skip", reason: "Its content has changed, so it is restored without its set-id bits" };
-    }
-    await files.setAttributes(file, attributes, false);
-    return { did: "restore" };
-  }
+  let shortfall: string | undefined;
+  if (!canOwn && entry?.uid !== before.uid) shortfall = "Only root can give it back its owner";
+  else if (change.extended === "unknown" && !isOverwritten)
+    shortfall = "Its ACL and extended attributes could not be read, which takes GNU tar";
+  // With another group, or without its ACL, the old mode could let others in.
+  const attributes = shortfall
+    ? { mode: before.mode & OWNER_BITS, ...(canOwn && { uid: before.uid, gid: before.gid }) }
+    : { mode: before.mode, extended, ...(canOwn && { uid: before.uid, gid: before.gid }) };
+  if (shortfall && before.type !== "link") shortfall += ", so it is restored for its owner alone";
 
-  await files.makeDirectory(path.dirname(file));
   if (before.type === "directory") {
     await files.makeDirectory(file, attributes);
   } else if (before.target !== undefined) {
     await files.makeLink(file, before.target, attributes);
-  } else if (backup && "link" in backup) {
-    await files.makeHardLink(file, path.join(folder, backup.link));
-  } else if (backup) {
-    const copy = "copy" in backup ? path.join(folder, backup.copy) : undefined;
+  } else {
+    const wasTwin = intent.detaches && origin && origin.names > 1;
+    const twin = wasTwin ? await findTwin(files, change, run) : undefined;
+    if (twin) return files.makeHardLink(file, twin).then(() => undefined);
+    if (wasTwin) shortfall ??= "It is restored as a file of its own, as its other names were not found";
+    const copy = backup && "copy" in backup ? path.join(run.folder, backup.copy) : "";
     if (copy) needPrivate(copy);
     const open = () =>
-      "base64" in backup ? [Buffer.from(backup.base64, "base64")] : files.chunks(copy ?? "");
-
+      backup && "base64" in backup ? [Buffer.from(backup.base64, "base64")] : files.chunks(copy);
     await files.write(
       file,
       { open, sha256: before.sha256 },
-      { ...attributes, replaceLink: true, detach: intent.detaches },
+      { ...attributes, replaceLink: true, detach: intent.detaches || mustDetach, sparse: origin?.isSparse },
     );
   }
-  return { did: "restore" };
+  return shortfall;
+}
+
+/** Why the journal cannot bring back what was at a path, if it cannot. */
+export function lossOf(change: PathChange, run: PastRun): string | undefined {
+  const { backup } = change;
+  if (backup && "lost" in backup) return backup.lost;
+  const isGone = backup && "link" in backup && !("base64" in backup) && !run.linkOf(change);
+  return isGone ? "the old content is gone from the journal" : undefined;
+}
+
+/** Puts a path back as it was before one change. Gives, in words, what it could not put back. */
+export async function restorePath(
+  system: System,
+  change: PathChange,
+  run: PastRun,
+  mustDetach: boolean,
+): Promise<string | undefined> {
+  const { files } = system;
+  const { path: file, before, intent } = change;
+  const { entry } = files.resolve(file, false);
+  if (!before) return files.remove(file).then(() => undefined);
+  if (!intent.rewrites) return restoreAttributes(files, change, before);
+
+  // All but a folder take each other's place in one step.
+  const link = run.linkOf(change);
+  const types = [entry?.type, before.type];
+  if (entry?.type !== before.type && (types.includes("directory") || (types.includes("special") && !link)))
+    await files.remove(file);
+  await makeParents(files, file);
+  const shortfall = link
+    ? await files.makeHardLink(file, link).then(() => undefined)
+    : await rebuild(system, change, before, run, mustDetach);
+  if (!system.previewing) restoreTimes(change, run, link !== undefined);
+  return shortfall;
+}
+
+function restoreTimes({ path: file, before }: PathChange, run: PastRun, hasOwnTimes: boolean): void {
+  // systemd reads a unit again only if its file is newer than the one that it has loaded.
+  if (before?.type === "file" && /\/systemd\/(system|user)\//.test(file))
+    setTimes(file, [Date.now(), Date.now()]);
+  else if (before?.times && !hasOwnTimes) setTimes(file, before.times);
+  // Filling a folder that was made again has moved its time.
+  const parent = path.dirname(file);
+  const removal = run.changesTo(parent).find((other) => other.intent.rewrites);
+  if (removal?.before?.times) setTimes(parent, removal.before.times);
 }

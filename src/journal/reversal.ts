@@ -1,13 +1,13 @@
 import fs from "node:fs";
 import path from "node:path";
-import type { Preview } from "../system/preview.ts";
 import type { Reversed, Reverser, Target } from "../system/reverser.ts";
 import { REVERSERS } from "../system/reversers.ts";
 import type { System } from "../system/system.ts";
 import { type Irreversible, type PathChange, type Replay, type RunLog, readRunLog } from "./format.ts";
 import { LogFile } from "./log-file.ts";
+import { PastRun } from "./past-run.ts";
 import { pathReverser } from "./path-reverser.ts";
-import { findRun, needTrusted } from "./runs.ts";
+import { findRun, needTrusted, setSpent, storedRuns } from "./runs.ts";
 
 /** Enough about an entry to put it in order with those of other users. */
 export interface Listed extends Target {
@@ -15,6 +15,13 @@ export interface Listed extends Target {
   step: number;
   isReplay: boolean;
   isUndone: boolean;
+  /** What an earlier undo could not restore. */
+  shortfall?: string;
+}
+
+export function shortfallOf({ incomplete, result, reason }: Reversed): string | undefined {
+  const subject = result.path ?? Object.values(result).join(" ");
+  return incomplete ? `${subject}: ${reason}` : undefined;
 }
 
 const irreversible: Reverser<Irreversible> = {
@@ -29,27 +36,31 @@ const irreversible: Reverser<Irreversible> = {
 export class Reversal {
   readonly log: RunLog;
   readonly #folder: string;
-  readonly #preview: Preview | undefined;
+  readonly #isPreview: boolean;
+  readonly #paths: Reverser<PathChange>;
   #file: LogFile | undefined;
 
-  static open(id: string, login: number, preview: Preview | undefined): Reversal | undefined {
-    const stored = findRun(id, login);
+  /** A user who logs in itself can also reach its part of another's run. */
+  static open(id: string, login: number, isPreview: boolean): Reversal | undefined {
+    const isLogin = login === process.geteuid?.();
+    const stored = findRun(id, login) ?? storedRuns().findLast((run) => isLogin && run.id === id);
     if (!stored) return undefined;
     needTrusted(stored.folder);
     const log = readRunLog(stored.folder);
-    return log && new Reversal(log, fs.realpathSync(stored.folder), preview);
+    return log && new Reversal(log, fs.realpathSync(stored.folder), isPreview);
   }
 
-  constructor(log: RunLog, folder: string, preview: Preview | undefined) {
+  constructor(log: RunLog, folder: string, isPreview: boolean) {
     this.log = log;
     this.#folder = folder;
-    this.#preview = preview;
+    this.#isPreview = isPreview;
+    this.#paths = pathReverser(new PastRun(log, folder));
     // An undo may have been killed just before it did this.
-    for (const index of log.undone) this.#dropLink(index);
+    for (const [index, shortfall] of log.undone) if (!shortfall) this.#dropLink(index);
   }
 
   async #reverserOf(kind: string): Promise<Reverser<unknown>> {
-    if (kind === "path") return pathReverser(this.#folder, this.log.seal, this.#preview);
+    if (kind === "path") return this.#paths;
     if (kind === "irreversible") return irreversible;
     if (Object.hasOwn(REVERSERS, kind)) return (await REVERSERS[kind as keyof typeof REVERSERS]()).reverser;
     throw new Error(`The run ${this.log.run} has a change of the kind "${kind}", which needs a newer Trowel`);
@@ -63,7 +74,15 @@ export class Reversal {
       const target = isReplay
         ? { subject: this.replay(index).subject }
         : (await this.#reverserOf(kind)).target?.(data);
-      listed.push({ ...target, index, step, isReplay, isUndone: this.log.undone.has(index) });
+      const { undone } = this.log;
+      listed.push({
+        ...target,
+        index,
+        step,
+        isReplay,
+        isUndone: undone.has(index),
+        shortfall: undone.get(index),
+      });
     }
     return listed;
   }
@@ -77,26 +96,28 @@ export class Reversal {
     return entry?.kind === "path" ? (entry.data as PathChange) : undefined;
   }
 
-  async reverse(index: number, system: System): Promise<Reversed> {
+  async reverse(index: number, system: System, forced: boolean): Promise<Reversed> {
     const entry = this.log.entries[index];
     if (!entry) throw new Error(`The journal has no change ${index}`);
-    const reversed = await (await this.#reverserOf(entry.kind)).reverse(entry.data, system);
-    this.markUndone(index);
-    this.#dropLink(index);
+    const reversed = await (await this.#reverserOf(entry.kind)).reverse(entry.data, system, { forced });
+    if (reversed.conflict && !forced) return reversed;
+    this.markUndone(index, shortfallOf(reversed));
+    if (!reversed.incomplete) this.#dropLink(index);
     return reversed;
   }
 
   /** A restored file must not keep a name in the journal, or it would be written in place from then on. */
   #dropLink(index: number): void {
     const backup = this.pathChange(index)?.backup;
-    if (!this.#preview && backup && "link" in backup)
+    if (!this.#isPreview && backup && "link" in backup)
       fs.rmSync(path.join(this.#folder, backup.link), { force: true });
   }
 
   /** Without an index, the whole run. */
-  markUndone(index?: number): void {
-    if (this.#preview) return;
+  markUndone(index?: number, shortfall?: string): void {
+    if (this.#isPreview) return;
     this.#file ??= new LogFile(this.#folder, this.log.length);
-    this.#file.append({ kind: "undone", index }, index === undefined);
+    this.#file.append({ kind: "undone", index, shortfall }, index === undefined);
+    if (index === undefined) setSpent(this.#folder, true);
   }
 }

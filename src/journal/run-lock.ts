@@ -27,7 +27,14 @@ export class RunLock {
     // Only Linux has a lock that writes nothing.
     if (this.#isPreview && process.platform !== "linux") return;
     this.#release = await acquireLock({ login: this.#login, holder: this.#holder, onWait, stop });
-    if (!this.#isPreview) this.temporaries.clearLeftovers();
+    for (const journal of this.#isPreview ? [] : this.temporaries.clearLeftovers()) {
+      const { dropLeftoverLinks } = await import("./leftover-links.ts");
+      try {
+        dropLeftoverLinks(journal);
+      } catch {
+        // It has been evicted, or undo will say what is wrong with it.
+      }
+    }
   }
 
   release(): void {

@@ -1,13 +1,13 @@
 import fs from "node:fs";
 import path from "node:path";
 import { unless } from "../system/errors.ts";
+import { withDescriptor } from "../system/files/descriptors.ts";
 import { LOG_NAME } from "./format.ts";
-import { findStateFolder, makeStateFolder, needPrivate, syncFolder } from "./state-folder.ts";
-
-const KEPT_RUNS = 10;
-export const KEPT_BYTES = 512 << 20;
+import { findStateFolders, makeStateFolder, needPrivate, syncFolder } from "./state-folder.ts";
 
 const FOLDER = "runs";
+/** A file that marks a run with nothing to reverse, so that eviction need not read its journal. */
+const SPENT = "spent";
 
 /** A run's folder is named `<sequence>_<run id>_<login uid>`. The sequence keeps the order when the clock does not. */
 export interface StoredRun {
@@ -18,19 +18,33 @@ export interface StoredRun {
   login: number;
 }
 
-/** This user's journals, oldest first. */
-export function storedRuns(): StoredRun[] {
-  const root = findStateFolder(FOLDER);
-  if (!root) return [];
-  return fs
-    .readdirSync(root)
-    .flatMap((name) => {
-      const [, sequence, id, login] = /^(\d+)_(.+)_(\d+)$/.exec(name) ?? [];
-      return id
-        ? [{ folder: path.join(root, name), sequence: Number(sequence), id, login: Number(login) }]
-        : [];
-    })
-    .sort((a, b) => a.sequence - b.sequence);
+function runsIn(root: string): StoredRun[] {
+  return fs.readdirSync(root).flatMap((name) => {
+    const [, sequence, id, login] = /^(\d+)_(.+)_(\d+)$/.exec(name) ?? [];
+    return id
+      ? [{ folder: path.join(root, name), sequence: Number(sequence), id, login: Number(login) }]
+      : [];
+  });
+}
+
+const inOrder = (runs: StoredRun[]): StoredRun[] => runs.sort((a, b) => a.sequence - b.sequence);
+
+/** This user's journals on this machine, oldest first. */
+export const storedRuns = (): StoredRun[] => inOrder(findStateFolders(FOLDER).flatMap(runsIn));
+
+function isFormat1({ folder }: StoredRun): boolean {
+  const start = Buffer.alloc(12);
+  unless(["ENOENT"], () =>
+    withDescriptor(fs.openSync(path.join(folder, LOG_NAME), "r"), (fd) => fs.readSync(fd, start)),
+  );
+  return start.toString() === '{"format":1,';
+}
+
+/** Format 1 names no machine, so such a run in another machine's part of the state folder may be this one's. */
+export function visibleRuns(): StoredRun[] {
+  const own = findStateFolders(FOLDER);
+  const others = findStateFolders(FOLDER, (whole) => whole).filter((root) => !own.includes(root));
+  return [...inOrder(others.flatMap(runsIn).filter(isFormat1)), ...storedRuns()].filter(hasLog);
 }
 
 export function makeRunFolder(id: string, login: number): string {
@@ -53,20 +67,16 @@ export function hasLog({ folder }: StoredRun): boolean {
 }
 
 export function findRun(id: string, login: number): StoredRun | undefined {
-  return storedRuns().findLast((run) => run.id === id && run.login === login && hasLog(run));
+  return visibleRuns().findLast((run) => run.id === id && run.login === login);
 }
 
-export function sizeOfRun(folder: string): number {
-  const names = unless(["ENOENT"], () => fs.readdirSync(folder)) ?? [];
-  return names.reduce(
-    (sum, name) => sum + (fs.lstatSync(path.join(folder, name), { throwIfNoEntry: false })?.size ?? 0),
-    0,
-  );
-}
+export const isSpent = ({ folder }: Pick<StoredRun, "folder">): boolean =>
+  fs.existsSync(path.join(folder, SPENT));
 
-export function keepNewestRuns(login: number): void {
-  const own = storedRuns().filter((run) => run.login === login);
-  for (const run of own.slice(0, -KEPT_RUNS)) removeRun(run.folder);
+export function setSpent(folder: string, spent: boolean): void {
+  const file = path.join(folder, SPENT);
+  if (spent) unless(["ENOSPC", "ENOENT"], () => fs.writeFileSync(file, "", { mode: 0o600 }));
+  else fs.rmSync(file, { force: true });
 }
 
 /** Whoever can write a journal, or swap a folder above it, decides what an undo writes. */

@@ -2,6 +2,7 @@ import fs from "node:fs";
 import path from "node:path";
 import { errorReason, unless } from "../system/errors.ts";
 import { currentUser } from "../system/os-info.ts";
+import { claimPartOf, ownPartOf } from "./machine.ts";
 
 let isGuest = false;
 
@@ -22,6 +23,10 @@ function candidates(): string[] {
 }
 
 export { candidates as possibleStateFolders };
+
+/** A home, or a folder that the user names, may be mounted on several machines. */
+export const mayBeShared = (folder: string): boolean =>
+  !/^(\/var\/(lib|db)\/trowel|(\/var)?\/tmp\/trowel-\d+)(\/|$)/.test(folder);
 
 /** Tells apart runs of one user that were given different state folders. */
 export function stateFolderName(): string {
@@ -44,32 +49,36 @@ export function needPrivate(file: string): void {
   }
 }
 
-/** One of the state folder's own folders, if it exists. */
-export function findStateFolder(name: string): string | undefined {
+/** One of the state folder's own folders, wherever it exists, the usual place first. */
+export function findStateFolders(name: string, partOf = ownPartOf): string[] {
   const found = candidates()
     .filter((folder) => !isPlanted(folder))
-    .map((folder) => path.join(folder, name))
-    .find(look);
-  if (found) needPrivate(found);
+    .map((folder) => path.join(mayBeShared(folder) ? partOf(folder) : folder, name))
+    .filter(look);
+  for (const folder of found) needPrivate(folder);
   return found;
 }
 
-/** One of the state folder's own folders, made private if it is missing. */
+export const findStateFolder = (name: string): string | undefined => findStateFolders(name)[0];
+
+/** One of the state folder's own folders, in the first place where it can be. It is made private if it is missing. */
 export function makeStateFolder(name: string): string {
-  const existing = findStateFolder(name);
-  if (existing) return existing;
   const obstacles: string[] = [];
-  for (const folder of candidates()) {
+  for (const candidate of candidates()) {
+    let folder: string;
     try {
-      fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
-      if (isPlanted(folder)) throw new Error("it belongs to another user");
-      fs.mkdirSync(path.join(folder, name), { recursive: true, mode: 0o700 });
-      needPrivate(path.join(folder, name));
-      for (const parent of [folder, path.dirname(folder)]) syncFolder(parent);
-      return path.join(folder, name);
+      fs.mkdirSync(candidate, { recursive: true, mode: 0o700 });
+      if (isPlanted(candidate)) throw new Error("it belongs to another user");
+      folder = path.join(mayBeShared(candidate) ? claimPartOf(candidate) : candidate, name);
+      if (fs.mkdirSync(folder, { recursive: true, mode: 0o700 }))
+        for (const parent of new Set([path.dirname(folder), candidate, path.dirname(candidate)]))
+          syncFolder(parent);
     } catch (error) {
-      obstacles.push(`${folder}: ${errorReason(error)}`);
+      obstacles.push(`${candidate}: ${errorReason(error)}`);
+      continue;
     }
+    needPrivate(folder);
+    return folder;
   }
   throw new Error(
     `Cannot make a state folder (${obstacles.join("; ")}). Set TROWEL_STATE_DIR to a writable place`,

@@ -3,7 +3,7 @@ import path from "node:path";
 import { explain, unless } from "../system/errors.ts";
 import { Folder, inFolderOf } from "../system/files/descriptors.ts";
 import { isTemporaryName, type TemporaryLog } from "../system/files/staged-file.ts";
-import { findStateFolder, makeStateFolder } from "./state-folder.ts";
+import { findStateFolders, makeStateFolder } from "./state-folder.ts";
 
 const FOLDER = "temporary";
 
@@ -41,19 +41,25 @@ export class Temporaries implements TemporaryLog {
     }
   }
 
-  clearLeftovers(): void {
-    const folder = findStateFolder(FOLDER);
-    const list = folder && path.join(folder, this.#name);
-    if (!list || !fs.existsSync(list)) return;
+  /** Gives the journals that the list names, which may have leftovers of their own. */
+  clearLeftovers(): string[] {
+    const lists = findStateFolders(FOLDER).map((folder) => path.join(folder, this.#name));
+    return lists.filter((list) => fs.existsSync(list)).flatMap((list) => this.#clear(list));
+  }
+
+  #clear(list: string): string[] {
+    const journals: string[] = [];
     for (const line of fs.readFileSync(list, "utf8").split("\n")) {
       try {
         const file = JSON.parse(line) as string;
         if (isTemporaryName(path.basename(file))) removeLeftover(file);
+        else journals.push(file);
       } catch {
         // Nearly all of them were renamed or removed by the run that made them.
       }
     }
     fs.rmSync(list, { force: true });
+    return journals;
   }
 
   close(isTidy: boolean): void {

@@ -40,13 +40,17 @@ for place; do start "$place/$name"; done
 say missing "$platform" "$(getconf GNU_LIBC_VERSION 2>/dev/null || ldd --version 2>&1 | head -n 1)"
 `;
 
+// Several machines may share the folder, and a process id means nothing on another.
 // Megabytes may be under way when the controller has sent the last byte, so the host says while more arrives.
 const INSTALL = String.raw`
-umask 077; export LC_ALL=C; identify
+umask 077; export LC_ALL=C; identify; host=$(uname -n | tr ./ __)
 usable() {
   why=$(mkdir -p "$dir" 2>&1) || return 1
   why="it belongs to another user"; mine "$dir" && chmod 700 "$dir" || return 1
-  for part in "$dir"/part.*; do kill -0 "$(printf %s "$part" | sed 's/.*\.//')" 2>/dev/null || rm -f "$part"; done
+  for part in "$dir"/part.*; do
+    case $part in "$dir/part.$host".*) ;; "$dir"/part.*.*) continue ;; esac
+    kill -0 "$(printf %s "$part" | sed 's/.*\.//')" 2>/dev/null || rm -f "$part"
+  done
   why="it is not writable"; (: >"$new") 2>/dev/null || return 1
   why="it is mounted noexec"; chmod 700 "$new" && [ -x "$new" ] || return 1
   free=$(df -Pk "$dir" 2>/dev/null | tail -n 1 | tr -s ' ' | cut -d ' ' -f 4)
@@ -58,7 +62,7 @@ prune() {
 }
 found=
 for place; do
-  dir=$place/$name; new=$dir/part.$$
+  dir=$place/$name; new=$dir/part.$host.$$
   prune
   if usable; then found=yes; break; fi
   say obstacle "$place: $why"; rm -f "$new" 2>/dev/null; rmdir "$dir" 2>/dev/null

@@ -23,6 +23,8 @@ export interface PathIntent {
   staged?: string;
   /** The name stops being one of the old file's, rather than that file getting new content. */
   detaches?: boolean;
+  /** With `rewrites` off: the owner or group changes, and not only the mode. */
+  changesOwner?: boolean;
 }
 
 /** A change to anything but a file. */
@@ -41,10 +43,14 @@ export interface Change {
   undo?: UndoEntry | "nothing to undo";
 }
 
+export type Settle = (isMade: boolean) => Promise<void>;
+
 /** Hears of each change before it is made, and keeps what is needed to reverse it. */
 export interface Recorder {
-  /** Gives the function to call once the change has been made. */
-  beforePath(path: string, before: Entry | undefined, intent: PathIntent): Promise<() => Promise<void>>;
+  /** Gives the function to call once the change has been made, or has failed. */
+  beforePath(path: string, before: Entry | undefined, intent: PathIntent): Promise<Settle | undefined>;
+  /** These are about to be removed one by one. */
+  expectRemoval?(doomed: { path: string; entry: Entry }[]): Promise<void>;
   beforeChange(change: Change): Promise<void>;
 }
 
@@ -129,11 +135,21 @@ export class Changes {
     const { recorder, differ, cache } = this.#context;
     await this.#begin();
     const addDiff = this.#isForeseeing ? undefined : differ?.beforePath(path, before, intent);
-    const made = await recorder?.beforePath(path, before, intent);
-    await act();
+    const settle = await recorder?.beforePath(path, before, intent);
+    try {
+      await act();
+    } catch (error) {
+      await settle?.(false).catch(() => {});
+      throw error;
+    }
     cache.clear();
-    await made?.();
+    await settle?.(true);
     await addDiff?.();
+  }
+
+  /** For `Files`, so that the journal can look at a whole tree at once. */
+  async expectRemoval(doomed: { path: string; entry: Entry }[]): Promise<void> {
+    await this.#context.recorder?.expectRemoval?.(doomed);
   }
 
   /** Thousands of changes in a row must still let timers, signals and output through. */

@@ -7,7 +7,12 @@ export interface Reversed {
   status: "rectified" | "asserted" | "skipped";
   result: Record<string, Json>;
   reason?: string;
-  /** What someone did after the run, in words. It stops an undo that is not forced. */
+  /**
+   * With `skipped`: it should have been restored and could not be, so the run is only partly undone and undo exits 1.
+   * It is not tried again. For what a later undo could mend, throw.
+   */
+  incomplete?: boolean;
+  /** What someone did after the run, in words. Unless undo is `forced`, report it and change nothing. */
   conflict?: string;
 }
 
@@ -24,5 +29,5 @@ export interface Target {
 export interface Reverser<Data> {
   target?(data: Data): Target;
   /** Changes the host only through `system`, because each undo is previewed first. */
-  reverse(data: Data, system: System): Promise<Reversed>;
+  reverse(data: Data, system: System, undo: { forced: boolean }): Promise<Reversed>;
 }

@@ -115,8 +115,8 @@ export class System {
   }
 }
 
-/** This machine's files as they are, outside any run. */
-export function plainFiles(workingDir = process.cwd()): Files {
+/** This machine as it is, outside any run. */
+export function plainSystem(workingDir = process.cwd()): System {
   const user = currentUser();
   const context = {
     disk: new RealDisk(),
@@ -126,5 +126,7 @@ export function plainFiles(workingDir = process.cwd()): Files {
     login: user,
     workingDir,
   };
-  return new System(context).files;
+  return new System(context);
 }
+
+export const plainFiles = (workingDir?: string): Files => plainSystem(workingDir).files;

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
 import { test } from "uvu";
@@ -9,6 +10,10 @@ import { ROOT, scratch, scriptText, trowel, until, writeFiles } from "../support
 
 process.umask(0o022);
 const directory = (name) => ({ assert: "DirectoryExists", with: { directory: name } });
+const remove = (file) => ({ assert: "FileDeleted", with: { file } });
+/** A file that takes its room on the disk, and no time to write. */
+const allocate = (folder, name, mib) => execFileSync("fallocate", ["-l", `${mib}M`, path.join(folder, name)]);
+const keptBy = ({ steps }) => steps.flatMap(({ result }) => (result?.kept ? fs.readFileSync(result.kept, "utf8") : []));
 
 /** A folder to manage, with a state folder and scripts of its own kept outside it. */
 function site(files = {}) {
@@ -19,6 +24,7 @@ function site(files = {}) {
     cwd,
     state,
     run: (...args) => run(args),
+    statuses: async () => (await run(["history"])).records.map(({ status }) => status),
     read: (file) => fs.readFileSync(path.join(cwd, file), "utf8"),
     tree: () => describeTree(cwd),
     apply(script, flags = [], options = {}) {
@@ -120,10 +126,58 @@ test("a later change stops undo before it touches anything; --force still keeps 
 
 test("what the run's own commands did is listed, and is not taken for a later change", async () => {
   const { apply, run, read } = site({ f: "old" });
-  await apply([write("f", "new"), directory("d/e"), sh("echo more >>f; touch d/e/built")]);
+  await apply([write("f", "new"), directory("d/e"), sh("chmod 600 f; touch d/e/built")]);
   const undo = succeeded(await run("undo"), "skipped", "skipped", "skipped", "rectified");
   assert.match(undo.steps[0].result.change, /run the command at .*site.json5:\d+/);
   assert.equal([undo.steps[0].reason, read("f"), read("d/e/built")], ["Not reversible", "old", ""]);
+});
+
+test("what is written to a file while the run goes on is a conflict, and --force keeps it", async () => {
+  const { apply, run, read, statuses } = site({ log: "old\n", twice: "old\n", gone: "old\n" });
+  const others = sh("for f in log twice gone new; do echo theirs >>$f; done");
+  await apply([write("log", "a\n"), write("twice", "b\n"), remove("gone"), write("new", "c\n"), others, write("twice")]);
+  refused(await run("undo"), 1, "log was changed", "twice was changed", "gone was made again", "new was changed");
+  assert.is(read("log"), "a\ntheirs\n");
+  const forced = await run("undo", "--force");
+  assert.equal(keptBy(forced), ["c\ntheirs\n", "theirs\n", "b\ntheirs\n", "a\ntheirs\n"]);
+  assert.equal([forced.status, ...["log", "twice", "gone"].map(read)], [0, "old\n", "old\n", "old\n"]);
+  assert.equal(await statuses(), ["undone"]);
+});
+
+test("--rollback leaves such a file, takes back the rest, and the handler runs again when undo finishes", async () => {
+  const { apply, run, read, statuses } = site({ conf: "old\n", other: "old\n" });
+  const script = {
+    assertions: [write("other", "new\n"), write("conf", "new\n", { notify: ["reload", "check"] })],
+    handlers: { reload: sh("cp conf loaded"), check: sh("test -e once || { touch once; echo theirs >>conf; false; }") },
+  };
+  refused(await apply(script, ["--rollback"]), 1, "conf was changed", "only partly undone");
+  assert.equal([read("conf"), read("other"), await statuses()], ["new\ntheirs\n", "old\n", ["partly undone"]]);
+  assert.equal(keptBy(await run("undo", "--force")), ["new\ntheirs\n"]);
+  assert.equal([read("conf"), read("loaded"), await statuses()], ["old\n", "old\n", ["undone"]]);
+});
+
+test("after a handler has failed in an undo, the next undo finishes that run and no other", async () => {
+  const { apply, run, read, cwd, statuses } = site({ conf: "old", unrelated: "old" });
+  await apply(write("unrelated", "new"));
+  const handlers = { reload: sh("test ! -e broken && cp conf loaded") };
+  const [, { diff }] = (await apply({ assertions: [write("conf", "new", { notify: "reload" })], handlers }, ["--diff"])).steps;
+  assert.match(diff, /site\.json5:\d\d/);
+  assert.is((await run("undo", "-a", "--diff")).steps.at(-1).diff, diff);
+  writeFiles(cwd, { broken: "" });
+  refused(await run("undo"), 1, "only partly undone");
+  assert.equal(await statuses(), ["partly undone", "done"]);
+  fs.rmSync(path.join(cwd, "broken"));
+  succeeded(await run("undo"), "rectified");
+  assert.equal([read("loaded"), read("unrelated"), await statuses()], ["old", "new", ["undone", "done"]]);
+});
+
+test("a folder that was removed since is a conflict, and by force comes back closed to others", async () => {
+  const { apply, run, cwd, read } = site({ "private/key": "secret" });
+  await apply(remove("private/key"));
+  fs.rmdirSync(path.join(cwd, "private"));
+  refused(await run("undo"), 1, "private was removed");
+  succeeded(await run("undo", "--force"), "rectified");
+  assert.equal([read("private/key"), fs.statSync(path.join(cwd, "private")).mode & 0o777], ["secret", 0o700]);
 });
 
 test("a file that the run changed under two of its names is undone", async () => {
@@ -186,33 +240,46 @@ test("undo and --rollback run the fired handlers again, over the old files", asy
   );
 });
 
-test("the journal is private, keeps 10 runs, and reports what is too large to keep", async () => {
-  const { apply, run, cwd, state } = site({ big: "" });
-  for (let n = 0; n < 11; n++) await apply(write("f", String(n).repeat(50_000)));
-  assert.is((await run("history")).records.length, 10);
-  for (const name of fs.readdirSync(state, { recursive: true }))
+test("the journal is private and keeps 10 runs, of which those with nothing to reverse evict none", async () => {
+  const { apply, run, state } = site();
+  const ids = async () => (await run("history")).records.map((record) => record.run);
+  for (let n = 0; n < 10; n++) await apply(write("f", String(n).repeat(50_000)));
+  const ten = await ids();
+  assert.is((await apply(sh("true"))).stderr, "");
+  refused(await apply([write("f"), { assert: "ConditionHolds", with: { condition: false } }], ["--rollback"]), 1);
+  assert.equal((await ids()).slice(2), ten.slice(0, 10));
+  assert.match((await apply(write("f"))).stderr, `The run ${ten[9]} can no longer be undone`);
+  assert.equal((await ids()).slice(3), ten.slice(0, 9));
+  // An old file is kept as it was, mode and all, and its folder is what hides it.
+  for (const name of fs.readdirSync(state, { recursive: true }).filter((other) => !/\/\d+$/.test(other)))
     assert.is(fs.statSync(path.join(state, name)).mode & 0o077, 0, name);
 
-  fs.truncateSync(path.join(cwd, "big"), 600 << 20);
-  assert.match(succeeded(await apply(write("big", "small")), "rectified").stderr, "is not reversible");
-  assert.match(succeeded(await run("undo"), "skipped").steps[0].reason, "too large");
-
   const runs = path.join(state, "runs");
-  fs.chmodSync(path.join(runs, fs.readdirSync(runs).sort().at(-2), "journal.jsonl"), 0o666);
+  fs.chmodSync(path.join(runs, fs.readdirSync(runs).sort().at(-1), "journal.jsonl"), 0o666);
   refused(await run("undo"), 1, "another user can write it");
 });
 
-test("old runs make room for a large change", async () => {
-  const { apply, run, cwd, state } = site({ a: "a", big: "" });
+test("what is too large to keep is warned of in a preview, and leaves the run partly undone", async () => {
+  const { apply, run, cwd, read, statuses } = site({ small: "old", unrelated: "old" });
+  await apply(write("unrelated", "new"));
+  allocate(cwd, "big", 600);
+  const script = [write("small", "new"), remove("big")];
+  for (const flags of [["-a"], []]) assert.match((await apply(script, flags)).stderr, "big is not reversible");
+  for (const _ of ["first", "again"]) refused(await run("undo"), 1, "only partly undone", "too large");
+  assert.equal([read("small"), read("unrelated"), await statuses()], ["old", "new", ["partly undone", "done"]]);
+  succeeded(await run("undo", (await run("history")).records[1].run), "rectified");
+});
+
+test("a large change evicts only the run whose room it needs, and says so", async () => {
+  const { apply, run, cwd } = site({ a: "a" });
   await apply(write("a", "b"));
-  const ballast = path.join(state, "runs", fs.readdirSync(path.join(state, "runs"))[0], "9");
-  fs.writeFileSync(ballast, "");
-  fs.truncateSync(ballast, 505 << 20);
-  fs.truncateSync(path.join(cwd, "big"), 8 << 20);
-  await apply(write("big"));
-  assert.is((await run("history")).records.length, 1);
+  for (const name of ["first", "second"]) allocate(cwd, name, 300);
+  await apply(remove("first"));
+  const [large, small] = (await run("history")).records;
+  assert.match((await apply(remove("second"))).stderr, `The run ${large.run} can no longer be undone`);
+  assert.equal((await run("history")).records.slice(1), [small]);
   succeeded(await run("undo"), "rectified");
-  assert.is(fs.statSync(path.join(cwd, "big")).size, 8 << 20);
+  assert.is(fs.statSync(path.join(cwd, "second")).size, 300 << 20);
 });
 
 test("state that format 1 stored is read, and a newer format is refused by name", async () => {

@@ -7,6 +7,7 @@ import type { Attributes, Chunks } from "./disk.ts";
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW, O_NONBLOCK } = fs.constants;
 const CHUNK_BYTES = 256 << 10;
+const ZEROS = Buffer.alloc(4096);
 const readAt = promisify(fs.read);
 
 export const READ_FLAGS = O_RDONLY | O_NOFOLLOW | O_NONBLOCK;
@@ -31,14 +32,14 @@ export function pathOf(fd: number): string | undefined {
  * swap one of its parents for a link between Trowel's check and its change.
  */
 export class Folder {
-  readonly #fd: number | undefined;
+  readonly fd: number | undefined;
   readonly #prefix: string;
 
   constructor(path: string) {
     // A folder may be writable and not readable.
-    this.#fd = unless(["EACCES"], () => fs.openSync(nativePath(path), O_RDONLY | O_DIRECTORY));
-    const handle = `/proc/self/fd/${this.#fd}`;
-    const actual = this.#fd === undefined ? undefined : pathOf(this.#fd);
+    this.fd = unless(["EACCES"], () => fs.openSync(nativePath(path), O_RDONLY | O_DIRECTORY));
+    const handle = `/proc/self/fd/${this.fd}`;
+    const actual = this.fd === undefined ? undefined : pathOf(this.fd);
     // Case-insensitive file systems may spell it another way.
     if (actual && actual.toLowerCase() !== path.toLowerCase()) {
       this.close();
@@ -53,12 +54,12 @@ export class Folder {
 
   /** Makes changes to its entries durable, on file systems that can. */
   sync(): void {
-    const fd = this.#fd;
+    const fd = this.fd;
     if (fd !== undefined) unless(["EINVAL", "ENOTSUP"], () => fs.fsyncSync(fd));
   }
 
   close(): void {
-    if (this.#fd !== undefined) fs.closeSync(this.#fd);
+    if (this.fd !== undefined) fs.closeSync(this.fd);
   }
 }
 
@@ -99,10 +100,34 @@ export function writeAt(fd: number, bytes: Buffer, position: number): void {
     done += fs.writeSync(fd, bytes, done, bytes.length - done, position + done);
 }
 
-export async function writeChunks(fd: number, chunks: Chunks, from = 0): Promise<void> {
+/** Skips the blocks that are all zeros, so the file must have nothing there yet, and be given its size afterwards. */
+export function writeSparsely(fd: number, bytes: Buffer, position: number): void {
+  let start = 0;
+  for (let at = 0; at < bytes.length; at += ZEROS.length) {
+    if (!bytes.subarray(at, at + ZEROS.length).equals(ZEROS)) continue;
+    writeAt(fd, bytes.subarray(start, at), position + start);
+    start = at + ZEROS.length;
+  }
+  writeAt(fd, bytes.subarray(start), position + start);
+}
+
+export function inodeOf(path: string): string | undefined {
+  const stats = fs.lstatSync(nativePath(path), { bigint: true, throwIfNoEntry: false });
+  return stats && `${stats.dev}:${stats.ino}`;
+}
+
+/** Only a file's owner may choose its times. Half a microsecond makes up for the rounding down. */
+export function setTimes(path: string, [accessMs, modifyMs]: [number, number]): void {
+  const seconds = (ms: number): number => (Math.floor(ms * 1000) + 0.5) / 1e6;
+  inFolderOf(path, (folder, name) =>
+    unless(["EPERM"], () => fs.lutimesSync(folder.at(name), seconds(accessMs), seconds(modifyMs))),
+  );
+}
+
+export async function writeChunks(fd: number, chunks: Chunks, from = 0, write = writeAt): Promise<void> {
   let position = from;
   for await (const chunk of chunks) {
-    writeAt(fd, chunk, position);
+    write(fd, chunk, position);
     position += chunk.length;
   }
 }

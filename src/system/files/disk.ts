@@ -4,6 +4,16 @@ export interface Attributes {
   gid?: number;
 }
 
+/** Extended attributes, ACLs among them: the value of each name in base64. */
+export type Extended = Record<string, string>;
+
+export const CAPABILITY = "security.capability";
+
+export interface NewAttributes extends Attributes {
+  /** Exactly these, in place of what the old file has or the folder would hand down. */
+  extended?: Extended;
+}
+
 /** What is at a path, with a link not followed. */
 export interface Entry extends Required<Attributes> {
   type: "file" | "directory" | "link" | "special";
@@ -12,7 +22,12 @@ export interface Entry extends Required<Attributes> {
   target?: string;
   /** Set for a file that has several names: the same for all of them. */
   inode?: string;
+  /** The bytes that it takes on the disk, and when it was last read and written. A prediction has neither. */
+  allocated?: number;
+  times?: [accessMs: number, modifyMs: number];
 }
+
+export const isSparse = ({ size, allocated = size }: Entry): boolean => allocated + 4096 <= size;
 
 export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 
@@ -29,13 +44,15 @@ export interface StreamedContent {
 
 export type Content = Buffer | StreamedContent | { copyOf: string };
 
-export interface WriteRequest extends Attributes {
+export interface WriteRequest extends NewAttributes {
   /** The mode of a new file when `mode` is not given. Without either, it follows the umask. */
   newMode?: number;
   /** Gives this name a file of its own, where the old one has other names that must keep the old content. */
   detach?: boolean;
   /** The time of the last change, where it is not to be now. */
   mtime?: Date;
+  /** Leaves holes where the content is zeros. */
+  sparse?: boolean;
 }
 
 /** New content that is complete, and not yet in place. */
@@ -43,6 +60,8 @@ export interface Staged {
   sha256: string | undefined;
   /** A file that holds the new content, except in a preview. */
   candidate?: string;
+  /** Whether the old file gets the new content, rather than giving way to a new file. */
+  inPlace?: boolean;
   commit(): Promise<void>;
   /** Removes what is left, after a commit too. */
   discard(): void;
@@ -65,7 +84,7 @@ export interface Disk {
     request: WriteRequest,
     signal?: AbortSignal,
   ): Promise<Staged>;
-  makeDirectory(path: string, attributes: Attributes): void;
+  makeDirectory(path: string, attributes: NewAttributes): void | Promise<void>;
   /** Both kinds of link take the place of an existing file or link in one step. */
   makeLink(path: string, target: string, attributes: Attributes): void;
   makeHardLink(path: string, existing: string): void;

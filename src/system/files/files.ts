@@ -9,6 +9,7 @@ import {
   digestOf,
   type Entry,
   hasAttributes,
+  type NewAttributes,
   type WriteRequest,
 } from "./disk.ts";
 import { findMountPoint } from "./mounts.ts";
@@ -158,7 +159,7 @@ export class Files {
             type: "file",
             sha256: staged.sha256,
             rewrites: true,
-            detaches: options.detach,
+            detaches: !staged.inPlace,
             staged: candidate,
           },
           () => staged.commit(),
@@ -183,7 +184,7 @@ export class Files {
   }
 
   /** Makes a directory and its missing parents. Only the directory itself gets the attributes. */
-  async makeDirectory(path: string, attributes: Attributes = {}): Promise<void> {
+  async makeDirectory(path: string, attributes: NewAttributes = {}): Promise<void> {
     const { path: real, entry } = this.resolve(path);
     if (entry && entry.type !== "directory") throw wrongType(path, entry, "directory");
     if (entry) return this.setAttributes(real, attributes);
@@ -203,8 +204,9 @@ export class Files {
 
   async makeHardLink(path: string, existing: string): Promise<void> {
     const { path: real, entry } = this.#replaceable(path);
-    const source = this.need(existing, "file").path;
-    await this.#change(`make the link ${path}`, real, entry, "file", () =>
+    const { path: source, entry: linked } = this.resolve(existing);
+    const type = linked?.type === "special" ? linked.type : this.need(existing, "file").entry.type;
+    await this.#change(`make the link ${path}`, real, entry, type, () =>
       this.#disk.makeHardLink(real, source),
     );
   }
@@ -221,9 +223,13 @@ export class Files {
     const { path: real, entry } = this.resolve(path, follow);
     if (!entry) throw new Error(`${path} does not exist`);
     if (hasAttributes(entry, attributes)) return;
+    const changesOwner = !hasAttributes(entry, { ...attributes, mode: undefined });
     try {
-      await this.#context.changes.toPath(real, entry, { type: entry.type, rewrites: false }, () =>
-        this.#disk.setAttributes(real, entry, attributes),
+      await this.#context.changes.toPath(
+        real,
+        entry,
+        { type: entry.type, rewrites: false, changesOwner },
+        () => this.#disk.setAttributes(real, entry, attributes),
       );
     } catch (error) {
       throw explain(error, `set the owner and mode of ${path}`);
@@ -240,6 +246,7 @@ export class Files {
       const mount = findMountPoint(doomed.map((item) => item.path));
       if (mount) throw new Error(`Refusing to remove ${path}: ${mount} is a mount point. Unmount it first`);
     }
+    await this.#context.changes.expectRemoval(doomed);
     for (const item of doomed.reverse()) {
       await this.#change(`remove ${item.path}`, item.path, item.entry, undefined, () =>
         this.#disk.remove(item.path, item.entry),
@@ -261,7 +268,7 @@ export class Files {
     path: string,
     before: Entry | undefined,
     type: Entry["type"] | undefined,
-    act: () => void,
+    act: () => void | Promise<void>,
   ): Promise<void> {
     try {
       await this.#context.changes.toPath(path, before, { type, rewrites: true, detaches: true }, act);

@@ -9,7 +9,7 @@ const isBelow = (folder: string, path: string): boolean =>
   path !== folder && path.startsWith(folder === "/" ? folder : `${folder}/`);
 
 /** Linux's mount points, bind mounts included. Undefined where the system does not list them. */
-function mountPoints(): Set<string> | undefined {
+export function mountPoints(): Set<string> | undefined {
   const table = unless(["ENOENT"], () => fs.readFileSync("/proc/self/mountinfo"));
   if (!table) return undefined;
   const decodeOctal = (field: string): string =>

@@ -1,10 +1,12 @@
 import fs from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { errorCode, unless } from "../errors.ts";
 import { decodeLossless, nativePath } from "../text/lossless.ts";
 import {
   applyAttributes,
+  Folder,
   inFolderOf,
+  inodeOf,
   pathOf,
   READ_FLAGS,
   readChunks,
@@ -18,9 +20,11 @@ import {
   type Entry,
   mergeAttributes,
   NEW_DIRECTORY_MODE,
+  type NewAttributes,
   type Staged,
   type WriteRequest,
 } from "./disk.ts";
+import { needLabel } from "./labels.ts";
 import { StagedFile, type TemporaryLog, temporaryName } from "./staged-file.ts";
 
 export class RealDisk implements Disk {
@@ -39,6 +43,8 @@ export class RealDisk implements Disk {
       uid: stats.uid,
       gid: stats.gid,
       size: stats.size,
+      allocated: stats.blocks * 512,
+      times: [stats.atimeMs, stats.mtimeMs],
     };
     if (stats.isDirectory()) {
       entry.type = "directory";
@@ -47,9 +53,8 @@ export class RealDisk implements Disk {
       entry.target = decodeLossless(fs.readlinkSync(nativePath(path), "buffer"));
     } else if (stats.isFile()) {
       entry.type = "file";
-      if (stats.nlink > 1)
-        entry.inode = `${stats.dev}:${fs.lstatSync(nativePath(path), { bigint: true }).ino}`;
     }
+    if (stats.nlink > 1 && (entry.type === "file" || entry.type === "special")) entry.inode = inodeOf(path);
     return entry;
   }
 
@@ -107,25 +112,37 @@ export class RealDisk implements Disk {
     }
   }
 
-  makeDirectory(path: string, attributes: Attributes): void {
-    inFolderOf(path, (folder, name) => {
-      let isNew = true;
+  async makeDirectory(path: string, attributes: NewAttributes): Promise<void> {
+    const [folder, name] = [new Folder(dirname(path)), basename(path)];
+    let isNew = false;
+    let fd: number | undefined;
+    try {
       try {
         fs.mkdirSync(folder.at(name), attributes.mode === undefined ? NEW_DIRECTORY_MODE : 0o700);
+        isNew = true;
       } catch (error) {
         // Recording this very change makes the state folder and its parents, such as ~/.local.
         const there = errorCode(error) === "EEXIST" ? fs.lstatSync(folder.at(name)) : undefined;
         if (!there?.isDirectory() || there.uid !== process.geteuid?.()) throw error;
-        isNew = false;
       }
-      try {
-        withDescriptor(fs.openSync(folder.at(name), READ_FLAGS), (fd) => applyAttributes(fd, attributes));
-      } catch (error) {
-        if (isNew) fs.rmdirSync(folder.at(name));
-        throw error;
+      fd = fs.openSync(folder.at(name), READ_FLAGS);
+      if (attributes.extended) {
+        const { inheritsAcl, unpackExtended } = await import("./extended.ts");
+        const probe = temporaryName();
+        this.#temporaries?.add(join(dirname(path), probe));
+        const isInherited = inheritsAcl(folder.at(probe));
+        if (isInherited || Object.keys(attributes.extended).length > 0)
+          await unpackExtended(fd, ".", attributes.extended, isInherited);
       }
+      applyAttributes(fd, attributes);
       folder.sync();
-    });
+    } catch (error) {
+      if (isNew) fs.rmdirSync(folder.at(name));
+      throw error;
+    } finally {
+      if (fd !== undefined) fs.closeSync(fd);
+      folder.close();
+    }
   }
 
   makeLink(path: string, target: string, { uid, gid }: Attributes): void {
@@ -133,6 +150,7 @@ export class RealDisk implements Disk {
       fs.symlinkSync(nativePath(target), temporary);
       if (uid !== undefined || gid !== undefined) fs.lchownSync(temporary, uid ?? -1, gid ?? -1);
     });
+    needLabel(path);
   }
 
   makeHardLink(path: string, existing: string): void {

@@ -2,18 +2,29 @@ import fs from "node:fs";
 import os from "node:os";
 import { basename, dirname, join } from "node:path";
 import { errorCode, unless } from "../errors.ts";
-import { CommandError, Processes } from "../processes.ts";
-import { applyAttributes, Folder, READ_FLAGS, readChunks, writeAt, writeChunks } from "./descriptors.ts";
+import { Processes } from "../processes.ts";
+import {
+  applyAttributes,
+  Folder,
+  READ_FLAGS,
+  readChunks,
+  writeAt,
+  writeChunks,
+  writeSparsely,
+} from "./descriptors.ts";
 import {
   type Attributes,
+  CAPABILITY,
   type Chunks,
   digestOf,
   type Entry,
+  type Extended,
   mergeAttributes,
   NEW_FILE_MODE,
   type Staged,
   type WriteRequest,
 } from "./disk.ts";
+import { hasSelinux, needLabel } from "./labels.ts";
 
 const { O_RDWR, O_WRONLY, O_CREAT, O_EXCL, O_NOFOLLOW, O_NONBLOCK } = fs.constants;
 
@@ -38,11 +49,14 @@ export class StagedFile implements Staged {
   readonly #before: Entry | undefined;
   readonly #attributes: Attributes;
   readonly #mtime: Date | undefined;
+  readonly #extended: Extended | undefined;
+  readonly #write: typeof writeAt;
   readonly #folder: Folder;
   readonly #cleanUps: (() => void)[] = [];
   #temporary: string | Buffer = "";
   #fd = -1;
-  #inPlace: boolean;
+  #log: TemporaryLog | undefined;
+  inPlace: boolean;
 
   constructor(path: string, before: Entry | undefined, request: WriteRequest) {
     this.#path = path;
@@ -50,13 +64,16 @@ export class StagedFile implements Staged {
     this.#attributes = this.#before
       ? mergeAttributes(this.#before, request)
       : { ...request, mode: request.mode ?? request.newMode };
-    this.#inPlace = this.#before?.inode !== undefined && !request.detach;
+    this.inPlace = this.#before?.inode !== undefined && !request.detach;
     this.#mtime = request.mtime;
+    this.#extended = request.extended;
+    this.#write = request.sparse ? writeSparsely : writeAt;
     this.#folder = new Folder(dirname(path));
     this.#cleanUps.push(() => this.#folder.close());
   }
 
   async fill(chunks: Chunks, log: TemporaryLog | undefined, signal: AbortSignal | undefined): Promise<void> {
+    this.#log = log;
     this.#create(log);
     const { mode, uid, gid } = this.#attributes;
     try {
@@ -64,22 +81,24 @@ export class StagedFile implements Staged {
     } catch (error) {
       // A user may be allowed to write a file that belongs to another.
       if (errorCode(error) !== "EPERM" || !this.#before) throw error;
-      this.#inPlace = true;
+      this.inPlace = true;
     }
 
-    const fd = this.#fd;
+    const [fd, write] = [this.#fd, this.#write];
+    let position = 0;
     async function* written(): AsyncGenerator<Buffer> {
-      let position = 0;
       for await (const chunk of chunks) {
-        writeAt(fd, chunk, position);
+        write(fd, chunk, position);
         position += chunk.length;
         yield chunk;
       }
     }
     this.sha256 = await digestOf(written(), signal);
+    if (write === writeSparsely) fs.ftruncateSync(fd, position);
 
-    if (this.#before && !this.#inPlace) this.#inPlace = !(await this.#copyExtendedAttributes());
-    if (!this.#inPlace) applyAttributes(fd, { mode });
+    if (this.#extended && !this.inPlace) await this.#setExtended(fd, this.#extended, "mode,xattr");
+    else if (this.#before && !this.inPlace) this.inPlace = !(await this.#copyExtendedAttributes());
+    if (!this.inPlace) applyAttributes(fd, { mode });
   }
 
   #create(log: TemporaryLog | undefined): void {
@@ -112,36 +131,58 @@ export class StagedFile implements Staged {
     } catch (error) {
       if (!this.#before || !["EACCES", "EPERM", "EROFS", "ENOENT"].includes(errorCode(error) ?? ""))
         throw error;
-      this.#inPlace = true;
+      this.inPlace = true;
       const elsewhere = join(fs.realpathSync(os.tmpdir()), name);
       log?.add(elsewhere);
       open(elsewhere, elsewhere);
     }
   }
 
-  /** Node.js has no calls for ACLs and extended attributes. Gives false if `cp` cannot carry them over. */
+  #besideTarget(): string {
+    const name = temporaryName();
+    this.#log?.add(join(dirname(this.#path), name));
+    return name;
+  }
+
+  /** Gives false if the old file's ACL and extended attributes cannot be carried over. */
   async #copyExtendedAttributes(): Promise<boolean> {
     if (process.platform === "darwin") return !(await this.#hasMacAttributes());
+    const { copyExtended, inheritsAcl, readExtended } = await import("./extended.ts");
     const old = unless(["EACCES"], () => fs.openSync(this.#folder.at(basename(this.#path)), READ_FLAGS));
     if (old === undefined) return false;
     try {
+      // With SELinux every file has one, so asking first would only add a process.
+      const extended = hasSelinux() ? undefined : await readExtended(this.#path);
+      const hasNone = extended && Object.keys(extended).length === 0;
+      if (hasNone && !inheritsAcl(this.#folder.at(this.#besideTarget()))) return true;
       // cp opens the file again, and a read-only one would refuse it. Its owner can lift that anyway.
       fs.fchmodSync(this.#fd, 0o600);
-      const command = [
-        "cp",
-        "--attributes-only",
-        "--preserve=mode,xattr",
-        "/proc/self/fd/3",
-        "/proc/self/fd/4",
-      ];
-      await new Processes().run(command, { descriptors: [old, this.#fd] });
-      return true;
-    } catch (error) {
-      if (error instanceof CommandError || errorCode(error) === "ENOENT") return false;
-      throw error;
+      return await copyExtended(old, this.#fd);
     } finally {
       fs.closeSync(old);
     }
+  }
+
+  /** tar cannot set attributes on a file that exists, so it makes an empty model for cp. */
+  async #setExtended(fd: number, extended: Extended, what: string): Promise<void> {
+    const { copyExtended, inheritsAcl, unpackExtended } = await import("./extended.ts");
+    const name = this.#besideTarget();
+    const isInherited = inheritsAcl(this.#folder.at(name));
+    if (!isInherited && Object.keys(extended).length === 0) return;
+    fs.mkdirSync(this.#folder.at(name), 0o700);
+    this.#cleanUps.push(() => fs.rmdirSync(this.#folder.at(name)));
+    const hidden = new Folder(join(dirname(this.#path), name));
+    this.#cleanUps.push(() => hidden.close());
+    // Whoever can write the folder could have put one of their own there, to choose the capabilities.
+    const { uid, mode } = fs.fstatSync(hidden.fd ?? -1);
+    if (uid !== process.geteuid?.() || mode & 0o077) throw new Error(`${name} was replaced by another user`);
+    this.#cleanUps.push(() => unless(["ENOENT"], () => fs.unlinkSync(hidden.at("new"))));
+    await unpackExtended(hidden.fd ?? -1, "new", extended, isInherited);
+    const model = fs.openSync(hidden.at("new"), READ_FLAGS);
+    this.#cleanUps.push(() => fs.closeSync(model));
+    if (fd === this.#fd) fs.fchmodSync(fd, 0o600);
+    if (!(await copyExtended(model, fd, what)))
+      throw new Error(`Cannot give ${this.#path} its ACL and extended attributes`);
   }
 
   /** macOS's `cp` cannot copy attributes alone. With these flags, `ls` prints a line for each one and each ACL entry. */
@@ -155,16 +196,20 @@ export class StagedFile implements Staged {
   }
 
   async commit(): Promise<void> {
-    if (!this.#inPlace) {
+    if (!this.inPlace) {
       this.#setTime(this.#fd);
       fs.fsyncSync(this.#fd);
       try {
         fs.renameSync(this.#temporary, this.#folder.at(basename(this.#path)));
         this.#folder.sync();
+        if (!this.#before && !this.#extended) needLabel(this.#path);
         return;
       } catch (error) {
         // A bind-mounted file cannot be renamed over, nor can another user's in a sticky folder.
         if (!this.#before || !["EBUSY", "EXDEV", "EPERM"].includes(errorCode(error) ?? "")) throw error;
+        // Another of its names may be the journal's, which must keep the old content.
+        const { nlink } = fs.lstatSync(this.#folder.at(basename(this.#path)));
+        if (errorCode(error) === "EPERM" && nlink > 1) throw error;
       }
     }
     await this.#overwrite();
@@ -175,15 +220,22 @@ export class StagedFile implements Staged {
     try {
       const { size: oldSize, mode: oldMode } = fs.fstatSync(target);
       applyAttributes(target, { ...this.#attributes, mode: oldMode & (this.#attributes.mode ?? 0) });
-      // Growing comes first, so that a full disk fails before any old byte is lost.
-      await writeChunks(target, readChunks(this.#fd, oldSize), oldSize).catch((error: unknown) => {
-        fs.ftruncateSync(target, oldSize);
-        if (this.#before) applyAttributes(target, this.#before);
-        throw error;
-      });
-      await writeChunks(target, readChunks(this.#fd));
+      if (this.#write === writeSparsely) {
+        fs.ftruncateSync(target, 0);
+      } else {
+        // Growing comes first, so that a full disk fails before any old byte is lost.
+        await writeChunks(target, readChunks(this.#fd, oldSize), oldSize).catch((error: unknown) => {
+          fs.ftruncateSync(target, oldSize);
+          if (this.#before) applyAttributes(target, this.#before);
+          throw error;
+        });
+      }
+      await writeChunks(target, readChunks(this.#fd), 0, this.#write);
       fs.ftruncateSync(target, fs.fstatSync(this.#fd).size);
       applyAttributes(target, this.#attributes);
+      // They are all that a write in place takes away.
+      const capabilities = this.#extended?.[CAPABILITY];
+      if (capabilities) await this.#setExtended(target, { [CAPABILITY]: capabilities }, "xattr");
       this.#setTime(target);
       fs.fsyncSync(target);
     } finally {

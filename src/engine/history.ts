@@ -1,0 +1,50 @@
+import { type KnownRun, pastRuns, statusOfRun } from "../journal/history.ts";
+import { didYouMean } from "../sdk/suggest.ts";
+import { currentUser } from "../system/os-info.ts";
+import { plainSystem } from "../system/system.ts";
+import type { Channel } from "./request.ts";
+
+const isOwn = ({ login }: KnownRun): boolean => login === currentUser().uid;
+
+/** Whose a run is, of which this user has only the part that used `become`, and how to undo it. */
+async function whose({ run, login, script }: KnownRun): Promise<string> {
+  const name = (await plainSystem().accounts.findUser(login))?.name;
+  const own = `trowel undo ${run} --force takes back only what it did as ${currentUser().name}`;
+  return name
+    ? `The run ${run} of ${script} was started by ${name}. Undo it with: sudo -iu ${name} trowel undo ${run}. If that cannot be done, ${own}`
+    : `The run ${run} of ${script} was started by the user ${login}, who is gone. ${own}`;
+}
+
+export async function showHistory({ emit }: Channel): Promise<void> {
+  const runs = pastRuns();
+  const say = (text: string): void => emit({ type: "message", level: "info", text });
+  if (!runs.some(isOwn)) say("No run of this user has changed anything here");
+  for (const log of runs.filter(isOwn)) {
+    const { run, started, script, end } = log;
+    emit({
+      type: "record",
+      record: { kind: "pastRun", run, started, script, status: statusOfRun(log), rectified: end?.rectified },
+    });
+  }
+  const other = runs.find((log) => !isOwn(log) && !log.isUndone);
+  if (other) say(await whose(other));
+}
+
+/** The named run, or else the last that is not undone. It never passes over another's run to an older one. */
+export async function chooseRun(wanted: string | undefined, force: boolean): Promise<KnownRun> {
+  const runs = pastRuns();
+  const named = runs.filter(({ run }) => run === wanted);
+  const log = wanted === undefined ? runs.find(({ isUndone }) => !isUndone) : (named.find(isOwn) ?? named[0]);
+  if (log?.isUndone) throw new Error(`The run ${wanted} has been undone already`);
+  if (log && (isOwn(log) || (force && wanted !== undefined))) return log;
+  const own = runs.filter(isOwn);
+  if (log) {
+    const older = wanted === undefined ? own.find(({ isUndone }) => !isUndone) : undefined;
+    throw new Error(`${await whose(log)}${older ? `. This user's own last run is ${older.run}` : ""}`);
+  }
+  const hint = currentUser().uid === 0 ? "" : ". For a run that was started with sudo, use sudo trowel undo";
+  if (wanted === undefined)
+    throw new Error(`There is no run to undo. Only runs of this user that changed something are kept${hint}`);
+  const ids = own.map(({ run }) => run);
+  throw new Error(`There is no run ${wanted} in the journal${didYouMean(wanted, ids)}`);
+}

@@ -6,6 +6,18 @@ import type { Channel } from "./request.ts";
 
 const isOwn = ({ login }: KnownRun): boolean => login === currentUser().uid;
 
+/** Format 1 does not mark another's part as undone, and one that only ran commands has nothing to undo. */
+const isOthersToUndo = (log: KnownRun): boolean =>
+  !isOwn(log) &&
+  log.entries.some(({ kind }, index) => kind !== "replay" && kind !== "irreversible" && !log.undone.has(index));
+
+/** Root never passes over a sudo user's run to an older one of its own. */
+function lastRun(runs: KnownRun[]): KnownRun | undefined {
+  const isOwnToUndo = (log: KnownRun): boolean => isOwn(log) && !log.isUndone;
+  const own = currentUser().uid === 0 ? undefined : runs.find(isOwnToUndo);
+  return own ?? runs.find((log) => isOwnToUndo(log) || isOthersToUndo(log));
+}
+
 /** Whose a run is, of which this user has only the part that used `become`, and how to undo it. */
 async function whose({ run, login, script }: KnownRun): Promise<string> {
   const name = (await plainSystem().accounts.findUser(login))?.name;
@@ -26,15 +38,15 @@ export async function showHistory({ emit }: Channel): Promise<void> {
       record: { kind: "pastRun", run, started, script, status: statusOfRun(log), rectified: end?.rectified },
     });
   }
-  const other = runs.find((log) => !isOwn(log) && !log.isUndone);
+  const other = runs.find(isOthersToUndo);
   if (other) say(await whose(other));
 }
 
-/** The named run, or else the last that is not undone. It never passes over another's run to an older one. */
+/** The named run, or else the last that is not undone. */
 export async function chooseRun(wanted: string | undefined, force: boolean): Promise<KnownRun> {
   const runs = pastRuns();
   const named = runs.filter(({ run }) => run === wanted);
-  const log = wanted === undefined ? runs.find(({ isUndone }) => !isUndone) : (named.find(isOwn) ?? named[0]);
+  const log = wanted === undefined ? lastRun(runs) : (named.find(isOwn) ?? named[0]);
   if (log?.isUndone) throw new Error(`The run ${wanted} has been undone already`);
   if (log && (isOwn(log) || (force && wanted !== undefined))) return log;
   const own = runs.filter(isOwn);

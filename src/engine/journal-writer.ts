@@ -1,7 +1,6 @@
 import type { Foresight } from "../journal/foresight.ts";
 import type { Closing, Holding, Journal } from "../journal/journal.ts";
 import type { AsserterClass } from "../sdk/asserter.ts";
-import { member } from "../sdk/node.ts";
 import { isRecord } from "../sdk/shape.ts";
 import type { Secrets } from "../secrets/masking.ts";
 import type { Change, Recorder } from "../system/changes.ts";
@@ -135,7 +134,7 @@ export class JournalWriter {
       const action = `the handler at line ${node.line}, which ${hindrance} and is not run again`;
       return this.#addIrreversible(step, action);
     }
-    const { filename, line } = member(node, "assert") ?? node;
+    const { filename, line } = node;
     const subject = subjectOf(asserter, args());
     const data = { assert: task.asserter, with: args(), handler, subject, place: { filename, line } };
     (await this.#open()).add({ kind: "replay", step, data });

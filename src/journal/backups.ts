@@ -95,7 +95,7 @@ export class Backups {
     this.#room.make(needed, warn);
     try {
       const linked = intent.detaches && !this.#isDoomedItself ? await this.#link(file, entry) : undefined;
-      return linked ?? (await this.#copy(file, entry, intent));
+      return linked ?? (await this.#copy(file, entry));
     } catch (error) {
       if (errorCode(error) === "EACCES") return { backup: { lost: "the old content could not be read" } };
       throw explain(error, `keep the old ${file} in ${this.#folder}`);
@@ -142,13 +142,12 @@ export class Backups {
     return { backup: { link } };
   }
 
-  async #copy(file: string, entry: Entry, { detaches }: PathIntent): Promise<Saved> {
+  async #copy(file: string, entry: Entry): Promise<Saved> {
     if (entry.type === "special") return { backup: { lost: "it is a device, pipe or socket" } };
     if (entry.size > COPIED_BYTES) return { backup: { lost: TOO_LARGE } };
     const { dev, ino, nlink } = fs.lstatSync(nativePath(file), { bigint: true });
     const origin = { inode: `${dev}:${ino}`, names: Number(nlink), isSparse: isSparse(entry) };
-    // A file that is written in place keeps all but its capabilities.
-    const extended = detaches || entry.mode & 0o111 ? await this.#extended(file, entry) : undefined;
+    const extended = await this.#extended(file, entry);
     if (entry.size <= INLINE_BYTES) {
       const bytes = this.#disk.read(file);
       return {

@@ -33,7 +33,12 @@ const evicted = ({ id }: StoredRun, why: string): string => `The run ${id} can n
  * `spared` are the runs that the login user's journal still has, whose parts must stay with them.
  * `extra` leaves room for a run that may yet be rolled back.
  */
-export function keepNewestRuns(login: number, spared: string[], say: (text: string) => void, extra: number): void {
+export function keepNewestRuns(
+  login: number,
+  spared: string[],
+  say: (text: string) => void,
+  extra: number,
+): void {
   const own = storedRuns().filter((run) => run.login === login);
   for (const [spent, runs] of Map.groupBy(own, isSpent)) {
     for (const run of runs.slice(0, -KEPT_RUNS - extra).filter(({ id }) => !spared.includes(id))) {

@@ -13,8 +13,9 @@ export async function keep(run: string, file: string, entry: Entry): Promise<str
     const folder = fs.mkdtempSync(path.join(root, `${run}-`));
     const kept = path.join(folder, path.basename(file).toWellFormed());
     if (entry.target !== undefined) fs.symlinkSync(nativePath(entry.target), kept);
+    else if (entry.type === "special") tryLink(file, kept);
     // The file itself also catches what a program that has it open still writes.
-    else if ((entry.inode || !tryLink(file, kept)) && entry.type === "file") await copyPrivately(file, kept);
+    else if (entry.inode || !tryLink(file, kept)) await copyPrivately(file, kept);
     for (const made of [folder, root]) syncFolder(made);
     return kept;
   } catch (error) {

@@ -46,9 +46,10 @@ export const pathReverser = (run: PastRun): Reverser<PathChange> => ({
     const { entry } = files.resolve(change.path, false);
     const kept =
       mustKeep && entry && !system.previewing ? await keep(run.log.run, change.path, entry) : undefined;
-    // A file that is kept by a second name must not be written in place.
-    const isLinked = kept && !entry?.inode && files.resolve(change.path, false).entry?.inode;
-    const shortfall = await restorePath(system, change, run, Boolean(isLinked)).catch((error: unknown) => {
+    // Writing in place would reach the name that it is kept under, or the other names of someone else's file.
+    const inode = kept && files.resolve(change.path, false).entry?.inode;
+    const mustDetach = !!inode && (!entry?.inode || inode !== (change.origin?.inode ?? inode));
+    const shortfall = await restorePath(system, change, run, mustDetach).catch((error: unknown) => {
       throw kept ? new Error(`${errorMessage(error)}. What was there is kept in ${kept}`) : error;
     });
     const notes = [shortfall, mustKeep && `What was there ${kept ? `is kept in ${kept}` : "would be kept"}`];

@@ -12,21 +12,22 @@ const OWNER_BITS = 0o700;
 
 /** Gives back an owner and mode. Gives what it could not do. */
 async function restoreAttributes(
-  files: Files,
+  { files, previewing }: System,
   change: PathChange,
   before: Snapshot,
 ): Promise<string | undefined> {
   const { path: file, extended } = change;
-  const { mode, uid, gid, sha256 } = before;
+  const { mode, uid, gid, sha256, times } = before;
   if (before.type === "file" && (mode & SET_ID_BITS || extended)) {
     // Whoever could write it since must lose that right before its content is compared.
     await files.setAttributes(file, { uid, gid, mode: mode & ~SET_ID_BITS }, false);
     if (!(await hasContent(files, file, before)))
       return `Its content has changed, so it is restored without its ${extended ? "capabilities" : "set-id bits"}`;
   }
-  if (typeof extended === "object")
-    await files.write(file, { open: () => files.chunks(file), sha256 }, { mode, uid, gid, extended });
-  else await files.setAttributes(file, { mode, uid, gid }, false);
+  if (typeof extended !== "object") return files.setAttributes(file, { mode, uid, gid }, false).then(() => undefined);
+  // Nothing can open a running program to set them, so it gives way to a copy.
+  await files.write(file, { open: () => files.chunks(file), sha256 }, { mode, uid, gid, extended });
+  if (times && !previewing) setTimes(file, times);
   return undefined;
 }
 
@@ -117,7 +118,7 @@ export async function restorePath(
   const { path: file, before, intent } = change;
   const { entry } = files.resolve(file, false);
   if (!before) return files.remove(file).then(() => undefined);
-  if (!intent.rewrites) return restoreAttributes(files, change, before);
+  if (!intent.rewrites) return restoreAttributes(system, change, before);
 
   // All but a folder take each other's place in one step.
   const link = run.linkOf(change);

@@ -13,7 +13,8 @@ const directory = (name) => ({ assert: "DirectoryExists", with: { directory: nam
 const remove = (file) => ({ assert: "FileDeleted", with: { file } });
 /** A file that takes its room on the disk, and no time to write. */
 const allocate = (folder, name, mib) => execFileSync("fallocate", ["-l", `${mib}M`, path.join(folder, name)]);
-const keptBy = ({ steps }) => steps.flatMap(({ result }) => (result?.kept ? fs.readFileSync(result.kept, "utf8") : []));
+const keptBy = ({ steps }) =>
+  steps.flatMap(({ result }) => (result?.kept ? fs.readFileSync(result.kept, "utf8") : []));
 
 /** A folder to manage, with a state folder and scripts of its own kept outside it. */
 function site(files = {}) {
@@ -135,8 +136,22 @@ test("what the run's own commands did is listed, and is not taken for a later ch
 test("what is written to a file while the run goes on is a conflict, and --force keeps it", async () => {
   const { apply, run, read, statuses } = site({ log: "old\n", twice: "old\n", gone: "old\n" });
   const others = sh("for f in log twice gone new; do echo theirs >>$f; done");
-  await apply([write("log", "a\n"), write("twice", "b\n"), remove("gone"), write("new", "c\n"), others, write("twice")]);
-  refused(await run("undo"), 1, "log was changed", "twice was changed", "gone was made again", "new was changed");
+  await apply([
+    write("log", "a\n"),
+    write("twice", "b\n"),
+    remove("gone"),
+    write("new", "c\n"),
+    others,
+    write("twice"),
+  ]);
+  refused(
+    await run("undo"),
+    1,
+    "log was changed",
+    "twice was changed",
+    "gone was made again",
+    "new was changed",
+  );
   assert.is(read("log"), "a\ntheirs\n");
   const forced = await run("undo", "--force");
   assert.equal(keptBy(forced), ["c\ntheirs\n", "theirs\n", "b\ntheirs\n", "a\ntheirs\n"]);
@@ -148,10 +163,16 @@ test("--rollback leaves such a file, takes back the rest, and the handler runs a
   const { apply, run, read, statuses } = site({ conf: "old\n", other: "old\n" });
   const script = {
     assertions: [write("other", "new\n"), write("conf", "new\n", { notify: ["reload", "check"] })],
-    handlers: { reload: sh("cp conf loaded"), check: sh("test -e once || { touch once; echo theirs >>conf; false; }") },
+    handlers: {
+      reload: sh("cp conf loaded"),
+      check: sh("test -e once || { touch once; echo theirs >>conf; false; }"),
+    },
   };
   refused(await apply(script, ["--rollback"]), 1, "conf was changed", "only partly undone");
-  assert.equal([read("conf"), read("other"), await statuses()], ["new\ntheirs\n", "old\n", ["partly undone"]]);
+  assert.equal(
+    [read("conf"), read("other"), await statuses()],
+    ["new\ntheirs\n", "old\n", ["partly undone"]],
+  );
   assert.equal(keptBy(await run("undo", "--force")), ["new\ntheirs\n"]);
   assert.equal([read("conf"), read("loaded"), await statuses()], ["old\n", "old\n", ["undone"]]);
 });
@@ -160,7 +181,9 @@ test("after a handler has failed in an undo, the next undo finishes that run and
   const { apply, run, read, cwd, statuses } = site({ conf: "old", unrelated: "old" });
   await apply(write("unrelated", "new"));
   const handlers = { reload: sh("test ! -e broken && cp conf loaded") };
-  const [, { diff }] = (await apply({ assertions: [write("conf", "new", { notify: "reload" })], handlers }, ["--diff"])).steps;
+  const [, { diff }] = (
+    await apply({ assertions: [write("conf", "new", { notify: "reload" })], handlers }, ["--diff"])
+  ).steps;
   assert.match(diff, /site\.json5:\d\d/);
   assert.is((await run("undo", "-a", "--diff")).steps.at(-1).diff, diff);
   writeFiles(cwd, { broken: "" });
@@ -246,7 +269,10 @@ test("the journal is private and keeps 10 runs, of which those with nothing to r
   for (let n = 0; n < 10; n++) await apply(write("f", String(n).repeat(50_000)));
   const ten = await ids();
   assert.is((await apply(sh("true"))).stderr, "");
-  refused(await apply([write("f"), { assert: "ConditionHolds", with: { condition: false } }], ["--rollback"]), 1);
+  refused(
+    await apply([write("f"), { assert: "ConditionHolds", with: { condition: false } }], ["--rollback"]),
+    1,
+  );
   assert.equal((await ids()).slice(2), ten.slice(0, 10));
   assert.match((await apply(write("f"))).stderr, `The run ${ten[9]} can no longer be undone`);
   assert.equal((await ids()).slice(3), ten.slice(0, 9));
@@ -264,9 +290,13 @@ test("what is too large to keep is warned of in a preview, and leaves the run pa
   await apply(write("unrelated", "new"));
   allocate(cwd, "big", 600);
   const script = [write("small", "new"), remove("big")];
-  for (const flags of [["-a"], []]) assert.match((await apply(script, flags)).stderr, "big is not reversible");
+  for (const flags of [["-a"], []])
+    assert.match((await apply(script, flags)).stderr, "big is not reversible");
   for (const _ of ["first", "again"]) refused(await run("undo"), 1, "only partly undone", "too large");
-  assert.equal([read("small"), read("unrelated"), await statuses()], ["old", "new", ["partly undone", "done"]]);
+  assert.equal(
+    [read("small"), read("unrelated"), await statuses()],
+    ["old", "new", ["partly undone", "done"]],
+  );
   succeeded(await run("undo", (await run("history")).records[1].run), "rectified");
 });
 

@@ -14,4 +14,26 @@ export const EXPECTED_DIFFERENCES = [
     title: "an undo, which has no key, shows no content of a run that had secrets",
     reason: "An undo has a diff too, with secrets and their old values masked.",
   },
+  {
+    file: "undo.test.js",
+    title: "what the run's own commands did is listed, and is not taken for a later change",
+    reason:
+      "What a command adds to a managed file cannot be told from another program's data, which undo destroyed",
+  },
+  {
+    file: "undo.test.js",
+    title: "the journal is private, keeps 10 runs, and reports what is too large to keep",
+    reason:
+      "An old file keeps its own mode inside the private folder, and a sparse one is no longer too large",
+  },
+  {
+    file: "undo.test.js",
+    title: "old runs make room for a large change",
+    reason: "Its ballast is sparse, and holes now take none of the journal's room",
+  },
+  {
+    file: "undo.test.js",
+    title: "state that format 1 stored is read, and a newer format is refused by name",
+    reason: "Its newer format is 2, which is now the current one",
+  },
 ];

@@ -9,7 +9,9 @@ const isOwn = ({ login }: KnownRun): boolean => login === currentUser().uid;
 /** Format 1 does not mark another's part as undone, and one that only ran commands has nothing to undo. */
 const isOthersToUndo = (log: KnownRun): boolean =>
   !isOwn(log) &&
-  log.entries.some(({ kind }, index) => kind !== "replay" && kind !== "irreversible" && !log.undone.has(index));
+  log.entries.some(
+    ({ kind }, index) => kind !== "replay" && kind !== "irreversible" && !log.undone.has(index),
+  );
 
 /** Root never passes over a sudo user's run to an older one of its own. */
 function lastRun(runs: KnownRun[]): KnownRun | undefined {

@@ -24,7 +24,8 @@ async function restoreAttributes(
     if (!(await hasContent(files, file, before)))
       return `Its content has changed, so it is restored without its ${extended ? "capabilities" : "set-id bits"}`;
   }
-  if (typeof extended !== "object") return files.setAttributes(file, { mode, uid, gid }, false).then(() => undefined);
+  if (typeof extended !== "object")
+    return files.setAttributes(file, { mode, uid, gid }, false).then(() => undefined);
   // Nothing can open a running program to set them, so it gives way to a copy.
   await files.write(file, { open: () => files.chunks(file), sha256 }, { mode, uid, gid, extended });
   if (times && !previewing) setTimes(file, times);

@@ -152,7 +152,9 @@ test("machines that share a home each undo their own runs, and owe their own han
     handlers: { reload: sh("test ! -e /srv/here/broken") },
   };
   await host.write("/srv/site.json5", JSON.stringify(script));
-  await host.sh("cd /srv; echo a >a/f; echo b >b/f; printf new >clone/f; chown roamer: a/f b/f clone/f; touch a/broken");
+  await host.sh(
+    "cd /srv; echo a >a/f; echo b >b/f; printf new >clone/f; chown roamer: a/f b/f clone/f; touch a/broken",
+  );
   refused(await on("a", "a", "/srv/site.json5"), 1);
   assert.not.match(succeeded(await on("b", "b", "/srv/site.json5"), "rectified", "rectified").stderr, "owed");
   refused(await on("clone", "a", "undo"), 1, "the run is another machine's");

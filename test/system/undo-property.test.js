@@ -119,7 +119,9 @@ test("undo loses no byte and lets nobody in, whatever fails and whoever writes i
     const said = runs.map(({ output }) => output).join("");
     const kept = runs.flatMap(({ steps: records }) => records.flatMap(({ result }) => result?.kept ?? []));
     const after = await survey();
-    const [written, saved] = (await there(`cat ../written; echo @@; ${WORDS} /dev/null ${kept.join(" ")}`)).stdout
+    const [written, saved] = (
+      await there(`cat ../written; echo @@; ${WORDS} /dev/null ${kept.join(" ")}`)
+    ).stdout
       .split("@@\n")
       .map((text) => text.split("\n"));
     const lost = [...before.words, ...written].filter((word) => ![...after.words, ...saved].includes(word));

@@ -1,6 +1,6 @@
 import path from "node:path";
 import { errorCode, Unknowable } from "../system/errors.ts";
-import { hasAttributes } from "../system/files/disk.ts";
+import { type Entry, hasAttributes } from "../system/files/disk.ts";
 import type { Files } from "../system/files/files.ts";
 import type { PathChange, Seal, Snapshot } from "./format.ts";
 import type { PastRun } from "./past-run.ts";
@@ -80,6 +80,18 @@ async function isOwnContent(files: Files, change: PathChange, run: PastRun): Pro
   return false;
 }
 
+/** Whether a file's old owner and mode would open it to others, with content that they never had access to. */
+function wouldExpose({ before, after, intent }: PathChange, now: Entry | undefined): boolean {
+  if (intent.rewrites || now?.type !== "file" || !before || !after?.times) return false;
+  const isWritten =
+    now.size !== after.size || Math.abs((now.times ?? after.times)[1] - after.times[1]) > 0.01;
+  const letsGroupIn = before.mode & 0o040 && before.gid !== now.gid && before.gid !== 0;
+  const letsOwnerIn = before.uid !== now.uid && before.uid !== 0;
+  return (
+    isWritten && !(now.mode & 0o004) && Boolean(before.mode & ~now.mode & 0o044 || letsGroupIn || letsOwnerIn)
+  );
+}
+
 export interface Verdict {
   /** What someone did to the path after Trowel, in words. */
   conflict?: string;
@@ -102,6 +114,8 @@ export async function judge(files: Files, change: PathChange, run: PastRun): Pro
     return { conflict: `${file} was changed` };
   const hasPrivileges = !intent.rewrites && before?.sha256 && sealed === undefined;
   if (hasPrivileges && !(await hasContent(files, file, before))) return { conflict: `${file} was changed` };
+  if (wouldExpose(change, entry))
+    return { conflict: `${file} was written to, and its old owner and mode would let others read that` };
 
   const parent = path.dirname(file);
   if (before && intent.rewrites && !files.resolve(parent, false).entry && seal.states[parent] !== null)

@@ -15,7 +15,8 @@ export function dropLeftoverLinks(folder: string): void {
   const change = last?.kind === "path" ? (last.data as PathChange) : undefined;
   const link = change?.backup && "link" in change.backup ? change.backup.link : undefined;
   if (change && link && change.after === undefined && log.undone.size === 0) {
-    if (inodeOf(path.join(folder, link)) === inodeOf(change.path)) {
+    const inode = inodeOf(change.path);
+    if (inode && inode === inodeOf(path.join(folder, link))) {
       const file = new LogFile(folder, log.length);
       file.append({ kind: "unmade" }, true);
       file.close();

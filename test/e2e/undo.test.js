@@ -194,6 +194,18 @@ test("after a handler has failed in an undo, the next undo finishes that run and
   assert.equal([read("loaded"), read("unrelated"), await statuses()], ["old", "new", ["undone", "done"]]);
 });
 
+test("a mode is not opened again over what was written while it was closed", async () => {
+  const { apply, run, cwd } = site({ env: "", log: "" });
+  const setMode = (file, mode) => ({ assert: "FileExists", with: { file, mode } });
+  const mode = (file) => fs.statSync(path.join(cwd, file)).mode & 0o777;
+  await apply(setMode("env", "0600"));
+  await apply(setMode("log", "0664"));
+  writeFiles(cwd, { env: "PASSWORD=x", log: "a line" });
+  succeeded(await run("undo"), "rectified");
+  refused(await run("undo"), 1, "env was written to", "would let others read that");
+  assert.equal([mode("env"), mode("log")], [0o600, 0o644]);
+});
+
 test("a folder that was removed since is a conflict, and by force comes back closed to others", async () => {
   const { apply, run, cwd, read } = site({ "private/key": "secret" });
   await apply(remove("private/key"));

@@ -9,6 +9,7 @@ export class AuthorizedKeyDeleted extends Asserter({
   notes:
     "Every line with the key goes, whatever its options and comment, from `~/.ssh/authorized_keys` and " +
     "`authorized_keys2`. A user who does not exist has no keys.",
+  assertsAbsence: true,
   args: {
     user: accountName("The user."),
     key: publicKey("The text of the `.pub` file."),

@@ -7,6 +7,7 @@ export class CronJobDeleted extends Asserter({
   summary: "A user's crontab does not have a named job.",
   notes:
     "It removes a job that `CronJobExists` made, and no other line. A user who does not exist has no jobs.",
+  assertsAbsence: true,
   args: {
     name: markerPart("The job's name."),
     schedule: arg.text("Ignored: the name alone finds the job.").optional(),

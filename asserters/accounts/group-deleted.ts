@@ -5,6 +5,7 @@ import { accountName } from "./account-arguments.ts";
 export class GroupDeleted extends Asserter({
   summary: "A group does not exist.",
   notes: "A group that is some user's primary group is an error.",
+  assertsAbsence: true,
   args: { group: accountName("The group to remove.") },
   example: { group: "games" },
 }) {

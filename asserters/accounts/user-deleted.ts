@@ -10,6 +10,7 @@ export class UserDeleted extends Asserter({
     "link, belongs to someone else, or holds another user's home or a mount point. `trowel undo` cannot bring " +
     "back the user or the home.",
   altersUsers: true,
+  assertsAbsence: true,
   args: {
     user: accountName("The user to remove.").check((name) => name !== "root", "must not be root"),
     removeHome: arg.boolean("Removes the home folder with the user.").default(false),

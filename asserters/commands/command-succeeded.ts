@@ -35,6 +35,7 @@ export class CommandSucceeded extends Asserter({
     "A program that it leaves in the background, as in `nohup ./daemon &`, lives on, and the run does not wait for " +
       "it. What that prints later is discarded, unless the command sends it to a file.",
   ].join("\n"),
+  hasResultOnFailure: true,
   args: {
     command: command("A program and its arguments. Text is run by `sh`."),
     creates: arg.path("The command is not needed if this exists. Relative to `directory`.").optional(),
@@ -93,7 +94,7 @@ export class CommandSucceeded extends Asserter({
     const { filename, line } = this.container.assertNode;
     this.#needDirectory();
     // History keeps the action, and a command's words may hold a password.
-    const change = { action: `run the command at ${filename}:${line}` };
+    const change = { action: `run the command at ${filename}:${line}`, mayChangeAnything: true };
     await this.system.changes.make(change, () => this.#run());
   }
 

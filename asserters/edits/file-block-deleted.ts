@@ -7,6 +7,7 @@ export class FileBlockDeleted extends Asserter({
   notes:
     "It removes a block that `FileBlockExists` made, with its markers. If a marker is missing or doubled, the " +
     "assertion fails and the file stays as it is. A missing file has no blocks.",
+  assertsAbsence: true,
   args: {
     file: arg.path("The file."),
     name: markerPart("The block's name."),

@@ -4,6 +4,7 @@ import { Asserter, arg } from "../../src/sdk/index.ts";
 export class FileLineDeleted extends Asserter({
   summary: "A file does not have a line.",
   notes: "Every line that equals `line` or matches `regex` is removed. A missing file has no lines.",
+  assertsAbsence: true,
   args: {
     file: arg.path("The file."),
     line: arg.line("The whole line, without its line end.").optional(),

@@ -9,6 +9,7 @@ export class DirectoryDeleted extends Asserter({
     "It is removed with all it holds. Links are removed as links, never followed. It refuses system folders " +
     "such as `/etc`, `/usr` and `/var/lib`, the home folder, Trowel's own state folder, whatever contains one of " +
     "these, and a directory with a mount point in it.",
+  assertsAbsence: true,
   args: {
     directory: arg
       .tree("The directory to remove.")

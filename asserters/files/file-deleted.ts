@@ -6,6 +6,7 @@ export class FileDeleted extends Asserter({
   notes:
     "A link, even a dangling one, is removed as a link. A directory is an error, and so is a link " +
     "that stands for a system folder, such as `/lib`.",
+  assertsAbsence: true,
   args: { file: arg.tree("The file to remove.").alias("path") },
   example: { file: "/etc/nginx/sites-enabled/default" },
 }) {

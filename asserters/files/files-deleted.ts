@@ -4,6 +4,7 @@ import { areGone } from "./is-gone.ts";
 export class FilesDeleted extends Asserter({
   summary: "None of several files exists.",
   notes: "Like `FileDeleted`. If one of them is a directory, none is removed.",
+  assertsAbsence: true,
   args: { files: arg.list(arg.tree("The files to remove. They are names, not patterns.")) },
   example: { files: ["/etc/motd", "/etc/issue.net"] },
 }) {

@@ -14,6 +14,7 @@ export class PortListening extends Asserter({
   async assert(): Promise<boolean> {
     const { port, address } = this.args;
     const { connectionObstacle } = await import("../../src/system/http/probes.ts");
+    this.system.changes.looksOutside = true;
     const obstacles: string[] = [];
     for (const host of address ? [address.replace(/^\[(.*)\]$/, "$1")] : ["127.0.0.1", "::1"]) {
       const obstacle = await connectionObstacle(host, port, this.system.signal);

@@ -24,6 +24,7 @@ export class UrlResponding extends Asserter({
   #status: number | undefined;
 
   async assert(): Promise<boolean> {
+    this.system.changes.looksOutside = true;
     const { url, status, contains } = this.args;
     const { get } = await import("../../src/system/http/client.ts");
     const { PROBE_SECONDS, streamContains } = await import("../../src/system/http/probes.ts");

@@ -9,6 +9,7 @@ export class ServiceDisabled extends Asserter({
     "A service that does not exist or is masked counts as disabled. A static unit that another one pulls " +
     "in cannot be disabled, which is an error. " +
     "If it no longer holds when the run ends, that is a warning.",
+  assertsAbsence: true,
   args: { service: serviceName() },
   example: { service: "cups" },
 }) {

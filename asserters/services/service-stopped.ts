@@ -11,6 +11,7 @@ export class ServiceStopped extends Asserter({
     "A service that does not exist counts as stopped, and one that systemd keeps restarting does not. A " +
     "running unit of `systemctl --user` is an error. " +
     "If it no longer holds when the run ends, that is a warning.",
+  assertsAbsence: true,
   args: { service: serviceName() },
   example: { service: "cups" },
 }) {

@@ -30,10 +30,11 @@ export function clean(value: unknown, depth = 0): Json {
 /** A failure is read again for the recap, where a malformed one would spoil more than its own host. */
 function isSound(record: Record<string, unknown>): boolean {
   const { kind, status, name, error } = record;
-  if (kind !== "step") return kind === "heading" || kind === "facts" || kind === "pastRun";
+  if (kind !== "step")
+    return kind === "heading" || kind === "message" || kind === "facts" || kind === "pastRun";
   if (typeof name !== "string" || !STATUSES.some((known) => known === status)) return false;
   if (error === undefined) return status !== "failed";
-  const isPlain = (part: unknown): boolean => typeof part !== "object";
+  const isPlain = (part: unknown): boolean => [part].flat().every((each) => typeof each !== "object");
   return isRecord(error) && typeof error.message === "string" && Object.values(error).every(isPlain);
 }
 

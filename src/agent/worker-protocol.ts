@@ -9,6 +9,8 @@ export interface WorkerStart {
   needs: AsserterNeeds;
   /** Set when the worker was started as root and must become this user by itself. */
   dropTo: User | undefined;
+  /** Set when that is the login user: the groups that it has gained, or would have in a preview. */
+  newGroups?: number[];
 }
 
 export type WorkerMethod = keyof Runner | "closeJournal";

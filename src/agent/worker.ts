@@ -12,8 +12,9 @@ import { controllerBehind, speakOnStdio } from "./stdio.ts";
 import type { WorkerAnswer, WorkerCall, WorkerMethod, WorkerStart } from "./worker-protocol.ts";
 
 /** Sets the real and saved ids too, so that neither this process nor its children can get root back. */
-function dropPrivileges({ name, uid, gid, homeDir, shell }: User): void {
+function dropPrivileges({ name, uid, gid, homeDir, shell }: User, newGroups: number[] = []): void {
   (process as NodeJS.Process & { initgroups(user: string, group: number): void }).initgroups(name, gid);
+  if (newGroups.length > 0) process.setgroups?.([...(process.getgroups?.() ?? []), ...newGroups]);
   process.setgid?.(gid);
   process.setuid?.(uid);
   Object.assign(process.env, { HOME: homeDir, USER: name, LOGNAME: name, SHELL: shell });
@@ -30,8 +31,9 @@ export async function runWorker(catalogue: Catalogue, isCopy: boolean): Promise<
   let work: Promise<unknown> = Promise.resolve();
   const beforeChange = async (): Promise<void> => void (await peer.call("beforeChange", null));
 
-  async function start({ setup, needs, dropTo }: WorkerStart): Promise<void> {
-    if (dropTo) dropPrivileges(dropTo);
+  async function start({ setup, needs, dropTo, newGroups }: WorkerStart): Promise<void> {
+    if (dropTo) dropPrivileges(dropTo, newGroups);
+    if (newGroups) Object.assign(process.env, setup.facts.env);
     const state = new RunState(setup.settings);
     const asserters = await loadAsserters(catalogue, needs);
     const executor = new Executor(

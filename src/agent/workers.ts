@@ -10,6 +10,9 @@ import { Peer, PeerClosed } from "./peer.ts";
 import { type StartedWorker, startWorker } from "./sudo.ts";
 import type { WorkerAnswer, WorkerCall, WorkerMethod, WorkerStart } from "./worker-protocol.ts";
 
+/** Stands in a journal for the login user, with the groups that the run has given it. */
+const REGROUPED = "the login user with its new groups";
+
 /** The process that starts workers. */
 interface Parent {
   executor: Executor;
@@ -130,18 +133,32 @@ export class Workers {
   readonly #parent: Parent;
   readonly #start: Omit<WorkerStart, "dropTo">;
   readonly #started = new Map<string, Promise<Worker>>();
+  #newGroups: number[] = [];
 
   constructor(parent: Parent, start: Omit<WorkerStart, "dropTo">) {
     this.#parent = parent;
     this.#start = start;
   }
 
+  /** Then a worker does the login user's work. */
+  get hasNewGroups(): boolean {
+    return this.#newGroups.length > 0;
+  }
+
+  async noticeNewGroups(): Promise<void> {
+    const { user, accounts } = this.#parent.executor.newSystem();
+    if (user.uid === 0 || !this.#started.has("root")) return;
+    const held = process.getgroups?.() ?? [];
+    this.#newGroups = (await accounts.groupsOf(user.name)).filter((gid) => !held.includes(gid));
+  }
+
   async for(name: string): Promise<Runner> {
+    if (name === REGROUPED) return this.#regrouped();
     const { executor, channel } = this.#parent;
     const system = executor.newSystem();
     const user = await system.accounts.findUser(/^\d+$/.test(name) ? Number(name) : name);
     if (!user) throw codedError(NO_SUCH_USER, `Cannot become ${name}: there is no such user`);
-    if (user.uid === system.user.uid) return executor;
+    if (user.uid === system.user.uid) return this.hasNewGroups ? this.#regrouped() : executor;
     const known = this.#started.get(user.name);
     // One that was killed is replaced, or a rollback could not reach its journal.
     if (known && !(await known).hasStopped) return known;
@@ -158,6 +175,26 @@ export class Workers {
       }),
     );
     this.#started.set(user.name, starting);
+    return starting;
+  }
+
+  /** Only root can give a process new groups. Its lock and its journal are apart from those of this process. */
+  async #regrouped(): Promise<Runner> {
+    const known = this.#started.get(REGROUPED);
+    if (known && !(await known).hasStopped) return known;
+    const { executor, channel } = this.#parent;
+    const { setup, needs } = this.#start;
+    const dropTo = await executor.newSystem().accounts.needUser(setup.login);
+    const own = {
+      setup: { ...setup, login: setup.login + 2 ** 32 },
+      needs,
+      dropTo,
+      newGroups: this.#newGroups,
+    };
+    const starting = startWorker("root", channel.becomePassword).then((started) =>
+      new Worker(REGROUPED, started, this.#parent).start(own),
+    );
+    this.#started.set(REGROUPED, starting);
     return starting;
   }
 

@@ -23,12 +23,12 @@ export const COMMANDS = [
     name: "check",
     usage: "check <script>",
     description: "Validate a script: connect to nothing, change nothing",
-    options: SCRIPT_OPTIONS,
+    options: { ...SCRIPT_OPTIONS, hostFile: HOST_OPTIONS.hostFile, limit: HOST_OPTIONS.limit },
   },
   {
     name: "asserters",
     usage: "asserters [name]",
-    description: "List the asserters, or one's arguments and an example",
+    description: "List the asserters, or the arguments of one or of a part",
     options: {},
   },
   {

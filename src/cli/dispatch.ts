@@ -1,20 +1,25 @@
+import type { Fleet } from "../fleet/fleet.ts";
 import { type HostResult, type Job, newRunId } from "../fleet/job.ts";
 import { runLocally } from "../fleet/run-locally.ts";
 import type { Context } from "./context.ts";
 import { HOST_OPTIONS } from "./host-options.ts";
 import { EXIT } from "./usage-error.ts";
 
-async function run(context: Context, job: Job): Promise<HostResult[]> {
-  const { options, terminal } = context;
+/** Undefined if no host is named. */
+export async function fleetOf(context: Context): Promise<Fleet | undefined> {
   const hasHostOption = Object.keys(HOST_OPTIONS).some((name) =>
-    [options[name as keyof typeof HOST_OPTIONS]].flat().some(Boolean),
+    [context.options[name as keyof typeof HOST_OPTIONS]].flat().some(Boolean),
   );
-  // One import, so that a remote run loads one chunk.
-  const remote = hasHostOption ? await import("./fleet-options.ts") : undefined;
-  const fleet = await remote?.readFleet(context);
-  if (!remote || !fleet) return [await runLocally(job, context)];
-  if (fleet.hosts.length > 0) return remote.runOnHosts(job, fleet, context);
-  terminal.say(`Shard ${options.shard} has no hosts`);
+  return hasHostOption ? (await import("./fleet-options.ts")).readFleet(context) : undefined;
+}
+
+async function run(context: Context, job: Job): Promise<HostResult[]> {
+  const fleet = await fleetOf(context);
+  await job.checkHosts?.(fleet?.hosts);
+  if (!fleet) return [await runLocally(job, context)];
+  // From the same module, so that a remote run loads one chunk.
+  if (fleet.hosts.length > 0) return (await import("./fleet-options.ts")).runOnHosts(job, fleet, context);
+  context.terminal.say(`Shard ${context.options.shard} has no hosts`);
   return [];
 }
 

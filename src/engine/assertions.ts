@@ -1,130 +1,66 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { readsName } from "../expression/reads.ts";
-import { becomeShape, MOST_ASSERTIONS } from "../script/grammar.ts";
 import type { Assertion } from "../script/steps.ts";
 import { isTrue } from "../sdk/condition.ts";
-import { member, type ScriptNode } from "../sdk/node.ts";
+import type { ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
-import { isRecord, Misfits, mismatch } from "../sdk/shape.ts";
-import type { Json } from "../system/ledger.ts";
-import { doubt } from "./doubt.ts";
+import { isRecord } from "../sdk/shape.ts";
 import { reportError } from "./events.ts";
-import type { HandlerQueue } from "./handler-queue.ts";
-import type { Outcome, Runner, Site, Task } from "./runner.ts";
-import { concealed } from "./secret-step.ts";
+import type { Frame } from "./frame.ts";
+import { type Frames, siteOf } from "./frames.ts";
+import type { Handlers } from "./handlers.ts";
+import type { Outcome, Task } from "./runner.ts";
 import type { Session } from "./session.ts";
+import { reportStep } from "./step-reports.ts";
+import type { Tally } from "./tally.ts";
 
-type StepOutcome = Omit<Outcome, "status"> & { status: Outcome["status"] | "skipped" };
-
-const SKIPPED: StepOutcome = { status: "skipped" };
-const BREATH_MS = 20;
-
-/** Runs assertions with all their keys: `forEach`, `when`, `become`, `retry` and the rest. */
+/** Runs one assertion for one item, with the keys that only assertions have: `retry`, `changedWhen` and the rest. */
 export class Assertions {
   readonly #session: Session;
-  readonly #handlers: HandlerQueue;
-  #lastBreath = Date.now();
+  readonly #frames: Frames;
+  readonly #handlers: Handlers | undefined;
+  /** The checks of services that have passed since the last change, which a handler's restart may yet undo. */
+  #passedChecks: [Assertion, Frame][] = [];
 
-  constructor(session: Session, handlers: HandlerQueue) {
+  constructor(session: Session, frames: Frames, handlers: Handlers | undefined) {
     this.#session = session;
+    this.#frames = frames;
     this.#handlers = handlers;
     session.state.values.set("results.length", session.state.progress.results);
   }
 
-  skip(assertion: Assertion): void {
-    this.#finish(assertion, [this.#report(assertion, undefined, SKIPPED)], false);
-  }
-
-  /** Gives false when the run must stop. */
-  async run(assertion: Assertion, handler?: string): Promise<boolean> {
-    const { script, node, asserter, timeout, secret, forEach } = assertion;
-    const { stop } = this.#session.channel;
-    const { progress } = this.#session.state;
-    const outcomes: StepOutcome[] = [];
-    const report = (outcome: StepOutcome): number => outcomes.push(this.#report(assertion, handler, outcome));
-    let list: (Json | undefined)[] = [undefined];
-    try {
-      if (forEach) list = await this.#items(assertion, forEach);
-    } catch (error) {
-      list = [];
-      // A `when` that is false without any item excuses a `forEach` that has nothing to read.
-      const applies = await this.#applies(assertion, { script }).catch(() => true);
-      report(applies ? this.#failure(assertion, error) : SKIPPED);
-    }
-    if (list.length + outcomes.length === 0) report(SKIPPED);
-
-    const stopsRun = (): boolean => outcomes.at(-1)?.status === "failed" && !assertion.ignoreErrors;
-    for (const item of list) {
-      if (Date.now() - this.#lastBreath > BREATH_MS) await this.#breathe();
-      if (stop.aborted || stopsRun()) return false;
-      const task: Task = { script, item, asserter, node, timeout, secret, handler, step: ++progress.steps };
-      // Ctrl-C at the sudo prompt is an interruption, and no failure of the assertion.
-      const outcome = await this.#runOne(assertion, task).catch((error: unknown) =>
-        stop.aborted && error instanceof ScriptError ? undefined : this.#failure(assertion, error),
-      );
-      if (!outcome) return false;
-      report(outcome);
-    }
-    this.#finish(assertion, outcomes, forEach !== undefined);
-    return !stopsRun();
-  }
-
-  /** Quick assertions never wait, so output and signals would not get through. */
-  async #breathe(): Promise<void> {
-    await new Promise(setImmediate);
-    this.#lastBreath = Date.now();
-  }
-
-  async #items(assertion: Assertion, forEach: ScriptNode): Promise<Json[]> {
-    const list = await this.#evaluate(assertion, { script: assertion.script }, forEach);
-    if (!Array.isArray(list)) throw new ScriptError(`"forEach" ${mismatch("a list", list).message}`, forEach);
-    if (this.#session.state.progress.steps + list.length > MOST_ASSERTIONS) {
-      throw new ScriptError("Too many assertions: the limit is 100,000 after forEach", forEach);
-    }
-    return list;
-  }
-
-  async #applies(assertion: Assertion, site: Site): Promise<boolean> {
-    const { when } = assertion;
-    return !when || isTrue(await this.#evaluate(assertion, site, when), when);
-  }
-
-  /** Only `fs` depends on the user, so a skipped assertion seldom needs sudo, or its user to exist. */
-  async #evaluate(assertion: Assertion, { script, item }: Site, node: ScriptNode): Promise<Json> {
-    const site = { script, item };
-    const readsFiles = assertion.become && readsName(node, "fs");
-    return (readsFiles ? await this.#runner(assertion, site) : this.#session.executor).evaluate(site, node);
-  }
-
-  async #runner({ become }: Assertion, site: Site): Promise<Runner> {
-    const { executor } = this.#session;
-    if (!become) return executor;
-    try {
-      const user = becomeShape.parse(executor.evaluate(site, become));
-      return user === false ? executor : await this.#session.runnerFor(user === true ? "root" : user);
-    } catch (error) {
-      if (error instanceof Misfits) throw error.locate('"become"', become)[0];
-      throw error instanceof Error && !(error instanceof ScriptError)
-        ? new ScriptError(error.message, become, { cause: error })
-        : error;
-    }
-  }
-
-  async #runOne(assertion: Assertion, task: Task): Promise<StepOutcome> {
-    if (assertion.when && !(await this.#applies(assertion, task))) return SKIPPED;
-    const { channel, asserters } = this.#session;
-    const { notify, retry, description: label = assertion.asserter } = assertion;
+  /** `frame` is the one inside the assertion. */
+  async run(assertion: Assertion, frame: Frame): Promise<Tally> {
+    const { channel, state, asserters } = this.#session;
+    const { retry, description: label = assertion.asserter } = assertion;
+    const declaration = asserters.get(assertion.asserter)?.declaration;
+    const task = this.#taskFor(assertion, frame);
     channel.emit({ type: "activity", label });
 
-    const runner = await this.#runner(assertion, task);
-    const fresh = notify.filter((name) => !this.#handlers.has(name));
-    const attempt = (): Promise<Outcome> =>
-      runner.attempt(task, async () => {
-        this.#handlers.add(notify);
-        if (asserters.get(task.asserter)?.declaration?.altersUsers) await this.#session.retireWorkers(runner);
+    const runner = await this.#frames.runner(frame);
+    const notified = frame.outerNotify.length > 0 ? [...frame.notify, ...frame.outerNotify] : frame.notify;
+    const handlers = notified.length > 0 ? this.#handlers : undefined;
+    const fresh = notified.filter((handler) => !handlers?.has(handler));
+    const attempt = async (): Promise<Outcome> => {
+      const outcome = await runner.attempt(task, async () => {
+        await handlers?.add(notified, task.step);
+        if (declaration?.altersUsers) await this.#session.retireWorkers(runner);
       });
+      for (const text of outcome.warnings ?? []) this.#session.say("warning", text);
+      return assertion.failedWhen
+        ? this.#judgeFailure(assertion, frame, assertion.failedWhen, outcome)
+        : outcome;
+    };
 
     let outcome = await attempt();
+    const observes =
+      declaration?.kind === "check" && !frame.handler && this.#observesHost(assertion, outcome);
+    if (outcome.status === "failed" && observes && this.#handlers?.isWaiting) {
+      this.#session.say("info", `${label} does not hold yet, so the queued handlers run first`);
+      const flushed = await this.#handlers.flush(frame);
+      if (flushed.stop) return flushed;
+      outcome = await attempt();
+    }
     let { touched } = outcome;
     for (let tried = 1; outcome.status === "failed" && retry && tried <= retry.times; tried++) {
       channel.emit({ type: "activity", label: `${label} (retry ${tried} of ${retry.times})` });
@@ -134,51 +70,125 @@ export class Assertions {
       touched ||= outcome.touched;
     }
 
-    for (const text of outcome.warnings ?? []) this.#session.say("warning", text);
     if (outcome.status === "asserted" && touched) outcome = { ...outcome, status: "rectified" };
-    if (outcome.status === "wouldRectify") this.#handlers.add(notify);
-    const isIgnored = outcome.status === "failed" && assertion.ignoreErrors;
-    const isUnchanged = !touched && (outcome.status === "failed" || outcome.status === "asserted");
-    if (fresh.length > 0 && (isIgnored || isUnchanged)) this.#handlers.remove(fresh);
-    return outcome;
-  }
+    if (outcome.status !== "asserted" && declaration?.altersUsers) await this.#session.noticeNewGroups();
+    if (outcome.status !== "asserted" && !frame.handler) this.#passedChecks = [];
+    else if (observes && outcome.looksOutside && this.#handlers?.isWaiting)
+      this.#passedChecks.push([assertion, frame]);
+    if (assertion.changedWhen)
+      outcome = await this.#judgeChange(assertion, frame, assertion.changedWhen, outcome);
 
-  #failure({ node, asserter, notify }: Assertion, error: unknown): Outcome {
-    const { state, settings } = this.#session;
-    const reason = doubt(state.preview, error, `${asserter} at line ${node.line}`);
-    if (!reason)
-      return { status: "failed", error: reportError(error, member(node, "assert"), settings.debug) };
-    this.#handlers.add(notify);
-    return { status: "wouldRectify", reason };
-  }
+    const { status, result, reason } = outcome;
+    if (status === "wouldRectify" || status === "rectified")
+      await handlers?.add(notified, task.step, frame.doubt !== undefined);
+    else if (status === "asserted" && reason) await handlers?.add(notified, task.step, true);
+    else if (status === "asserted" || frame.ignoreErrors || !touched) handlers?.remove(fresh);
 
-  #report(assertion: Assertion, handler: string | undefined, outcome: StepOutcome): StepOutcome {
-    const { asserter: name, description, secret, ignoreErrors } = assertion;
-    const { status, result, diff, reason, error } = outcome;
-    const details = secret ? concealed(outcome) : { result, diff, reason, error };
-    const ignored = (status === "failed" && ignoreErrors) || undefined;
-    this.#session.report({ status, name, description, handler, ...details, ignored });
-
-    const { values, progress } = this.#session.state;
+    const { values, progress } = state;
     if (status === "rectified") progress.rectified++;
-    if (status !== "skipped" && status !== "failed") {
-      values.set(`results.${progress.results}`, {
-        ...(isRecord(result) ? result : { result: result ?? null }),
-        rectified: status !== "asserted",
-      });
+    if (status !== "failed") {
+      const fields = isRecord(result) ? result : { result: result ?? null };
+      values.set(`results.${progress.results}`, { ...fields, rectified: status !== "asserted" });
       values.set("results.length", ++progress.results);
     }
-    return outcome;
+    return reportStep(this.#session, assertion, frame, outcome);
   }
 
-  #finish({ id }: Assertion, outcomes: StepOutcome[], isList: boolean): void {
-    if (id === undefined) return;
-    const results = outcomes.map(({ result }) => result ?? null);
-    this.#session.state.values.set(`steps.${id}`, {
-      rectified: outcomes.some(({ status }) => status === "rectified" || status === "wouldRectify"),
-      skipped: outcomes.every(({ status }) => status === "skipped"),
-      failed: outcomes.some(({ status }) => status === "failed"),
-      result: isList ? results.filter((result) => result !== null) : (results[0] ?? null),
+  #taskFor({ script, asserter, node, timeout }: Assertion, frame: Frame): Task {
+    const { handler, env, ignoreErrors, secret = false } = frame;
+    const step = ++this.#session.state.progress.steps;
+    return Object.assign(siteOf(script, frame), {
+      asserter,
+      node,
+      timeout,
+      secret,
+      ignoreErrors,
+      handler,
+      env,
+      step,
     });
+  }
+
+  /** A check of variables alone is a guard, which no handler could mend. */
+  #observesHost({ args }: Assertion, { looksOutside }: Outcome): boolean {
+    return looksOutside === true || readsName(args, "fs", "os");
+  }
+
+  /** After a restart or a reload, repeats the checks that saw the old process. Only a failure is reported. */
+  async checkAgain(): Promise<Tally | undefined> {
+    for (const [assertion, frame] of this.#passedChecks.splice(0)) {
+      const [runner, task] = [await this.#frames.runner(frame), this.#taskFor(assertion, frame)];
+      // A service that has just been restarted may take a moment to listen.
+      const { times, delay } = assertion.retry ?? { times: 5, delay: 1 };
+      let outcome = await runner.attempt(task, async () => {});
+      for (let tried = 0; outcome.error && tried < times && !this.#session.channel.stop.aborted; tried++) {
+        await sleep(delay * 1000);
+        outcome = await runner.attempt(task, async () => {});
+      }
+      if (!outcome.error || assertion.failedWhen) continue;
+      const error = {
+        ...outcome.error,
+        message: `It held before the handlers ran, and no longer does. ${outcome.error.message}`,
+      };
+      const tally = reportStep(
+        this.#session,
+        assertion,
+        { ...frame, isRescued: false },
+        { status: "failed", error },
+      );
+      if (tally.stop) return tally;
+    }
+    return undefined;
+  }
+
+  async #verdict(
+    assertion: Assertion,
+    frame: Frame,
+    node: ScriptNode,
+    { result = {} }: Outcome,
+  ): Promise<boolean> {
+    return isTrue(await this.#frames.evaluateFor(assertion, frame, node, { result: result ?? {} }), node);
+  }
+
+  async #judgeFailure(
+    assertion: Assertion,
+    frame: Frame,
+    node: ScriptNode,
+    outcome: Outcome,
+  ): Promise<Outcome> {
+    // What a preview has not run has no result to judge, and a failure without a result has none either.
+    const hasNoResult = outcome.status === "failed" && outcome.result === undefined && node.type === "string";
+    if (outcome.status === "wouldRectify" || hasNoResult) return outcome;
+    const hasFailed = await this.#verdict(assertion, frame, node, outcome);
+    if (hasFailed === (outcome.status === "failed")) return outcome;
+    if (!hasFailed)
+      return { ...outcome, status: outcome.touched ? "rectified" : "asserted", error: undefined };
+    const message = `"failedWhen" holds: ${node.value}`;
+    if (outcome.reason) return { ...outcome, reason: `${outcome.reason}. For now, ${message}` };
+    return {
+      ...outcome,
+      status: "failed",
+      error: reportError(new ScriptError(message, node), undefined, false),
+    };
+  }
+
+  async #judgeChange(
+    assertion: Assertion,
+    frame: Frame,
+    node: ScriptNode,
+    outcome: Outcome,
+  ): Promise<Outcome> {
+    if (outcome.status === "failed") return outcome;
+    const isPreview = this.#session.settings.assertOnly;
+    try {
+      const hasChanged = await this.#verdict(assertion, frame, node, outcome);
+      return { ...outcome, status: !hasChanged ? "asserted" : isPreview ? "wouldRectify" : "rectified" };
+    } catch (error) {
+      if (outcome.status !== "wouldRectify") throw error;
+      return {
+        ...outcome,
+        reason: outcome.reason ?? '"changedWhen" needs a result that only a real run has',
+      };
+    }
   }
 }

@@ -1,4 +1,4 @@
-import type { Position, Scope } from "../expression/scope.ts";
+import type { Position, Scope, Values } from "../expression/scope.ts";
 import type { Container, Controller } from "../sdk/asserter.ts";
 import { member, type ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
@@ -10,6 +10,7 @@ import type { Task } from "./runner.ts";
 /** What a task's asserter is given to work with. */
 export function containerFor(
   { node, script, item, timeout }: Task,
+  values: Values | undefined,
   system: System,
   scope: Scope,
   controller: Controller,
@@ -17,6 +18,7 @@ export function containerFor(
   const position: Position = {
     script,
     item,
+    values,
     files: system.files,
     holders: ["steps", "results"],
     gaps: new Map(),

@@ -37,7 +37,7 @@ export class Convergence {
     const usesSystem = asserter.previewable === true;
     if (system.previewing) {
       if (usesSystem) await instance.rectify();
-      else this.#state.preview?.loseTrack(this.#name);
+      else this.#state.preview?.loseTrack(this.#name, false, true);
       return { status: "wouldRectify", result: await resultOf(instance, false) };
     }
 

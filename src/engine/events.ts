@@ -20,6 +20,7 @@ export function reportError(error: unknown, fallback: Place | undefined, debug: 
   return {
     message: errorMessage(error),
     ...(place && { file: place.filename, line: place.line, column: place.column }),
+    ...(error instanceof ScriptError && error.usedAt?.length ? { usedAt: error.usedAt } : {}),
     ...(debug && { stack: fullStack(error) }),
   };
 }

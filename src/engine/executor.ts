@@ -15,8 +15,9 @@ import { type FinalCheck, System, type SystemContext, type SystemOptions } from 
 import { containerFor } from "./container.ts";
 import { Convergence, withTimeout } from "./converge.ts";
 import { discretionFor } from "./discretion.ts";
-import { doubt } from "./doubt.ts";
+import { doubt, reservation } from "./doubt.ts";
 import { reportError } from "./events.ts";
+import { valuesIn } from "./frame.ts";
 import { JournalWriter } from "./journal-writer.ts";
 import type { Setup } from "./request.ts";
 import type { RunState } from "./run-state.ts";
@@ -42,7 +43,7 @@ export class Executor implements Runner {
   constructor(setup: Setup, state: RunState, asserters: Registry, controller: Controller) {
     const { settings, facts, script, workingDir, named, isRemote } = setup;
     const { preview, notes } = state;
-    this.lock = new RunLock({ id: settings.runId, script, login: facts.user.uid }, settings.assertOnly);
+    this.lock = new RunLock({ id: settings.runId, script, login: setup.login }, settings.assertOnly);
     this.journal = new JournalWriter(setup, state.secrets, this.lock.temporaries);
     this.#setup = setup;
     this.#state = state;
@@ -105,22 +106,48 @@ export class Executor implements Runner {
     this.#scope.forgetOs();
   }
 
-  evaluate({ script, item, holders }: Site, node: ScriptNode): Json {
-    return this.#scope.evaluate(node, { script, item, holders, files: this.newSystem().files });
+  evaluate(site: Site, node: ScriptNode): Json {
+    const values = valuesIn(this.#state.values, site);
+    return this.#scope.evaluate(node, { ...site, values, files: this.newSystem().files });
   }
 
   async attempt(task: Task, beforeChange: () => Promise<void>): Promise<Outcome> {
+    if (!task.env) return this.#attempt(task, beforeChange);
+    // In the process's own, so that it also reaches the programs that a custom asserter starts by itself.
+    const before = Object.keys(task.env).map((name) => [name, process.env[name]] as const);
+    Object.assign(process.env, task.env);
+    try {
+      return await this.#attempt(task, beforeChange);
+    } finally {
+      for (const [name, value] of before) {
+        if (value === undefined) delete process.env[name];
+        else process.env[name] = value;
+      }
+    }
+  }
+
+  async #attempt(task: Task, beforeChange: () => Promise<void>): Promise<Outcome> {
     const { preview, secrets } = this.#state;
     const asserter = this.#asserters.get(task.asserter);
     const timeout = task.timeout === undefined ? undefined : new AbortController();
+    const hadChanges = preview?.hasChanges === true;
     const warnings: string[] = [];
     const warn = (text: string): void => void warnings.push(text);
     const args = (): Json => container.interpolator(member(task.node, "with") ?? "{({})}");
     const author = { task, asserter, args, files: () => system.files };
     const diff = discretionFor(secrets, this.#setup.secretTargets, author);
     const recorder = this.journal.recorder({ task, asserter, args, warn, diff });
-    const system: System = this.newSystem({ signal: timeout?.signal, recorder, warn, diff }, task);
-    const container = containerFor(task, system, this.#scope, this.#controller);
+    const system: System = this.newSystem(
+      { signal: timeout?.signal, recorder, warn, diff, env: task.env },
+      task,
+    );
+    const container = containerFor(
+      task,
+      valuesIn(this.#state.values, task),
+      system,
+      this.#scope,
+      this.#controller,
+    );
     const learnResult = task.secret ? watchSecretTask(task, container, this.#state) : undefined;
     if (!asserter?.previewable) maskPrinting(secrets);
     const convergence = asserter && new Convergence(task.asserter, asserter, container, this.#state);
@@ -136,15 +163,25 @@ export class Executor implements Runner {
       const reason = doubt(preview, error, `${task.asserter} at line ${place?.line}`, isCheck);
       outcome = reason
         ? { status: "wouldRectify", result: await convergence?.resultIfKnown(), reason }
-        : { status: "failed", error: reportError(error, place, this.#setup.settings.debug) };
+        : {
+            status: "failed",
+            result: asserter?.declaration?.hasResultOnFailure && (await convergence?.resultIfKnown()),
+            error: reportError(error, place, this.#setup.settings.debug),
+          };
     }
     await restoreLabels(warn);
     learnResult?.(outcome.result);
     if (outcome.status !== "asserted") this.forget();
     if (timeout?.signal.aborted) this.lock.isTidy = false;
-    const { status, result, reason, error } = outcome;
+    const { looksOutside } = system.changes;
+    const {
+      status,
+      result,
+      error,
+      reason = preview && asserter && reservation(preview, hadChanges, asserter, system.changes, outcome),
+    } = outcome;
     const touched = system.changes.count > 0;
-    return { status, result, reason, error, diff: system.differ?.text, touched, warnings };
+    return { status, result, reason, error, diff: system.differ?.text, touched, looksOutside, warnings };
   }
 
   async finalChecks(): Promise<Relapse[]> {
@@ -160,7 +197,7 @@ export class Executor implements Runner {
         return relapse.warnings.length > 0 ? [relapse] : [];
       } catch (error) {
         const place = step ? member(node, "assert") : undefined;
-        const ignored = member(node, "ignoreErrors")?.value === true || undefined;
+        const ignored = task?.ignoreErrors || undefined;
         return [{ ...relapse, ignored, error: reportError(error, place, this.#setup.settings.debug) }];
       }
     });
@@ -169,8 +206,7 @@ export class Executor implements Runner {
 
   #partOf(run: string): Promise<UndoPart> {
     this.#undoPart ??= import("./undo-part.ts").then(
-      ({ UndoPart }) =>
-        new UndoPart(run, this.#setup.facts.user.uid, this.#state.preview !== undefined, this),
+      ({ UndoPart }) => new UndoPart(run, this.#setup.login, this.#state.preview !== undefined, this),
     );
     return this.#undoPart;
   }

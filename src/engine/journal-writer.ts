@@ -21,7 +21,7 @@ export interface Recording {
 }
 
 /** What an assertion is about, such as `service:nginx`. */
-function subjectOf(asserter: AsserterClass, args: Json): string | undefined {
+export function subjectOf(asserter: AsserterClass, args: Json): string | undefined {
   for (const [key, { parts }] of Object.entries(asserter.declaration?.args ?? {})) {
     if (parts.subject && isRecord(args) && typeof args[key] === "string")
       return `${parts.subject}:${parts.canonical?.(args[key]) ?? args[key]}`;
@@ -49,10 +49,10 @@ export class JournalWriter {
 
   /** Started by the first change, so that a run that changes nothing writes none. */
   #open(): Promise<Journal> {
-    const { settings, facts, script = "" } = this.#setup;
+    const { settings, login, script = "" } = this.#setup;
     this.#journal ??= import("../journal/journal.ts")
       .then(async ({ Journal }) => {
-        const identity = { id: settings.runId, script, login: facts.user.uid };
+        const identity = { id: settings.runId, script, login };
         const journal = new Journal(identity, this.onStart !== undefined, this.#temporaries);
         await this.onStart?.();
         return journal;
@@ -129,14 +129,21 @@ export class JournalWriter {
     const { node, step, handler } = task;
     const isAction = asserter?.declaration?.kind === "action";
     if (handler === undefined && !(isAction && change.undo)) return;
-    if (!asserter?.isBuiltIn || task.secret || this.#secrets.appearIn(args())) {
+    if (!asserter?.isBuiltIn || task.secret || this.#secrets.appearIn([args(), task.env])) {
       const hindrance = asserter?.isBuiltIn ? "holds a secret" : "is a custom asserter";
       const action = `the handler at line ${node.line}, which ${hindrance} and is not run again`;
       return this.#addIrreversible(step, action);
     }
     const { filename, line } = node;
     const subject = subjectOf(asserter, args());
-    const data = { assert: task.asserter, with: args(), handler, subject, place: { filename, line } };
+    const data = {
+      assert: task.asserter,
+      with: args(),
+      env: task.env,
+      handler,
+      subject,
+      place: { filename, line },
+    };
     (await this.#open()).add({ kind: "replay", step, data });
   }
 

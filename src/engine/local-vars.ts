@@ -1,6 +1,7 @@
 import { type Facts, Scope, type Values } from "../expression/scope.ts";
 import { inWrittenOrder } from "../script/compile.ts";
 import type { Plan } from "../script/plan.ts";
+import { scriptsOfScope } from "../script/scopes.ts";
 import { Secrets } from "../secrets/masking.ts";
 import { KeyedValues } from "../system/keys.ts";
 import type { Json } from "../system/ledger.ts";
@@ -21,6 +22,12 @@ export class LazyValues implements Values {
 
   define(name: string, evaluate: () => Json): void {
     this.#definitions.push({ name: `vars.${name}`, evaluate });
+  }
+
+  /** Gives the function that forgets all that is defined from now on. */
+  mark(): () => void {
+    const { length } = this.#definitions;
+    return () => void this.#definitions.splice(length);
   }
 
   get(key: string): Json | undefined {
@@ -64,9 +71,11 @@ export function evaluateLocalVars(
   let merged: Record<string, Json> = {};
   for (const [name, value] of Object.entries(overrides)) values.define(name, () => value);
 
+  const shared = new Set(scriptsOfScope(plan, undefined));
   for (const [index, { file, vars }] of plan.scripts.entries()) {
+    const [forget, outer] = [values.mark(), merged];
     for (const [name, node] of vars) {
-      if (Object.hasOwn(overrides, name)) continue;
+      if (shared.has(index) && Object.hasOwn(overrides, name)) continue;
       const position = { script: file, files, holders: [`vars.${name}`] };
       if (name !== "local") {
         values.define(name, () => scope.evaluate(node, position));
@@ -86,6 +95,9 @@ export function evaluateLocalVars(
       Object.assign(own, { notes: notes.ledger.since(0), secrets: [...secrets.learnt] });
       merged = { ...merged, ...own.values };
     }
+    if (shared.has(index)) continue;
+    forget();
+    merged = outer;
   }
   return locals;
 }

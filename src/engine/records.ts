@@ -1,11 +1,19 @@
 import type { Json } from "../system/ledger.ts";
 
-export type ErrorReport = { message: string; file?: string; line?: number; column?: number; stack?: string };
+export type ErrorReport = {
+  message: string;
+  file?: string;
+  line?: number;
+  column?: number;
+  /** The places of the uses that lead to its script, innermost first. */
+  usedAt?: string[];
+  stack?: string;
+};
 
 export const STATUSES = ["asserted", "rectified", "wouldRectify", "skipped", "failed"] as const;
 export type Status = (typeof STATUSES)[number];
 
-export type Counts = Record<Status, number> & { ignored?: number };
+export type Counts = Record<Status, number> & { ignored?: number; uncertain?: number };
 
 /** How one step went. Its keys are printed in the order in which they are set. */
 export interface StepRecord {
@@ -22,6 +30,12 @@ export interface StepRecord {
   secret?: true;
   ignored?: true;
   rollback?: true;
+  /** The uses that it is in, such as `parts/vhost[example.org] > ../tls`. */
+  part?: string;
+  /** Only for `pretty`: its item of a `forEach`. */
+  item?: string;
+  /** Only for counting: a preview cannot judge it, and `reason` says why. */
+  isUncertain?: true;
 }
 
 export interface PastRun {
@@ -38,5 +52,6 @@ export type RunRecord =
   | StepRecord
   | PastRun
   | { kind: "heading"; description: string; run?: string }
+  | { kind: "message"; message: string; part?: string }
   | { kind: "facts"; facts: Json }
   | { kind: "summary"; summary: Counts };

@@ -55,6 +55,8 @@ export type Request = Work & { settings: Settings; host: HostInfo };
 export interface Setup extends Pick<SystemContext, "workingDir" | "named" | "isRemote" | "stateFolders"> {
   settings: Settings;
   facts: Facts;
+  /** Whose run it is, in the names of locks and journals: the login user's uid. */
+  login: number;
   /** The root script. An undo has none, and keeps no journal. */
   script: string | undefined;
   secretTargets?: SecretTargets;

@@ -1,8 +1,11 @@
+import type { Debt } from "../journal/pending.ts";
 import { Secrets } from "../secrets/masking.ts";
 import { KeyedValues } from "../system/keys.ts";
 import { type Json, Ledger, type Updates } from "../system/ledger.ts";
 import { Preview } from "../system/preview.ts";
+import type { Frame, HandlerRef } from "./frame.ts";
 import type { Settings } from "./request.ts";
+import type { Tally } from "./tally.ts";
 
 /** What has been added to a run's state since some moment. */
 export interface StateUpdate {
@@ -19,10 +22,33 @@ export const START: Mark = { values: 0, predictions: 0, notes: 0, secrets: 0 };
 
 /** How far a run has come. Only the process that walks the plan needs it. */
 export interface Progress {
+  /** How many tasks, how many steps of any kind, how many results, and how many scopes there have been. */
   steps: number;
+  visits: number;
   results: number;
+  scopes: number;
   rectified: number;
-  queuedHandlers: string[];
+  /** The levels of the walk's `Cursor`. */
+  cursor: unknown[];
+  /** By the script's index. */
+  included: Record<number, true>;
+  said: Record<string, true>;
+  /** The frame of each use of a part, and of each script with handlers. */
+  entered: Record<string, { script: number; frame: Frame }>;
+  queuedHandlers: Record<string, QueuedHandler>;
+  /** By what they did, so that a like handler of another part need not run. */
+  ranHandlers: Record<string, { step: number; scope: string; tally: Tally }>;
+  /** By scope, the last task in which one of its handlers rectified something. */
+  lastHandlerSteps: Record<string, number>;
+}
+
+export interface QueuedHandler extends HandlerRef {
+  /** The tasks that notified it. */
+  steps: number[];
+  /** As they are on the host's disk. */
+  debts: Debt[];
+  /** A preview cannot tell whether it would be queued. */
+  isDoubtful: boolean;
 }
 
 export type SavedState = StateUpdate & { progress: Progress };
@@ -32,7 +58,7 @@ export type SavedState = StateUpdate & { progress: Progress };
  * another process can go on from the whole of it.
  */
 export class RunState {
-  /** `vars`, `steps` and `results`. */
+  /** `vars`, `steps` and `results`, each under the prefix of its scope. */
   readonly values = new Ledger<Json>();
   readonly preview: Preview | undefined;
   readonly notes = new KeyedValues();
@@ -44,7 +70,20 @@ export class RunState {
   constructor({ assertOnly, secrets }: Pick<Settings, "assertOnly" | "secrets">, saved?: SavedState) {
     this.preview = assertOnly ? new Preview() : undefined;
     this.secrets = new Secrets(secrets);
-    this.progress = saved?.progress ?? { steps: 0, results: 0, rectified: 0, queuedHandlers: [] };
+    this.progress = saved?.progress ?? {
+      steps: 0,
+      visits: 0,
+      results: 0,
+      scopes: 0,
+      rectified: 0,
+      cursor: [],
+      included: {},
+      said: {},
+      entered: {},
+      queuedHandlers: {},
+      ranHandlers: {},
+      lastHandlerSteps: {},
+    };
     if (saved) this.apply(saved);
   }
 

@@ -1,20 +1,29 @@
+import type { Gap } from "../expression/gaps.ts";
 import type { Listed } from "../journal/reversal.ts";
 import type { Assertion } from "../script/steps.ts";
 import type { ScriptNode } from "../sdk/node.ts";
 import type { Json } from "../system/ledger.ts";
 import type { Reversed } from "../system/reverser.ts";
+import type { Scoped } from "./frame.ts";
 import type { ErrorReport } from "./records.ts";
 
 /** Where an expression is evaluated. */
-export interface Site {
+export interface Site extends Partial<Scoped> {
   script: string;
   item?: Json;
+  result?: Json;
+  /** Only in this process. See `Position`. */
+  gaps?: Map<string, Gap[]>;
   /** The names that its value will be read by. See `Position`. */
   holders?: string[];
 }
 
 /** One assertion, for one item of its `forEach`. */
-export interface Task extends Site, Pick<Assertion, "asserter" | "node" | "timeout" | "secret"> {
+export interface Task extends Site, Pick<Assertion, "asserter" | "node" | "timeout"> {
+  secret: boolean;
+  ignoreErrors?: boolean;
+  /** For every program that it starts. */
+  env?: Record<string, string>;
   /** Its place in the run, across all users. */
   step: number;
   /** Set for a handler. */
@@ -30,6 +39,8 @@ export interface Outcome {
   error?: ErrorReport;
   /** A change was begun, even if it then failed. */
   touched?: boolean;
+  /** It asked a program or a server, which sees nothing of a preview. */
+  looksOutside?: boolean;
   warnings?: string[];
 }
 

@@ -8,6 +8,7 @@ import type { Registry } from "../sdk/catalogue.ts";
 import { currentUser } from "../system/os-info.ts";
 import { needsOf } from "./asserter-needs.ts";
 import { Executor } from "./executor.ts";
+import type { Frame } from "./frame.ts";
 import { maskEvent } from "./masked-events.ts";
 import type { StepRecord } from "./records.ts";
 import type { Channel, Ending, Request, Settings, Setup } from "./request.ts";
@@ -19,8 +20,11 @@ export function factsHere(host: HostInfo): Facts {
   return { env: { ...process.env } as Record<string, string>, user: currentUser(), host };
 }
 
+export class Paused extends Error {}
+
 /** One request on one host: its state, the login user's executor, and a worker for each user that it becomes. */
 export class Session {
+  isPausing = false;
   readonly settings: Settings;
   readonly state: RunState;
   readonly channel: Channel;
@@ -35,6 +39,7 @@ export class Session {
   constructor(request: Request, channel: Channel, asserters: Registry) {
     const { settings, host } = request;
     const plan = request.command === "apply" ? request.plan : undefined;
+    const facts = factsHere(host);
     this.settings = settings;
     this.state = new RunState(settings);
     // Only this end knows the secrets that come up during the run.
@@ -54,7 +59,8 @@ export class Session {
     this.#request = request;
     this.#setup = {
       settings,
-      facts: factsHere(host),
+      facts,
+      login: facts.user.uid,
       workingDir: process.cwd(),
       script: plan?.scripts.at(-1)?.file,
       secretTargets: plan && secretTargets(plan, asserters),
@@ -73,13 +79,33 @@ export class Session {
     this.channel.emit({ type: "message", level, text });
   }
 
-  async runnerFor(user: string): Promise<Runner> {
+  /** Without a user, that of the login. */
+  async runnerFor(user: string | undefined): Promise<Runner> {
     const self = this.#setup.facts.user;
-    if (user === self.name || user === String(self.uid)) return this.executor;
+    const isSelf = user === undefined || user === self.name || user === String(self.uid);
+    if (isSelf && !this.#workers?.hasNewGroups) return this.executor;
+    return (await this.#loadWorkers()).for(user ?? self.name);
+  }
+
+  async #loadWorkers(): Promise<Workers> {
     const { executor, state, channel } = this;
     const start = { setup: this.#setup, needs: needsOf(this.#request) };
     this.#workers ??= new (await import("../agent/workers.ts")).Workers({ executor, state, channel }, start);
-    return this.#workers.for(user);
+    return this.#workers;
+  }
+
+  /** After a change to accounts. This process keeps the groups that it logged in with. */
+  async noticeNewGroups(): Promise<void> {
+    await this.#workers?.noticeNewGroups();
+  }
+
+  /** Called between steps. Throws `Paused` if the host is to be restarted before the next one. */
+  checkpoint({ handler }: Frame): void {
+    if (this.isPausing && handler === undefined) throw new Paused();
+  }
+
+  rethrowIfPaused(error: unknown): void {
+    if (error instanceof Paused) throw error;
   }
 
   /** Waits until no other run of this user is at work on the host. */

@@ -5,6 +5,7 @@ import { didYouMean } from "../sdk/suggest.ts";
 import { applyEdits, type Edit, watchNode, wrap } from "./instrument.ts";
 import { ExpressionError, ExpressionSyntaxError, SCOPE_NAMES, YIELDING_NAMES } from "./syntax.ts";
 import { expandVarAlias } from "./var-alias.ts";
+import { type Read, readAt, testedPart } from "./variable-reads.ts";
 
 export interface Compiled {
   /** Has the same lines as its source. */
@@ -13,6 +14,7 @@ export interface Compiled {
   bounded: boolean;
   /** Those of `SCOPE_NAMES` that it reads. */
   names: string[];
+  reads: Read[];
 }
 
 /** The JavaScript globals that the sandbox keeps. */
@@ -54,14 +56,6 @@ function isBounded(node: AnyNode): boolean {
   return owner?.type === "Identifier" && ["path", "fs", "os"].includes(owner.name);
 }
 
-/** The places where a missing value is being tested for, and so is no error. */
-function testedPart(node: AnyNode, parent: AnyNode | undefined): AnyNode | undefined {
-  if (node.type === "LogicalExpression" && node.operator === "??") return node.left;
-  if (node.type === "UnaryExpression" && node.operator === "typeof") return node.argument;
-  const isCallee = parent?.type === "CallExpression" && parent.callee === node;
-  return node.type === "ChainExpression" && !isCallee ? node : undefined;
-}
-
 /** The name that a condition or a result assigns to, as in `os.id = "debian"`, where `===` was meant. */
 function assignedByMistake(node: AnyNode, ancestors: AnyNode[]): string | undefined {
   if (node.type !== "AssignmentExpression" || node.operator !== "=") return undefined;
@@ -99,11 +93,13 @@ function transform(program: Program, source: string, extraNames: string[]): Comp
   const declared = new Set<string>();
   const assigned = new Set<string>();
   const read: Identifier[] = [];
+  const reads: Read[] = [];
   const hoisted = new Set<string>();
   const offered: [Identifier, parent: AnyNode | undefined][] = [];
   const edits: Edit[] = [];
   const changed: [name: string, line?: number][] = [];
   let bounded = true;
+  let mayLeaveEarly = false;
 
   acornWalk().fullAncestor(program, (node: AnyNode, _state, ancestors, kind) => {
     const parent = ancestors.at(-2) as AnyNode | undefined;
@@ -111,6 +107,7 @@ function transform(program: Program, source: string, extraNames: string[]): Comp
       throw new ExpressionError("Expressions cannot use import or async", node.loc?.start.line);
     }
     bounded &&= isBounded(node);
+    mayLeaveEarly ||= node.type === "ReturnStatement";
     if (node.type === "Identifier" && kind === "VariablePattern") {
       (parent?.type === "AssignmentExpression" ? assigned : declared).add(node.name);
       if (isOutermostVar(ancestors as AnyNode[])) hoisted.add(node.name);
@@ -119,6 +116,8 @@ function transform(program: Program, source: string, extraNames: string[]): Comp
       !(parent?.type === "UnaryExpression" && parent.operator === "typeof")
     ) {
       read.push(node);
+      if (node.name === "vars" || node.name === "steps")
+        reads.push(readAt(node.name, ancestors as AnyNode[]));
       if (Object.hasOwn(YIELDING_NAMES, node.name)) offered.push([node, parent]);
     }
     if (node.type === "Literal" && typeof node.value === "number" && losesDigits(node.raw ?? "", node.value))
@@ -155,7 +154,12 @@ function transform(program: Program, source: string, extraNames: string[]): Comp
   }
 
   const implicit = [...assigned].filter((name) => !declared.has(name) && !known.includes(name));
-  const outer = [...new Set(offered.map(([{ name }]) => name))]
+  const outer = [
+    ...new Set([
+      ...offered.map(([{ name }]) => name),
+      ...read.flatMap(({ name }) => (name === "result" && extraNames.includes(name) ? name : [])),
+    ]),
+  ]
     .filter((name) => !hoisted.has(name))
     .map((name) => `const ${name}=$offered("${name}");`);
   const inner = implicit.map((name) => `let ${name};`);
@@ -163,6 +167,9 @@ function transform(program: Program, source: string, extraNames: string[]): Comp
     code: `"use strict";void 0;{${outer.join("")}{${inner.join("")}${applyEdits(source, edits)}\n}}`,
     bounded,
     names: SCOPE_NAMES.filter((known) => read.some(({ name }) => name === known)),
+    reads: reads
+      .filter(({ table }) => !declared.has(table))
+      .map((read) => (mayLeaveEarly && read.how === "surely" ? { ...read, how: "maybe" } : read)),
   };
 }
 
@@ -175,8 +182,9 @@ export function compileProgram(code: string, extraNames: string[] = []): Compile
 const compiled = new Map<string, Compiled>();
 
 /** Compiles a string in braces. Text that only looks like an expression is refused, never given a chance value. */
-export function compileExpression(expression: string): Compiled {
-  let result = compiled.get(expression);
+export function compileExpression(expression: string, seesResult = false): Compiled {
+  const key = seesResult && expression.includes("result") ? `with result ${expression}` : expression;
+  let result = compiled.get(key);
   if (result) return result;
   let parsed: ReturnType<typeof parseProgram>;
   try {
@@ -195,7 +203,7 @@ export function compileExpression(expression: string): Compiled {
       `A string in braces is JavaScript, and this one gives no value. ${single}${LITERAL_HINT}`,
     );
   }
-  result = transform(parsed.program, parsed.expanded, []);
-  compiled.set(expression, result);
+  result = transform(parsed.program, parsed.expanded, seesResult ? ["result"] : []);
+  compiled.set(key, result);
   return result;
 }

@@ -214,7 +214,8 @@ export function furnish(
       if (typeof value === "number") checkNumber(value);
       return value;
     },
-    $offered: (name: string): unknown => strict(name === "run" ? fetch(name) : functionsOf(name), name),
+    $offered: (name: string): unknown =>
+      strict(name === "run" || name === "result" ? fetch(name) : functionsOf(name), name),
     $report: report,
     $maybe(read: () => unknown): unknown {
       try {

@@ -36,6 +36,10 @@ export interface Position {
   /** The absolute path of its script, on the machine where Trowel was started. */
   script: string;
   item?: Json;
+  /** Set where `result` may be read. */
+  result?: Json;
+  /** In place of the run's own, inside a part or a step with variables. */
+  values?: Values;
   files: Files;
   /** The names that the value will be read by, such as "vars.root". They tell a text with a gap from its like. */
   holders?: string[];
@@ -99,7 +103,8 @@ export class Scope implements Names {
         position,
         () => place,
         ({ gaps }) => {
-          const value = this.#follow(text) ?? this.#inSandbox(compileExpression(text));
+          const value =
+            this.#follow(text) ?? this.#inSandbox(compileExpression(text, position.result !== undefined));
           if (gaps.knowsAny) gaps.keep(value, position.holders, position.gaps);
           return value;
         },
@@ -148,8 +153,8 @@ export class Scope implements Names {
         ]),
       ),
     );
-    const [vars, steps, list] = TABLES.map((name) =>
-      Object.fromEntries(this.keys(name).map((key) => [key, this.read(name, key)])),
+    const [vars, steps, list] = here(() =>
+      TABLES.map((name) => Object.fromEntries(this.keys(name).map((key) => [key, this.read(name, key)]))),
     );
     const results = Object.values(list ?? {});
     const data = here(() =>
@@ -195,18 +200,21 @@ export class Scope implements Names {
     const position = this.#current?.position;
     if (key !== undefined || name === "item") {
       const holder = key === undefined ? name : `${name}.${key}`;
-      const value = key === undefined ? position?.item : this.#values.get(holder);
+      const value = key === undefined ? position?.item : (position?.values ?? this.#values).get(holder);
       this.#current?.gaps.didRead(holder, value);
       return value;
     }
     if (name === "env" || name === "user" || name === "host") return this.#facts[name];
+    if (name === "result") return position?.result;
     if (name === "run") return { preview: this.#run.isPreview === true, id: this.#run.id ?? null };
     const script = position?.script ?? "";
     return name === "sys" ? { scriptFile: script, scriptDir: path.dirname(script) } : undefined;
   }
 
   keys(name: string): string[] {
-    const all = this.#values.keys().filter((key) => key.startsWith(`${name}.`) && key !== "results.length");
+    const all = (this.#current?.position.values ?? this.#values)
+      .keys()
+      .filter((key) => key.startsWith(`${name}.`) && key !== "results.length");
     return all.map((key) => key.slice(name.length + 1));
   }
 

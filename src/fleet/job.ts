@@ -4,11 +4,14 @@ import type { HostInfo } from "../expression/scope.ts";
 import type { Controller } from "../sdk/asserter.ts";
 import type { Registry } from "../sdk/catalogue.ts";
 import type { Json } from "../system/ledger.ts";
+import type { Host } from "./hosts.ts";
 
 /** Something to do, on this machine or on each of the named hosts. */
 export interface Job {
   settings: Settings;
   workFor(host: HostInfo, hostVars: Record<string, Json>, settings: Settings): Work;
+  /** Throws what is wrong with these hosts, or without any with this machine, before anything is connected to. */
+  checkHosts?(hosts: Host[] | undefined): Promise<void>;
   asserters: Registry;
   /** What it serves depends on what that host was told. */
   controllerFor(request: Work & { host: HostInfo }): Controller;

@@ -44,6 +44,7 @@ export interface PathChange {
 export interface Replay {
   assert: string;
   with: Json;
+  env?: Record<string, string>;
   handler?: string;
   /** What it is about, as a `Target` has it. */
   subject?: string;

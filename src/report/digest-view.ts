@@ -14,6 +14,7 @@ const MOST_REMEMBERED = 20_000;
 
 function isQuiet(record: RunRecord): boolean {
   if (record.kind !== "step") return record.kind === "summary";
+  if (record.isUncertain) return false;
   return record.status === "asserted" || (record.status === "skipped" && record.name !== "Undo");
 }
 

@@ -52,13 +52,14 @@ function excerpt(written: string, line: number, column: number, colors: Colors):
 
 /** `file:line:column: message`, then the source line with a caret. */
 export function errorLines(error: ErrorReport, colors: Colors, showSource = true): string[] {
-  const { message, file, line = 1, column = 1, stack } = error;
+  const { message, file, line = 1, column = 1, usedAt = [], stack } = error;
   const place = file === undefined ? "" : `${colors.bold(printable(`${file}:${line}:${column}:`))} `;
   const source = file !== undefined && showSource ? sourceLine(file, line) : undefined;
   const caret = mask(source?.slice(0, column - 1) ?? "").length + 1;
   return [
     ...`${place}${printable(mask(String(message)))}`.split("\n"),
     ...(source === undefined ? [] : excerpt(mask(source), line, caret, colors).map((text) => `  ${text}`)),
+    ...[usedAt].flat().map((use) => colors.dim(`  used at ${printable(String(use))}`)),
     ...(stack
       ? printable(mask(String(stack)))
           .split("\n")

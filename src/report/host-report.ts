@@ -39,6 +39,7 @@ export class HostReport {
   }
 
   #count(step: StepRecord): void {
+    if (step.isUncertain) this.counts.uncertain = (this.counts.uncertain ?? 0) + 1;
     if (step.status === "failed" && step.ignored) this.counts.ignored = (this.counts.ignored ?? 0) + 1;
     else this.counts[step.status]++;
     if (step.status === "failed" && !step.ignored) this.failure ??= step;

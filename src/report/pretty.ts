@@ -12,6 +12,7 @@ import { errorLines, printable } from "./error-text.ts";
 import type { Colors } from "./terminal.ts";
 
 const WIDEST_RESULT = 100;
+const WIDEST_ITEM = 40;
 const INDENT = "    ";
 
 const LOOKS: Record<
@@ -59,16 +60,20 @@ function diffLines(diff: string, colors: Colors): string[] {
 }
 
 function stepLines(record: StepRecord, colors: Colors): string[] {
-  const { status, name } = record;
+  const { status, name, part, item, isUncertain } = record;
+  const shown = resultText(record.result);
+  const own = item === undefined || shown.includes(item) ? "" : `[${item}]`;
   const { mark, word, color } = LOOKS[status];
-  const { description, handler, result, diff, reason, error, ignored, secret } = record;
+  const { description, handler, diff, reason, error, ignored, secret } = record;
   const notes = [description, handler && `handler: ${handler}`, ignored && "ignored"]
     .filter(Boolean)
     .join("; ");
   const headline = [
-    colors[color](`${mark} ${word.padEnd(status === "wouldRectify" ? 0 : 9)}`),
+    colors[color](`${isUncertain ? "?" : mark} ${word.padEnd(status === "wouldRectify" ? 0 : 9)}`),
     oneLine(name, WIDEST_RESULT),
-    colors.dim(oneLine(resultText(result), WIDEST_RESULT)),
+    own && oneLine(own, WIDEST_ITEM),
+    shown && colors.dim(oneLine(shown, WIDEST_RESULT)),
+    part && colors.dim(`in ${oneLine(String(part), WIDEST_RESULT)}`),
     notes && `(${oneLine(notes, WIDEST_RESULT)})`,
   ];
   const details = [
@@ -88,7 +93,10 @@ export function summaryText(counts: Counts, colors: Colors): string {
     colors[LOOKS[status].color](`${counts[status]} ${LOOKS[status].word}`),
   );
   if (counts.ignored) parts.push(colors.dim(`${counts.ignored} ignored`));
-  return parts.join(", ") || "no assertions";
+  const doubts = counts.uncertain
+    ? colors.yellow(` (the preview cannot judge ${counts.uncertain} of them)`)
+    : "";
+  return (parts.join(", ") || "no assertions") + doubts;
 }
 
 function historyLine({ run, status, rectified, script }: PastRun, colors: Colors): string {
@@ -105,6 +113,10 @@ export function prettyLines(record: RunRecord, colors: Colors): string[] {
       return stepLines(record, colors);
     case "heading":
       return [colors.bold(printable(String(record.description)))];
+    case "message":
+      return printable(String(record.message))
+        .split("\n")
+        .map((line, index) => `${index === 0 ? colors.cyan("»") : " "} ${line}`);
     case "pastRun":
       return [historyLine(record, colors)];
     case "summary":

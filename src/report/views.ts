@@ -1,6 +1,7 @@
 import type { RunEvent } from "../engine/events.ts";
 import type { RunRecord } from "../engine/records.ts";
 import { printable } from "./error-text.ts";
+import { Folding } from "./folding.ts";
 import { json5Line } from "./json5-line.ts";
 import { outputLine } from "./output-line.ts";
 import { oneLine, prettyLines } from "./pretty.ts";
@@ -47,6 +48,7 @@ export class ListView implements View {
   readonly #format: Format;
   readonly #hasSpinner: boolean;
   readonly #namesHosts: boolean;
+  readonly #foldings = new Map<string | undefined, Folding>();
   readonly #colors = colorsFor(1);
   readonly #errorColors = colorsFor(2);
 
@@ -64,8 +66,10 @@ export class ListView implements View {
     if (event.type === "message") {
       this.#terminal.say(messageText(event, host, this.#errorColors));
     } else if (event.type === "record") {
+      const text = this.#recordText(event.record, host);
+      if (text === undefined) return;
       if (this.#hasSpinner) this.#terminal.setLive(undefined);
-      this.#terminal.print(this.#recordText(event.record, host));
+      this.#terminal.print(text);
     } else if (this.#hasSpinner) {
       this.#terminal.setLive((frame, columns) => [
         `${this.#errorColors.cyan(frame)} ${activityText(event, columns - 3)}`,
@@ -73,14 +77,18 @@ export class ListView implements View {
     }
   }
 
-  #recordText(record: RunRecord, host: string | undefined): string {
+  #recordText(record: RunRecord, host: string | undefined): string | undefined {
     if (this.#format !== "pretty")
       return (this.#format === "json" ? JSON.stringify : json5Line)(outputLine(record, host));
-    const lines = prettyLines(record, this.#colors);
-    if (this.#namesHosts) return lines.map((line) => `${this.#colors.bold(`${host}:`)} ${line}`).join("\n");
-    if (record.kind !== "summary") return lines.join("\n");
-    const seconds = process.uptime().toFixed(2);
-    return `\n${host === undefined ? "" : `${host}: `}${lines.join("\n")} ${this.#colors.dim(`in ${seconds} s`)}`;
+    const folding = this.#foldings.get(host) ?? new Folding();
+    this.#foldings.set(host, folding);
+    if (folding.takes(record)) return undefined;
+    const [folded, own] = [folding.release(this.#colors), prettyLines(record, this.#colors)];
+    if (this.#namesHosts)
+      return [...folded, ...own].map((line) => `${this.#colors.bold(`${host}:`)} ${line}`).join("\n");
+    if (record.kind !== "summary") return [...folded, ...own].join("\n");
+    const time = this.#colors.dim(`in ${process.uptime().toFixed(2)} s`);
+    return [...folded, "", `${host === undefined ? "" : `${host}: `}${own.join("\n")} ${time}`].join("\n");
   }
 
   close(): void {

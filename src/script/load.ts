@@ -1,15 +1,27 @@
+import fs from "node:fs";
 import path from "node:path";
+import { isExpression } from "../expression/syntax.ts";
 import type { AsserterClass } from "../sdk/asserter.ts";
 import type { Catalogue, Registry } from "../sdk/catalogue.ts";
-import { items, member, type Place, type ScriptNode, type StringNode } from "../sdk/node.ts";
+import {
+  items,
+  member,
+  type Place,
+  placeText,
+  type ScriptNode,
+  type StringNode,
+  setOwn,
+} from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import type { Sources } from "../sources/sources.ts";
-import { errorMessage } from "../system/errors.ts";
+import { errorMessage, unless } from "../system/errors.ts";
 import { compileScript } from "./compile.ts";
 import { InvalidInput, readDocument, readInput } from "./document.ts";
+import { expansionError } from "./expansion.ts";
 import type { ModuleLoader } from "./modules.ts";
 import { findSources } from "./named-sources.ts";
-import { asserterNames, type Plan } from "./plan.ts";
+import { nameErrors } from "./names.ts";
+import { asserterNames, type Plan, withInnerSteps } from "./plan.ts";
 import { concealedSyntaxError, concealSecretAssertions } from "./secret-assertions.ts";
 import type { Script } from "./steps.ts";
 import { Validator } from "./validate.ts";
@@ -25,15 +37,29 @@ export interface Loaded {
   sources: Sources | undefined;
 }
 
-/** The files that a key of a script names, as paths from the working directory. */
-function namedFiles(root: ScriptNode, key: string): [filename: string, node: StringNode][] {
-  return items(member(root, key)).flatMap((node) => {
-    if (node.type !== "string" || node.value === "") return [];
+/** The files that these nodes of a script name, as paths from the working directory. */
+function namedFiles(nodes: ScriptNode[]): [filename: string, node: StringNode][] {
+  return nodes.flatMap((node) => {
+    if (node.type !== "string" || node.value === "" || node.value.includes("\0")) return [];
     const filename = path.isAbsolute(node.value)
       ? node.value
-      : path.join(path.dirname(root.filename), node.value);
+      : path.join(path.dirname(node.filename), node.value);
     return [[filename === "-" ? "./-" : filename, node] as [string, StringNode]];
   });
+}
+
+/** A folder stands for its main.json5. */
+export function scriptIn(filename: string): string {
+  const stats = unless(["ENOENT", "ENOTDIR", "EACCES", "ELOOP", "ENAMETOOLONG"], () => fs.statSync(filename));
+  return stats?.isDirectory() ? path.join(filename, "main.json5") : filename;
+}
+
+/** How a script came to be read. */
+interface Origin {
+  namedAt?: Place;
+  /** The scripts that lead to it, outermost first. */
+  chain: string[];
+  usedAt: string[];
 }
 
 class Loader {
@@ -43,16 +69,18 @@ class Loader {
   readonly custom = new Map<string, AsserterClass>();
   modules: ModuleLoader | undefined;
   isComplete = true;
+  /** For each script, the first chain of uses that leads to it. */
+  readonly usedAt = new Map<string, string[]>();
   readonly #indexes = new Map<string, number | undefined>();
 
   /** Links are not resolved: a link to a script counts as another script. */
-  readScript(filename: string, namedAt: Place | undefined, chain: string[]): number | undefined {
+  readScript(filename: string, { namedAt, chain, usedAt }: Origin): number | undefined {
     const file = path.resolve(filename);
     const start = chain.findIndex((earlier) => path.resolve(earlier) === file);
     if (start >= 0) {
       this.errors.push(
         new ScriptError(
-          `The includes form a cycle: ${[...chain.slice(start), filename].join(" -> ")}`,
+          `The ${usedAt.length > 0 ? "uses" : "includes"} form a cycle: ${[...chain.slice(start), filename].join(" -> ")}`,
           namedAt,
         ),
       );
@@ -63,20 +91,52 @@ class Loader {
       throw new InvalidInput([new ScriptError("Too many included scripts: the limit is 1,000", namedAt)]);
     }
     this.#indexes.set(file, undefined);
+    this.usedAt.set(filename, usedAt);
 
     try {
       const { root, errors, warnings } = readDocument(filename, namedAt);
       for (const error of errors) this.errors.push(error);
       for (const warning of warnings) this.warnings.push(warning);
-      const includes = namedFiles(root, "includes").flatMap(
-        ([name, node]) => this.readScript(name, node, [...chain, filename]) ?? [],
+      const inner = [...chain, filename];
+      const included = namedFiles(items(member(root, "includes")));
+      const includes = included.flatMap(
+        ([name, node]) => this.readScript(name, { namedAt: node, chain: inner, usedAt }) ?? [],
       );
-      this.#indexes.set(file, this.scripts.push(compileScript({ file, root, includes })) - 1);
+      this.#warnOfRepeats(included);
+      const script = compileScript({ file, root, includes });
+      for (const step of withInnerSteps(script.steps)) {
+        const [named] =
+          step.kind === "use" && !isExpression(step.path)
+            ? namedFiles([member(step.node, "use") ?? root])
+            : [];
+        if (step.kind !== "use" || !named) continue;
+        const [name, node] = named;
+        const target = this.readScript(scriptIn(name), {
+          namedAt: node,
+          chain: inner,
+          usedAt: [placeText(node), ...usedAt],
+        });
+        if (target === undefined) continue;
+        step.target = target;
+        script.uses ??= {};
+        setOwn(script.uses, step.path, target);
+      }
+      this.#indexes.set(file, this.scripts.push(script) - 1);
     } catch (error) {
       if (!(error instanceof ScriptError)) throw error;
       this.#unreadable(concealedSyntaxError(error));
     }
     return this.#indexes.get(file);
+  }
+
+  #warnOfRepeats(included: [string, StringNode][]): void {
+    const seen = new Set<string>();
+    for (const [name, node] of included) {
+      const advice = `To run it again, write { use: ${JSON.stringify(node.value)} } among the assertions`;
+      if (seen.has(name))
+        this.warnings.push(new ScriptError(`${name} is included already, and runs once. ${advice}`, node));
+      seen.add(name);
+    }
   }
 
   async loadModule(filename: string, node: StringNode): Promise<void> {
@@ -124,17 +184,26 @@ function byPlace(errors: ScriptError[]): ScriptError[] {
 /** Reads and validates a script and all that it includes. Throws `InvalidInput` with every error found. */
 export async function loadPlan(filename: string, catalogue: Catalogue): Promise<Loaded> {
   const loader = new Loader();
-  loader.readScript(filename, undefined, []);
+  const main = scriptIn(filename);
+  loader.readScript(fs.existsSync(main) ? main : filename, { chain: [], usedAt: [] });
   const { scripts } = loader;
-  for (const [name, node] of scripts.flatMap(({ root }) => namedFiles(root, "asserters")))
+  for (const [name, node] of scripts.flatMap(({ root }) => namedFiles(items(member(root, "asserters")))))
     await loader.loadModule(name, node);
 
   const asserters = await catalogue.registry(asserterNames({ scripts }), loader.custom);
-  const { errors, warnings } = new Validator(asserters, loader.isComplete).check(scripts);
+  const tooLarge = expansionError(scripts);
+  const { errors, warnings } = new Validator(asserters, loader.isComplete).check(tooLarge ? [] : scripts);
   const { sources, errors: sourceErrors } = await findSources(scripts, asserters);
   const conceal = concealSecretAssertions(scripts.map(({ root }) => root));
-  const all = [...loader.errors, ...errors, ...sourceErrors];
-  if (all.length > 0) throw new InvalidInput(byPlace(all.map(conceal)));
+  const all = [
+    ...loader.errors,
+    ...(tooLarge ? [tooLarge] : nameErrors(scripts, loader.isComplete)),
+    ...errors,
+    ...sourceErrors,
+  ];
+  const withChain = (error: ScriptError): ScriptError =>
+    Object.assign(error, { usedAt: loader.usedAt.get(error.place?.filename ?? "") });
+  if (all.length > 0) throw new InvalidInput(byPlace(all.map(conceal).map(withChain)));
   const modules = loader.modules?.bundle ?? { entries: [], sources: {}, resolutions: {} };
   return { plan: { scripts, modules }, asserters, warnings: [...loader.warnings, ...warnings], sources };
 }

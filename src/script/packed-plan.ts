@@ -43,9 +43,10 @@ export interface PackedPlan extends Omit<Plan, "scripts"> {
 export function packPlan(plan: Plan): PackedPlan {
   return {
     ...plan,
-    scripts: plan.scripts.map(({ file, root, includes }) => ({
+    scripts: plan.scripts.map(({ file, root, includes, uses }) => ({
       file,
       includes,
+      uses,
       filename: root.filename,
       root: packNode(root, 0),
     })),

@@ -3,9 +3,9 @@ import type { Registry } from "../sdk/catalogue.ts";
 import { member } from "../sdk/node.ts";
 import { namesIn } from "./compile.ts";
 import type { ModuleBundle } from "./modules.ts";
-import type { Assertion, Handler, Script } from "./steps.ts";
+import type { Assertion, Handler, Script, Step } from "./steps.ts";
 
-/** A validated tree of scripts, as plain data. Each script comes after those it includes, so the last is the root. */
+/** A validated tree of scripts, as plain data. Each script comes after those it includes or uses, so the last is the root. */
 export interface Plan {
   scripts: Script[];
   modules: ModuleBundle;
@@ -16,28 +16,49 @@ type Scripts = Pick<Plan, "scripts">;
 /** In the order declared. */
 export const handlersOf = ({ scripts }: Scripts): Handler[] => scripts.flatMap(({ handlers }) => handlers);
 
-export function everyAssertion(plan: Scripts): Assertion[] {
-  return [
-    ...plan.scripts.flatMap(({ steps }) => steps),
-    ...handlersOf(plan).map(({ assertion }) => assertion),
-  ];
+/** These steps, each followed by those inside it. A `use` is not followed. */
+export function withInnerSteps(steps: Step[], found: Step[] = []): Step[] {
+  for (const step of steps) {
+    found.push(step);
+    if (step.kind === "assertions")
+      for (const list of [step.steps, step.onFailure ?? [], step.always]) withInnerSteps(list, found);
+  }
+  return found;
 }
+
+/** Each as written, so once however often its script is used. */
+export function everyStep(plan: Scripts): Step[] {
+  const found: Step[] = [];
+  for (const { steps } of plan.scripts) withInnerSteps(steps, found);
+  return found.concat(handlersOf(plan).map(({ assertion }) => assertion));
+}
+
+export const everyAssertion = (plan: Scripts): Assertion[] =>
+  everyStep(plan).filter((step) => step.kind === "assert");
 
 export function asserterNames(plan: Scripts): string[] {
   return [...new Set(everyAssertion(plan).map(({ asserter }) => asserter))];
 }
 
-/** The steps that no `when` can skip: neither their own, nor that of a script on the way to them. */
-function unconditional({ scripts }: Scripts): Set<Assertion> {
+/** The steps that no `when` can skip: neither their own, nor that of a group or a script on the way to them. */
+function unconditional({ scripts }: Scripts): Set<Step> {
   const reached = new Set([scripts.length - 1]);
-  const open = [];
+  const found = new Set<Step>();
+  const add = (steps: Step[]): void => {
+    for (const step of steps) {
+      if (step.when || (step.forEach && step.kind !== "assert")) continue;
+      found.add(step);
+      if (step.kind === "use") reached.add(step.target);
+      if (step.kind === "assertions") add([...step.steps, ...step.always]);
+    }
+  };
   for (const index of reached) {
     const script = scripts[index];
     if (!script || script.when) continue;
-    open.push(script);
     for (const include of script.includes) reached.add(include);
+    add(script.steps);
   }
-  return new Set(open.flatMap(({ steps }) => steps.filter(({ when }) => !when)));
+  return found;
 }
 
 /**

@@ -2,7 +2,15 @@ import type { AsserterClass } from "../sdk/asserter.ts";
 import type { Registry } from "../sdk/catalogue.ts";
 import { isRecord, type Schema, type Shape } from "../sdk/shape.ts";
 import type { Json } from "../system/ledger.ts";
-import { assertionShape, EVALUATED_KEYS, handlerShape, scriptShape } from "./grammar.ts";
+import {
+  EVALUATED_KEYS,
+  EVALUATED_SETTINGS,
+  handlerShape,
+  LIST_KEYS,
+  STEP_KINDS,
+  STEP_SHAPES,
+  scriptShape,
+} from "./grammar.ts";
 
 const ref = (name: string): Schema => ({ $ref: `#/definitions/${name}` });
 
@@ -70,12 +78,18 @@ function argumentsRule(name: string, { declaration, shape }: AsserterClass): Sch
 
 const conditional = (condition: Schema, then: Schema): Schema => ({ if: condition, then });
 
-function assertionSchema({ parts }: Shape<unknown>): Schema {
+function stepSchema({ parts }: Shape<unknown>): Schema {
   const schema = mapProperties(parts.schema, (part, key) => {
     if (key === "assert") return { description: part.description ?? "", allOf: [ref("asserter")] };
+    if (LIST_KEYS.includes(key)) return { ...part, items: ref("step") };
+    if (key === "vars" || key === "set") return part;
     return EVALUATED_KEYS.includes(key) ? evaluated(part) : withoutTypeLists(part);
   });
-  return { description: parts.description, ...schema, allOf: [ref("arguments")] };
+  return {
+    description: parts.description,
+    ...schema,
+    ...("assert" in propertiesOf(schema) && { allOf: [ref("arguments")] }),
+  };
 }
 
 function withoutTypeLists(schema: Schema): Schema {
@@ -88,10 +102,12 @@ function withoutTypeLists(schema: Schema): Schema {
 /** The JSON Schema of a script, in draft 7, which editors know best. */
 export function scriptSchema(asserters: Registry): Schema {
   const script = mapProperties(scriptShape.parts.schema, (part, key) => {
-    if (key === "assertions") return { ...part, items: ref("assertion") };
+    if (key === "assertions") return { ...part, items: ref("step") };
     if (key === "handlers") return { ...part, additionalProperties: ref("handler") };
     if (key !== "settings") return part;
-    return mapProperties(part, (setting, name) => (name === "when" ? evaluated(setting) : setting));
+    return mapProperties(part, (setting, name) =>
+      EVALUATED_SETTINGS.includes(name) ? evaluated(setting) : setting,
+    );
   });
   return {
     $schema: "http://json-schema.org/draft-07/schema#",
@@ -100,8 +116,18 @@ export function scriptSchema(asserters: Registry): Schema {
     definitions: {
       expression: { description: "JavaScript in braces.", type: "string", pattern: "^\\{[\\s\\S]*\\}$" },
       asserter: nameSchema(asserters),
-      assertion: assertionSchema(assertionShape),
-      handler: assertionSchema(handlerShape),
+      step: STEP_KINDS.filter((kind) => kind !== "assert").reduce(
+        (otherwise, kind) => ({
+          ...conditional(
+            { type: "object", properties: { [kind]: {} }, required: [kind] },
+            stepSchema(STEP_SHAPES[kind]()),
+          ),
+          else: otherwise,
+        }),
+        ref("assertion"),
+      ),
+      assertion: stepSchema(STEP_SHAPES.assert()),
+      handler: stepSchema(handlerShape()),
       arguments: {
         type: "object",
         allOf: [...asserters].map(([name, asserter]) => argumentsRule(name, asserter)),

@@ -2,7 +2,7 @@ import { isExpression } from "../expression/syntax.ts";
 import type { Registry } from "../sdk/catalogue.ts";
 import { member, members, type ScriptNode } from "../sdk/node.ts";
 import { namesIn } from "./compile.ts";
-import { everyAssertion, type Plan } from "./plan.ts";
+import { everyAssertion, everyStep, type Plan } from "./plan.ts";
 import type { Assertion } from "./steps.ts";
 
 /**
@@ -35,7 +35,13 @@ function pathKeys({ asserter, args }: Assertion, asserters: Registry): string[] 
 
 /** Undefined if the plan has no secret assertion. */
 export function secretTargets(plan: Plan, asserters: Registry): SecretTargets | undefined {
-  const marked = everyAssertion(plan).filter(({ secret }) => secret);
+  const hidden = new Set<string>();
+  // From the root down, as a secret `use` passes its mark to the scripts below it.
+  for (const step of everyStep(plan).reverse()) {
+    if (step.kind === "use" && (step.secret ?? hidden.has(step.script)))
+      hidden.add(plan.scripts[step.target]?.file ?? "");
+  }
+  const marked = everyAssertion(plan).filter(({ secret, script }) => secret ?? hidden.has(script));
   if (marked.length === 0) return undefined;
   const targets: SecretTargets = { paths: [], isAnywhere: false, families: [] };
   for (const assertion of marked) {

@@ -7,20 +7,34 @@ import {
   seemsInterpolated,
 } from "../expression/syntax.ts";
 import type { Registry } from "../sdk/catalogue.ts";
-import { items, mapStrings, mapValues, member, members, plainValue, type ScriptNode } from "../sdk/node.ts";
+import {
+  items,
+  mapStrings,
+  mapValues,
+  member,
+  members,
+  type Place,
+  plainValue,
+  type ScriptNode,
+} from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
-import { isRecord, Misfits, PENDING, type Shape } from "../sdk/shape.ts";
-import { closest, didYouMean } from "../sdk/suggest.ts";
+import { isRecord, Misfits, object, PENDING, type Shape } from "../sdk/shape.ts";
+import { closest } from "../sdk/suggest.ts";
 import {
   ASSERTION_KEYS,
-  assertionShape,
   EVALUATED_KEYS,
+  EVALUATED_SETTINGS,
   handlerShape,
-  MOST_ASSERTIONS,
+  kindOf,
+  LIST_KEYS,
+  STEP_KINDS,
+  STEP_SHAPES,
   scriptShape,
+  VERDICT_KEYS,
 } from "./grammar.ts";
-import { handlersOf } from "./plan.ts";
-import type { Script } from "./steps.ts";
+import { shapeOf } from "./parameters.ts";
+import { withInnerSteps } from "./plan.ts";
+import type { Script, Use } from "./steps.ts";
 
 /** JSON has no way to carry these to a host. */
 export function nonFiniteNumbers(node: ScriptNode, found: ScriptError[] = []): ScriptError[] {
@@ -34,16 +48,16 @@ export function nonFiniteNumbers(node: ScriptNode, found: ScriptError[] = []): S
   return found;
 }
 
-/** Finds everything that is wrong with a tree of scripts and can be known without a host. */
+const hollow = (node: ScriptNode): unknown =>
+  node.type === "array" ? [] : node.type === "object" ? {} : node.value;
+
+/** Finds what is wrong with each script by itself. `names.ts` checks the names that belong to scopes. */
 export class Validator {
   readonly errors: ScriptError[] = [];
   readonly warnings: ScriptError[] = [];
   readonly #asserters: Registry;
   /** False when a file could not be read, so that a name it declares would seem unknown. */
   readonly #isComplete: boolean;
-  readonly #ids = new Map<string, ScriptNode>();
-  readonly #handlers = new Map<string, ScriptNode>();
-  #count = 0;
 
   constructor(asserters: Registry, isComplete: boolean) {
     this.#asserters = asserters;
@@ -51,24 +65,24 @@ export class Validator {
   }
 
   check(scripts: Script[]): this {
-    for (const {
-      name,
-      assertion: { node },
-    } of handlersOf({ scripts }))
-      this.#declare(this.#handlers, "handler", name, node.key ? { ...node, ...node.key } : node);
-    for (const { root } of scripts) this.#script(root);
+    const used = new Set(scripts.flatMap(({ uses }) => Object.values(uses ?? {})));
+    for (const [index, script] of scripts.entries()) {
+      // A script that shares its user's scope may be inside that user's loop.
+      this.#script(script, used.has(index) && !script.params);
+      for (const step of script.uses ? withInnerSteps(script.steps) : [])
+        if (step.kind === "use") this.#parameters(step, scripts[step.target]);
+    }
     return this;
   }
 
-  #script(root: ScriptNode): void {
+  #script({ root, params = [] }: Script, hasItem: boolean): void {
     nonFiniteNumbers(root, this.errors);
-
-    const hollow = (node: ScriptNode): unknown =>
-      node.type === "array" ? [] : node.type === "object" ? {} : node.value;
     const outline = this.#object(root, (node, key) => {
       if (key === "settings")
-        return this.#object(node, (part, name) => (name === "when" ? this.#value(part) : plainValue(part)));
-      if (key === "vars") return this.#value(node) === PENDING ? node.value : hollow(node);
+        return this.#object(node, (part, name) =>
+          EVALUATED_SETTINGS.includes(name) ? this.#value(part, hasItem) : plainValue(part),
+        );
+      if (key === "vars") return this.#value(node, hasItem) === PENDING ? node.value : hollow(node);
       return key === "assertions" || key === "handlers" ? hollow(node) : plainValue(node);
     });
     this.#fit(scriptShape, outline, "The script", root);
@@ -76,43 +90,83 @@ export class Validator {
     if (local && local.type !== "object") {
       this.#fail('"vars.local" must be an object: its values are evaluated where trowel was started', local);
     }
-
-    for (const node of items(member(root, "assertions"))) this.#assertion(node, undefined);
-    for (const [name, node] of members(member(root, "handlers"))) this.#assertion(node, name);
-  }
-
-  #assertion(node: ScriptNode, handler: string | undefined): void {
-    const forEach = member(node, "forEach");
-    const before = this.#count;
-    this.#count += forEach?.type === "array" ? forEach.value.length : 1;
-    if (this.#count > MOST_ASSERTIONS) {
-      if (before <= MOST_ASSERTIONS)
-        this.#fail("Too many assertions: the limit is 100,000 after forEach", node);
-      return;
+    for (const parameter of params) {
+      const { name, fallback } = parameter;
+      if (fallback && fallback.type !== "null")
+        this.#fit(shapeOf(parameter), this.#value(fallback), `The default of "${name}"`, fallback);
+      const twin = member(member(root, "vars"), name);
+      if (twin)
+        this.#fail(
+          `"${name}" is a parameter, so it cannot be in "vars" too. Give it a "default"`,
+          twin.key ?? twin,
+        );
     }
 
-    const value = this.#object(node, (part, key) =>
-      EVALUATED_KEYS.includes(key)
-        ? this.#value(part, forEach !== undefined && key !== "forEach")
-        : plainValue(part),
-    );
-    const shape = handler === undefined ? assertionShape : handlerShape;
-    const hasStrays = isRecord(value) && this.#dropStrayArguments(node, value);
-    this.#fit(shape, value, handler === undefined ? "An assertion" : "A handler", node);
-    if (!isRecord(value)) return;
-    if (!hasStrays) this.#arguments(node, value);
+    for (const node of items(member(root, "assertions"))) this.#step(node, hasItem);
+    for (const [, node] of members(member(root, "handlers"))) this.#step(node, false, true);
+  }
 
-    const description = member(node, "description");
+  #step(node: ScriptNode, isInLoop: boolean, isHandler = false): void {
+    const keys = node.type === "object" ? node.value : {};
+    const kind = isHandler ? "assert" : kindOf(keys);
+    const [, second] = isHandler ? [] : STEP_KINDS.filter((name) => Object.hasOwn(keys, name));
+    if (second) {
+      this.#fail(
+        `A step does one thing, and this has both "${kind}" and "${second}". Make it two steps`,
+        keys[second]?.key ?? node,
+      );
+      return;
+    }
+    const hasItem = isInLoop || "forEach" in keys;
+    const value = this.#object(node, (part, key) => {
+      if (LIST_KEYS.includes(key)) return hollow(part);
+      if (!EVALUATED_KEYS.includes(key)) return plainValue(part);
+      const evaluated = this.#value(part, key === "forEach" ? isInLoop : hasItem, VERDICT_KEYS.includes(key));
+      // The names of variables are written out, so that they can be checked.
+      return evaluated === PENDING && (key === "vars" || key === "set") ? part.value : evaluated;
+    });
+    const hasStrays = kind === "assert" && isRecord(value) && this.#dropStrayArguments(node, value);
+    const subject = isHandler
+      ? "A handler"
+      : kind === "assert"
+        ? "An assertion"
+        : kind === "assertions"
+          ? "A group"
+          : `A "${kind}" step`;
+    this.#fit(isHandler ? handlerShape() : STEP_SHAPES[kind](), value, subject, node);
+    if (!isRecord(value)) return;
+    if (kind === "assert" && !hasStrays) this.#arguments(node, value);
+    if (kind === "assertions")
+      for (const key of LIST_KEYS) for (const inner of items(keys[key])) this.#step(inner, hasItem);
+
+    const { description, as, use, todo } = keys;
+    if (as && !keys.forEach) this.#fail('"as" names the item of "forEach", and this step has none', as);
+    if (use?.type === "string" && isExpression(use.value))
+      this.#fail(
+        '"use" takes a literal path, so that the whole tree can be checked first. To choose, write one step for each script, with "when"',
+        use,
+      );
+    if (todo?.type === "string") this.warnings.push(new ScriptError(`Left to do: ${todo.value}`, todo));
     if (description?.type === "string" && seemsInterpolated(description.value))
       this.warnings.push(
         new ScriptError("A description is shown as it is written, never evaluated", description),
       );
+  }
 
-    const id = member(node, "id");
-    if (id?.type === "string") this.#declare(this.#ids, "id", id.value, id);
-    const notify = member(node, "notify");
-    for (const target of notify?.type === "string" ? [notify] : items(notify)) {
-      if (target.type === "string") this.#notification(target.value, target, handler);
+  /** One that is missing may come from a shared variable, which `given-variables.ts` checks. */
+  #parameters({ args, path }: Use, part: Script | undefined): void {
+    if (!args || !part) return;
+    if (!part.params) {
+      this.#fail(
+        `${path} has no "params", so it takes no "with". Declare its parameters, or give this step "vars"`,
+        args.key ?? args,
+      );
+    } else if (args.type === "object") {
+      const shapes = Object.fromEntries(
+        part.params.map((parameter) => [parameter.name, shapeOf(parameter).optional()]),
+      );
+      const given = mapStrings(args, ({ value }) => (isExpression(value) ? PENDING : literalText(value)));
+      this.#fit(object("", shapes, "parameter"), given, path, args);
     }
   }
 
@@ -149,32 +203,12 @@ export class Validator {
       this.#fit(asserter.shape, args, name.value, member(node, "with") ?? node);
   }
 
-  #notification(name: string, place: ScriptNode, from: string | undefined): void {
-    const order = [...this.#handlers.keys()];
-    if (!this.#handlers.has(name)) {
-      if (this.#isComplete)
-        this.#fail(
-          `Unknown handler "${name}"${didYouMean(name, order) || '. Declare it under "handlers"'}`,
-          place,
-        );
-    } else if (from !== undefined && order.indexOf(name) <= order.indexOf(from)) {
-      this.#fail(`Handlers run in the order declared, so "${from}" can notify only those below it`, place);
-    }
-  }
-
-  #declare(names: Map<string, ScriptNode>, noun: string, name: string, place: ScriptNode): void {
-    const earlier = names.get(name);
-    if (earlier)
-      this.#fail(`The ${noun} "${name}" is declared already, at ${earlier.filename}:${earlier.line}`, place);
-    else names.set(name, place);
-  }
-
   #object(node: ScriptNode, convert: (node: ScriptNode, key: string) => unknown): unknown {
     return node.type === "object" ? mapValues(node.value, convert) : plainValue(node);
   }
 
   /** A node's value, with each expression checked and left pending. */
-  #value(node: ScriptNode, hasItem = false): unknown {
+  #value(node: ScriptNode, hasItem = false, seesResult = false): unknown {
     return mapStrings(node, (text) => {
       if (!isExpression(text.value)) {
         if (seemsInterpolated(text.value)) {
@@ -186,7 +220,7 @@ export class Validator {
       }
       try {
         const path = plainPath(text.value);
-        if (!path) compileExpression(text.value);
+        if (!path) compileExpression(text.value, seesResult);
         else if (path[0] === "item" && !hasItem)
           this.#fail("item is not defined. Only an assertion with forEach has one", text);
       } catch (error) {
@@ -206,7 +240,7 @@ export class Validator {
     }
   }
 
-  #fail(message: string, node: ScriptNode): void {
+  #fail(message: string, node: Place): void {
     this.errors.push(new ScriptError(message, node));
   }
 }

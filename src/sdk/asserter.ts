@@ -71,6 +71,10 @@ export interface Declaration<S extends Shapes> {
   kind?: "state" | "action" | "check";
   /** Rectifying may change or remove a user, whose worker would be in the way and keep its old groups. */
   altersUsers?: true;
+  /** It says that something is not there. A preview cannot vouch for that after, say, a package that would be installed. */
+  assertsAbsence?: true;
+  /** `result()` also describes a failure. */
+  hasResultOnFailure?: true;
   /** With `via: "controller"`, the controller fetches its `url` for the host. */
   relaysDownloads?: true;
   /** A rule across arguments. Gives what is wrong, continuing a sentence that starts with the asserter's name. */

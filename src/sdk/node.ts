@@ -7,6 +7,8 @@ export interface Place {
   column: number;
 }
 
+export const placeText = ({ filename, line, column }: Place): string => `${filename}:${line}:${column}`;
+
 interface Located<Type, Value> extends Place {
   type: Type;
   value: Value;

@@ -21,6 +21,7 @@ function distance(a: string, b: string): number {
 /** What other tools call a key, an argument, an option or an asserter, and what it may be called here. */
 const OTHER_NAMES =
   " tasks=assertions variables=vars options=settings name=description loop=forEach with_items=forEach " +
+  "block=assertions rescue=onFailure set_fact=set debug=print include=use role=use environment=env " +
   "register=id sudo=become become_user=become if=when args=with retries=retry changed=rectified " +
   "src=fromFile src=fromDirectory src=template dest=toFile dest=toDirectory dest=file " +
   "toPath=toFile toPath=file fromPath=fromFile toDir=toDirectory dry-run=assertOnly dryrun=assertOnly " +

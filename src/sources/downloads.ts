@@ -3,7 +3,7 @@ import fs from "node:fs";
 import os from "node:os";
 import path from "node:path";
 import type { Loaded } from "../script/load.ts";
-import { handlersOf } from "../script/plan.ts";
+import { handlersOf, withInnerSteps } from "../script/plan.ts";
 import type { Assertion } from "../script/steps.ts";
 import { member, type ScriptNode } from "../sdk/node.ts";
 import { isRecord } from "../sdk/shape.ts";
@@ -43,7 +43,11 @@ export class Downloads {
     this.#loaded = loaded;
     const { scripts } = loaded.plan;
     const sites = [
-      ...scripts.flatMap((script, at) => script.steps.map((each) => ({ ...each, scriptCount: at + 1 }))),
+      ...scripts.flatMap((script, at) =>
+        withInnerSteps(script.steps)
+          .filter((step) => step.kind === "assert")
+          .map((each) => ({ ...each, scriptCount: at + 1 })),
+      ),
       ...handlersOf(loaded.plan).map(({ assertion }) => ({ ...assertion, scriptCount: scripts.length })),
     ];
     for (const site of sites) {

@@ -59,6 +59,11 @@ export class Sources {
     this.#literals.set(sourceKey(source), this.#open(source, this.#resolve(source, file)));
   }
 
+  literalTemplate(source: SourceName): Template | undefined {
+    const found = this.#literals.get(sourceKey(source));
+    return found instanceof Tree ? undefined : found;
+  }
+
   allowComputed(script: string): void {
     this.#computing.add(script);
   }

@@ -1,5 +1,6 @@
 import type { Marks } from "../secrets/veiled-lines.ts";
 import type { Differ } from "./differ.ts";
+import type { Missing } from "./errors.ts";
 import type { Entry } from "./files/disk.ts";
 import type { Key, Keyed } from "./keys.ts";
 import type { Json } from "./ledger.ts";
@@ -39,6 +40,8 @@ export interface Change {
   foresee?(): Promise<void>;
   /** For a preview: true when `predicts` is all that later assertions could notice. */
   fullyPredicted?: boolean;
+  /** For a preview: beside adding things, it may alter or remove what is there. */
+  mayChangeAnything?: boolean;
   /** How undo takes it back. By default it is listed as not reversible. */
   undo?: UndoEntry | "nothing to undo";
 }
@@ -69,6 +72,10 @@ const BREATH_MS = 25;
 export class Changes {
   /** How many changes were begun. */
   count = 0;
+  /** Set by whatever asks a program or a server, which sees nothing of a preview. */
+  looksOutside = false;
+  /** What a preview has taken for granted, in words. */
+  assumption: string | undefined;
   readonly #context: ChangesContext;
   #lastBreath = Date.now();
   #isForeseeing = false;
@@ -88,6 +95,13 @@ export class Changes {
       cache.delete(key.id);
       throw error;
     }
+  }
+
+  /** Throws, unless a preview has met a change that may bring what is missing. Then it goes on as if that had. */
+  needUnlessComing(missing: Missing): void {
+    const cause = this.#context.preview?.unknownChange;
+    if (!cause) throw missing;
+    this.assumption ??= `It depends on a change that cannot be previewed (${cause}). For now: ${missing.fact}`;
   }
 
   /** What a preview has predicted for a key. Always undefined in a real run. */
@@ -114,7 +128,7 @@ export class Changes {
       } finally {
         this.#isForeseeing = false;
       }
-      if (!change.fullyPredicted) preview.loseTrack(change.action);
+      if (!change.fullyPredicted) preview.loseTrack(change.action, false, change.mayChangeAnything);
       return undefined;
     }
     await recorder?.beforeChange(change);

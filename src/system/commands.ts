@@ -27,7 +27,9 @@ function wordsOf({ files }: System, command: Command): string[] {
   return command.map((word, index) => (index === 0 && word.startsWith("~/") ? files.absolute(word) : word));
 }
 
-function optionsOf(system: System, { directory, env = {}, stdin }: CommandSetting): RunOptions {
+function optionsOf(system: System, { directory, env: own, stdin }: CommandSetting): RunOptions {
+  system.changes.looksOutside = true;
+  const env = { ...system.env, ...own };
   // LC_ALL would override the locale that the user asks for.
   const setsLocale = Object.keys(env).some((name) => /^(LANG$|LC_)/.test(name));
   return {

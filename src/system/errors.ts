@@ -47,3 +47,13 @@ export function unless<T>(codes: string[], action: () => T): T | undefined {
 
 /** Thrown in a preview when what would happen cannot be known. The message becomes the record's `reason`. */
 export class Unknowable extends Error {}
+
+/** Something that an assertion needs is not there. `advice` says how a script provides it. */
+export class Missing extends Error {
+  readonly fact: string;
+
+  constructor(fact: string, advice: string) {
+    super(`${fact}. ${advice}`);
+    this.fact = fact;
+  }
+}

@@ -15,17 +15,24 @@ export interface PredictedPath {
 /** Undefined for a path that would be removed. */
 export const PATH = declareKeys<PredictedPath | undefined>("path");
 export const LAST_ACTION = declareKey<string>("last action");
+const SWEEPING_CHANGE = declareKey<string>("sweeping change");
 const UNKNOWN_CHANGE = declareKey<string>("unknown change");
 
 /** What a run under `--assertOnly` would have done so far. */
 export class Preview extends KeyedValues {
   /** Notes a change whose effects cannot be known, so that a later error may not be a real one. */
-  loseTrack(change: string, isKnockOn = false): void {
+  loseTrack(change: string, isKnockOn = false, mayChangeAnything = false): void {
+    if (mayChangeAnything) this.set(SWEEPING_CHANGE, change);
     if (!isKnockOn || !this.unknownChange) this.set(UNKNOWN_CHANGE, change);
   }
 
   get unknownChange(): string | undefined {
     return this.get(UNKNOWN_CHANGE);
+  }
+
+  /** The last unknown change that may also alter or remove what is there, as a command may. */
+  get sweepingChange(): string | undefined {
+    return this.get(SWEEPING_CHANGE);
   }
 
   get hasChanges(): boolean {

@@ -39,6 +39,7 @@ export interface SystemOptions {
   /** Aborted when the assertion's `timeout` runs out. */
   signal?: AbortSignal;
   recorder?: Recorder;
+  env?: Record<string, string>;
   warn?(text: string): void;
   checkAtEnd?(id: string, check: FinalCheck | undefined): void;
   /** Given under `--diff`. */
@@ -54,6 +55,8 @@ export class System {
   readonly login: UserInfo;
   /** Whether the login came over the network, and so needs sshd to come again. */
   readonly isRemote: boolean;
+  /** What the step's `env` has added to the environment of this process. */
+  readonly env: Record<string, string> | undefined;
   readonly signal: AbortSignal | undefined;
   /** True under `--assertOnly`, where `files` and `changes` only pretend. */
   readonly previewing: boolean;
@@ -82,6 +85,7 @@ export class System {
     this.user = user;
     this.login = login;
     this.isRemote = context.isRemote === true;
+    this.env = options.env;
     this.signal = signal;
     this.previewing = preview !== undefined;
     this.withoutTimeout = () => new System(context, { recorder, scripted, warn, checkAtEnd });

@@ -108,7 +108,7 @@ test("a name that is not found says where it would have had to be", async () => 
   const cwd = scratch({ "v.json5": "{vars: {port: 1}}" });
   refused(
     await apply({ vars: { a: "{vars.port}" } }, { cwd, flags: ["--varFile", "v.json5"] }),
-    1,
+    2,
     'no "vars" around',
   );
   refused(await apply({ includes: ["{`${os.id}.json5`}"] }), 2, "nor an expression is expanded");

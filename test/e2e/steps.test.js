@@ -33,8 +33,24 @@ test("forEach binds item, when is asked for each, and id makes the step readable
   );
   assert.equal([read(cwd, "a"), read(cwd, "b")], ["A", "none"]);
   assert.equal(JSON.parse(read(cwd, "out")), {
-    all: { rectified: true, skipped: false, failed: false, result: [{ file: "a" }, { file: "b" }] },
-    empty: { rectified: false, skipped: true, failed: false, result: [] },
+    all: {
+      rectified: true,
+      skipped: false,
+      failed: false,
+      result: [{ file: "a" }, { file: "b" }],
+      items: [
+        {
+          item: { name: "a", text: "A" },
+          rectified: true,
+          skipped: false,
+          failed: false,
+          result: { file: "a" },
+        },
+        { item: { name: "b" }, rectified: true, skipped: false, failed: false, result: { file: "b" } },
+        { item: { name: "c" }, rectified: false, skipped: true, failed: false, result: null },
+      ],
+    },
+    empty: { rectified: false, skipped: true, failed: false, result: [], items: [] },
   });
   refused(await apply(write("a", "", { forEach: "{'text'}" })), 1, '"forEach" must be a list');
   refused(await apply(write("a", "", { forEach: "{Array(100001).fill(0)}" })), 1, "the limit is 100,000");

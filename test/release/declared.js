@@ -109,6 +109,7 @@ export function schemaReader(root) {
   function alternatives(schema) {
     if (!schema) return [];
     if (schema.$ref) return alternatives(root.definitions[schema.$ref.split("/").at(-1)]);
+    if (schema.if && schema.else) return [schema.then, schema.else].flatMap(alternatives);
     if (schema.if) return alternatives({ ...schema.if, ...schema.then });
     if (schema.anyOf) return schema.anyOf.flatMap(alternatives);
     if (schema.allOf && !schema.type) return schema.allOf.flatMap(alternatives);

@@ -1,6 +1,6 @@
 import { dirname, join } from "node:path";
 import type { Changes } from "../changes.ts";
-import { explain } from "../errors.ts";
+import { explain, Missing } from "../errors.ts";
 import type { Processes } from "../processes.ts";
 import {
   type Attributes,
@@ -256,11 +256,9 @@ export class Files {
 
   #needParent(path: string, real: string): void {
     const parent = this.#disk.entry(dirname(real));
-    if (!parent)
-      throw new Error(
-        `Cannot make ${path}: its folder ${dirname(real)} does not exist. Assert DirectoryExists first`,
-      );
-    if (parent.type !== "directory") throw wrongType(dirname(real), parent, "directory");
+    const fact = `Cannot make ${path}: its folder ${dirname(real)} does not exist`;
+    if (!parent) this.#context.changes.needUnlessComing(new Missing(fact, "Assert DirectoryExists first"));
+    else if (parent.type !== "directory") throw wrongType(dirname(real), parent, "directory");
   }
 
   async #change(

@@ -204,6 +204,8 @@ export class PreviewDisk implements Disk {
   }
 
   #needFolder(path: string): void {
+    // `Files` has let it pass, as an unknown change may bring the folder.
+    if (!this.entry(dirname(path))) return;
     const obstacle = this.#writeObstacle(dirname(path));
     const hint = process.geteuid?.() === 0 ? "" : `. ${BECOME_HINT} if it needs more rights`;
     if (obstacle) throw new Unknowable(`A real run could not write in ${dirname(path)}: ${obstacle}${hint}`);

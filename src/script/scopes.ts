@@ -1,0 +1,34 @@
+import { type Plan, withInnerSteps } from "./plan.ts";
+import type { Handler } from "./steps.ts";
+
+type Scripts = Pick<Plan, "scripts">;
+
+/** A handler, and the index of the script that declares it. */
+export type DeclaredHandler = Handler & { script: number };
+
+/** The scripts of one scope, in the plan's order: a part or, without one, the shared scripts, with those they use that are no parts. */
+export function scriptsOfScope({ scripts }: Scripts, part: number | undefined): number[] {
+  const isPart = (index: number): boolean => scripts[index]?.params !== undefined;
+  const shared = (): number[] => [scripts.length - 1, ...scripts.flatMap(({ includes }) => includes)];
+  const found = new Set(part === undefined ? shared().filter((index) => !isPart(index)) : [part]);
+  for (const index of found)
+    for (const used of Object.values(scripts[index]?.uses ?? {})) if (!isPart(used)) found.add(used);
+  return [...found].sort((a, b) => a - b);
+}
+
+/** In the order in which they run. */
+export function handlersOfScope(plan: Scripts, part: number | undefined): DeclaredHandler[] {
+  return scriptsOfScope(plan, part).flatMap(
+    (script) => plan.scripts[script]?.handlers.map((handler) => ({ ...handler, script })) ?? [],
+  );
+}
+
+/** The variables that the scripts of a scope can define. */
+export function variablesOfScope(plan: Scripts, part: number | undefined): Set<string> {
+  const names = scriptsOfScope(plan, part).flatMap((index) => {
+    const { params = [], vars = [], steps = [] } = plan.scripts[index] ?? {};
+    const set = withInnerSteps(steps).flatMap((step) => (step.kind === "set" ? step.values : []));
+    return [...params.map(({ name }) => name), ...[...vars, ...set].map(([name]) => name)];
+  });
+  return new Set(names);
+}

@@ -1,6 +1,6 @@
 import { dirname } from "node:path";
 import { Asserter, arg } from "../../src/sdk/index.ts";
-import { stripComponentsArg, UNPACKING_NOTES, unpackedOwnerArg } from "./unpack-arguments.ts";
+import { sparingArgs, stripComponentsArg, UNPACKING_NOTES, unpackedOwnerArg } from "./unpack-arguments.ts";
 import { Unpacker } from "./unpacker.ts";
 
 export class TarFileExtracted extends Asserter({
@@ -15,6 +15,7 @@ export class TarFileExtracted extends Asserter({
       .optional(),
     stripComponents: stripComponentsArg(),
     owner: unpackedOwnerArg(),
+    ...sparingArgs,
   },
   example: { file: "/opt/app-1.4.tar.gz", toDirectory: "/opt/app", stripComponents: 1 },
 }) {

@@ -23,3 +23,23 @@ export const UNPACKING_NOTES =
   "Missing files are added to a volume that is mounted below `toDirectory`, but a change to one that is there is an " +
   "error, and the mount point keeps its owner and mode. It is an error too if a system folder such as `/etc` would " +
   "go to a user, or be opened or closed to users.";
+
+export const sparingArgs = {
+  exclude: arg
+    .oneOrMany(
+      arg
+        .line(
+          "Globs for what is neither unpacked nor compared. One with a `/` is matched against the path below " +
+            "`toDirectory`, and one without against a name at any depth.",
+        )
+        .check((glob) => /^[^!]/.test(glob), 'must not be empty or start with "!"')
+        .map((glob) => glob.replace(/^\.\//, "/")),
+    )
+    .optional(),
+  creates: arg
+    .tree(
+      "If this path exists, the assertion holds and the archive is not needed. A relative one starts at " +
+        "`toDirectory`. Name a file of the archive: it is written last, so an interrupted run is finished by the next.",
+    )
+    .optional(),
+};

@@ -1,8 +1,12 @@
 import type { DeclaredAsserter } from "../../src/sdk/asserter.ts";
 import { claimAll, type Want } from "../../src/sdk/claims.ts";
+import { limitMatching } from "../../src/sdk/matching.ts";
 import type { MemberReader, Unpacking, UnpackRequest } from "../../src/system/archives/unpacking.ts";
+import type { Resolved } from "../../src/system/files/resolve.ts";
 
-type Caller = DeclaredAsserter<Omit<UnpackRequest, "toDirectory">>;
+type Caller = DeclaredAsserter<
+  Omit<UnpackRequest, "toDirectory" | "excluded"> & { exclude?: string[]; creates?: string }
+>;
 
 /** All that unpacking a tar and a zip have in common. */
 export class Unpacker {
@@ -17,10 +21,17 @@ export class Unpacker {
 
   async holds(read: MemberReader): Promise<boolean> {
     const { system, args } = this.#caller;
+    if (this.#sign()?.entry) return true;
     if (!system.files.find(args.file, "file"))
       throw this.#caller.errorAt("file", `${args.file} does not exist`);
     const { Unpacking } = await import("../../src/system/archives/unpacking.ts");
-    this.#unpacking = await Unpacking.plan(system, read, { ...args, toDirectory: this.#toDirectory });
+    this.#unpacking = await Unpacking.plan(system, read, {
+      ...args,
+      toDirectory: this.#toDirectory,
+      excluded: await this.#excluder(),
+    });
+    // Later assertions may change what is unpacked only once.
+    if (args.creates) return this.#unpacking.isDone;
     const { items } = this.#unpacking;
     const wants = items.map(({ item, path, attributes, rewrites }): Want => {
       const target = item.type === "link" ? item.target : undefined;
@@ -36,7 +47,26 @@ export class Unpacker {
   }
 
   async rectify(): Promise<void> {
-    await this.#unpacking?.carryOut();
+    await this.#unpacking?.carryOut(this.#sign()?.path);
+  }
+
+  /** What `creates` names. */
+  #sign(): Resolved | undefined {
+    const { system, args } = this.#caller;
+    if (!args.creates) return undefined;
+    const isRelative = !/^(\/|~(\/|$))/.test(args.creates);
+    return system.files.resolve(isRelative ? `${this.#toDirectory}/${args.creates}` : args.creates, false);
+  }
+
+  async #excluder(): Promise<UnpackRequest["excluded"]> {
+    const { container, args } = this.#caller;
+    const { exclude } = args;
+    if (!exclude) return undefined;
+    const { matcher } = await import("../../src/system/archives/globs.ts");
+    return (paths) =>
+      limitMatching(container, "exclude", paths.join().length * exclude.length, () =>
+        paths.filter(matcher(exclude)),
+      );
   }
 
   result(): unknown {

@@ -1,5 +1,5 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
-import { stripComponentsArg, UNPACKING_NOTES, unpackedOwnerArg } from "./unpack-arguments.ts";
+import { sparingArgs, stripComponentsArg, UNPACKING_NOTES, unpackedOwnerArg } from "./unpack-arguments.ts";
 import { Unpacker } from "./unpacker.ts";
 
 export class ZipFileUnzipped extends Asserter({
@@ -12,6 +12,7 @@ export class ZipFileUnzipped extends Asserter({
     toDirectory: arg.tree("Where to unpack it; made if missing."),
     stripComponents: stripComponentsArg(),
     owner: unpackedOwnerArg(),
+    ...sparingArgs,
   },
   example: { file: "/opt/site.zip", toDirectory: "/srv/www", owner: "www-data:www-data" },
 }) {

@@ -2,12 +2,13 @@ import { blockComment, markerPart, withoutMarker } from "../../src/sdk/block-arg
 import { FileEdit } from "../../src/sdk/file-edit.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
+import { anchorArgs, anchorFlaw, anchorOf } from "./anchor-arguments.ts";
 
 export class FileBlockExists extends Asserter({
   summary: "A file has a named block of lines.",
   notes:
     "The block stands between the lines `# BEGIN TROWEL name` and `# END TROWEL name`. A new one is added at " +
-    "the end, and an old one is changed where it stands. A missing file is made. If a marker is missing, " +
+    "the end, or by `before` or `after`, and an old one is changed where it stands. A missing file is made. If a marker is missing, " +
     "doubled or inside another block, the assertion fails and the file stays as it is.",
   args: {
     file: asFile(arg.path("The file.")),
@@ -16,14 +17,19 @@ export class FileBlockExists extends Asserter({
       .check((text) => !text.includes("\0"), "must not contain a NUL character")
       .unlisted(),
     comment: blockComment(),
+    ...anchorArgs("block"),
+    owner: arg.owner(),
+    mode: arg.mode(),
     validate: arg.validate(),
   },
+  rule: anchorFlaw,
   example: { file: "/etc/hosts", name: "databases", contents: "10.0.0.5 db1\n10.0.0.6 db2\n" },
 }) {
   readonly #edit = new FileEdit(this.container, this.args, {
     kind: "block",
     block: { name: this.args.name, comment: this.args.comment },
     contents: this.args.contents,
+    anchor: anchorOf(this.args),
   });
 
   async assert(): Promise<boolean> {

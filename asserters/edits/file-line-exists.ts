@@ -1,13 +1,17 @@
 import { FileEdit } from "../../src/sdk/file-edit.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
+import { groupsFlaw } from "../../src/system/text/replacing.ts";
+import { anchorArgs, anchorFlaw, anchorOf } from "./anchor-arguments.ts";
 
 export class FileLineExists extends Asserter({
   summary: "A file has a line.",
   notes:
-    "`line` replaces the whole of the first line that matches `regex`; later matches stay. A match that is " +
+    "`line` replaces the whole of the first line that matches `regex`, or of those that `match` picks. A match that is " +
     "commented out with `#`, `;` or `//` is replaced only when there is no other. With no match, `line` is " +
-    "added at the end. A missing file is made. `$1` and `$&` in `line` are plain text.",
+    "added at the end, or by `before` or `after`. A line that is there is never moved. A missing file is made.\n\n" +
+    "`$1` and `$&` in `line` are plain text, unless `useGroups` is set. Then `regex` must match a line, and must " +
+    "match the new line too and give it unchanged. Anything else is an error.",
   args: {
     file: asFile(arg.path("The file.")),
     line: arg
@@ -15,7 +19,22 @@ export class FileLineExists extends Asserter({
       .check((line) => line !== "", "must not be empty")
       .unlisted(),
     regex: arg.regex("Finds the line to replace. It is tried on each line by itself.").optional(),
+    match: arg.oneOf("Which of the matching lines to replace.", ["first", "last", "all"]).default("first"),
+    useGroups: arg
+      .boolean("Fills in `$1` to `$9`, `$<name>` and `$&` in `line` from the match. `$$` is a plain `$`.")
+      .default(false),
+    ...anchorArgs("line"),
+    owner: arg.owner(),
+    mode: arg.mode(),
     validate: arg.validate(),
+  },
+  rule(args) {
+    const { line, regex, match, useGroups } = args;
+    if (!regex && (useGroups || match !== "first"))
+      return `needs the argument "regex" with "${useGroups ? "useGroups" : "match"}"`;
+    if (!regex || !useGroups) return anchorFlaw(args);
+    if (anchorOf(args)) return 'never adds a line with "useGroups", so it has no use for "before" or "after"';
+    return groupsFlaw("line", line, regex);
   },
   example: { file: "/etc/ssh/sshd_config", line: "PermitRootLogin no", regex: "^#?PermitRootLogin " },
 }) {
@@ -23,6 +42,9 @@ export class FileLineExists extends Asserter({
     kind: "line",
     line: this.args.line,
     regex: this.args.regex?.source,
+    match: this.args.match,
+    useGroups: this.args.useGroups,
+    anchor: anchorOf(this.args),
   });
 
   async assert(): Promise<boolean> {

@@ -1,7 +1,7 @@
 import { claim } from "../../src/sdk/claims.ts";
-import { Asserter, arg } from "../../src/sdk/index.ts";
+import { Asserter } from "../../src/sdk/index.ts";
 import { wrongType } from "../../src/system/files/files.ts";
-import { refuseRemoval } from "./is-gone.ts";
+import { refuseRemoval, removable } from "./is-gone.ts";
 
 export class DirectoryDeleted extends Asserter({
   summary: "A directory does not exist.",
@@ -11,14 +11,7 @@ export class DirectoryDeleted extends Asserter({
     "these, and a directory with a mount point in it.",
   assertsAbsence: true,
   args: {
-    directory: arg
-      .tree("The directory to remove.")
-      .check((path) => !/^\/+$/.test(path), "must not be the root directory")
-      .check(
-        (path) => !/(^|\/)\.\.?\/*$/.test(path),
-        'must not end in "." or "..": name the directory itself',
-      )
-      .alias("path"),
+    directory: removable("The directory to remove.").alias("path"),
   },
   example: { directory: "/srv/old-site" },
 }) {

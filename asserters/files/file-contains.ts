@@ -1,8 +1,7 @@
-import { claimBytes } from "../../src/sdk/claims.ts";
 import { FileEdit } from "../../src/sdk/file-edit.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
-import { makeFileHold } from "../../src/system/files/managed-file.ts";
+import { mannerArgs, mannerFlaw, WholeFile } from "../../src/sdk/whole-file.ts";
 
 export class FileContains extends Asserter({
   summary: "A file is, or contains, some text.",
@@ -23,24 +22,32 @@ export class FileContains extends Asserter({
     owner: arg.owner(),
     mode: arg.mode(),
     validate: arg.validate(),
+    ...mannerArgs,
   },
-  rule({ position, regex }) {
+  rule(args) {
+    const { position, regex, ifMissing, replaceLink } = args;
+    if (position !== "all" && (ifMissing || replaceLink))
+      return `takes "${ifMissing ? "ifMissing" : "replaceLink"}" only for a whole file, and position is "${position}"`;
     if (position !== "all" && !regex) return `needs the argument "regex" when position is "${position}"`;
     if (position === "all" && regex) {
       return 'would replace the whole file and ignore "regex". Set position to "before", "after" or "over"';
     }
-    return undefined;
+    return mannerFlaw(args);
   },
   example: { file: "/etc/ssh/sshd_config", contents: "Port 22", position: "over", regex: "^#?Port .*" },
 }) {
   readonly #edit = this.#placing();
+  readonly #whole = new WholeFile(this.container, this.args.file, this.args);
 
   async assert(): Promise<boolean> {
-    return this.#edit?.isMade() ?? claimBytes(this.container, this.args, Buffer.from(this.args.contents));
+    if (this.#edit) return this.#edit.isMade();
+    return this.#whole.holds((file) => this.system.files.hasBytes(file, Buffer.from(this.args.contents)));
   }
 
   async rectify(): Promise<void> {
-    await (this.#edit?.make() ?? makeFileHold(this.system, this.args, Buffer.from(this.args.contents)));
+    if (this.#edit) return this.#edit.make();
+    const { file, contents } = this.args;
+    await this.#whole.make((options) => this.system.files.write(file, Buffer.from(contents), options));
   }
 
   #placing(): FileEdit | undefined {

@@ -1,7 +1,6 @@
-import { claim } from "../../src/sdk/claims.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
-import { hasAttributes } from "../../src/system/files/disk.ts";
+import { mannerArgs, mannerFlaw, WholeFile } from "../../src/sdk/whole-file.ts";
 
 export class FileCopied extends Asserter({
   summary: "A file has the same content as another on the same host.",
@@ -12,29 +11,28 @@ export class FileCopied extends Asserter({
     toFile: asFile(arg.path("The copy.")),
     owner: arg.owner(),
     mode: arg.mode(),
+    ...mannerArgs,
   },
+  rule: mannerFlaw,
   example: { fromFile: "/etc/app/defaults.conf", toFile: "/etc/app/app.conf" },
 }) {
-  #sameContent = false;
+  readonly #whole = new WholeFile(this.container, this.args.toFile, this.args);
 
   async assert(): Promise<boolean> {
-    const { files, accounts } = this.system;
-    const { fromFile, toFile } = this.args;
-    const attributes = await accounts.attributes(this.args);
-    if (!files.find(fromFile, "file")) throw this.errorAt("fromFile", `${fromFile} does not exist`);
-    const copy = files.find(toFile, "file");
-    this.#sameContent = copy !== undefined && (await files.haveSameContent(fromFile, toFile));
-    const holds = copy !== undefined && this.#sameContent && hasAttributes(copy, attributes);
-    const content = { isWhole: true, rewrites: !this.#sameContent };
-    return claim(this.container, { path: toFile, type: "file", ...content, ...attributes }, holds);
+    const { files } = this.system;
+    const { fromFile, toFile, ifMissing } = this.args;
+    const isKept = ifMissing && files.find(toFile, "file");
+    if (!isKept && !files.find(fromFile, "file"))
+      throw this.errorAt("fromFile", `${fromFile} does not exist`);
+    return this.#whole.holds(() => files.haveSameContent(fromFile, toFile));
   }
 
   async rectify(): Promise<void> {
-    const { files, accounts } = this.system;
+    const { files } = this.system;
     const { fromFile, toFile } = this.args;
-    const attributes = await accounts.attributes(this.args);
-    if (this.#sameContent) return files.setAttributes(toFile, attributes);
-    const newMode = files.need(fromFile, "file").entry.mode & 0o775;
-    await files.write(toFile, { copyOf: fromFile }, { ...attributes, newMode });
+    await this.#whole.make((options) => {
+      const newMode = files.need(fromFile, "file").entry.mode & 0o775;
+      return files.write(toFile, { copyOf: fromFile }, { ...options, newMode });
+    });
   }
 }

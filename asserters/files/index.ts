@@ -5,3 +5,4 @@ export { FileCopied } from "./file-copied.ts";
 export { FileDeleted } from "./file-deleted.ts";
 export { FileExists } from "./file-exists.ts";
 export { FilesDeleted } from "./files-deleted.ts";
+export { PathDeleted } from "./path-deleted.ts";

@@ -1,7 +1,16 @@
 import type { Container } from "../../src/sdk/asserter.ts";
 import { claimAll, type Want } from "../../src/sdk/claims.ts";
+import { arg } from "../../src/sdk/index.ts";
+import type { Shape } from "../../src/sdk/shape.ts";
 import type { Resolved } from "../../src/system/files/resolve.ts";
 import type { System } from "../../src/system/system.ts";
+
+/** A path that is removed with all that is below it. */
+export const removable = (description: string): Shape<string> =>
+  arg
+    .tree(description)
+    .check((path) => !/^\/+$/.test(path), "must not be the root directory")
+    .check((path) => !/(^|\/)\.\.?\/*$/.test(path), 'must not end in "." or "..": name the directory itself');
 
 /** Throws if the host, or undo, cannot do without what is there. */
 export async function refuseRemoval(system: System, name: string, { path, entry }: Resolved): Promise<void> {

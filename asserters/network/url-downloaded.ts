@@ -1,7 +1,8 @@
-import { claim } from "../../src/sdk/claims.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
-import { hasAttributes } from "../../src/system/files/disk.ts";
+import { WholeFile } from "../../src/sdk/whole-file.ts";
+import { digestOf } from "../../src/system/files/disk.ts";
 import { shownUrl } from "../../src/system/http/address.ts";
+import { digestParts } from "../../src/system/http/digest.ts";
 import { headersArg, loginEnvironment, urlArg } from "./http-arguments.ts";
 import { relayed } from "./relayed.ts";
 
@@ -11,6 +12,7 @@ export class UrlDownloaded extends Asserter({
     "No request is made when the file has the digest already, nor in a preview. The bytes are kept as served, and " +
     "are checked before they take the old file's place. Redirects are followed. A server that is silent for 60 s is " +
     "a failure.\n\n" +
+    "Without `digest`, the URL and every redirect must be HTTPS, and a file that exists holds, whatever is in it.\n\n" +
     "`http_proxy`, `https_proxy` and `no_proxy` (domains, addresses and ranges) are read from the login user's " +
     "environment, also under `become`. Certificates are checked against the host's own store, or `SSL_CERT_FILE`, " +
     "and `SSL_CERT_DIR`. A host with no store gets Mozilla's list.\n\n" +
@@ -22,41 +24,49 @@ export class UrlDownloaded extends Asserter({
   args: {
     url: urlArg(),
     digest: arg
-      .text("The SHA-256 of the content, in hex.")
-      .check((value) => /^[\da-f]{64}$/i.test(value), "must be a SHA-256: 64 hex digits, as sha256sum prints")
-      .map((value) => value.toLowerCase()),
+      .text("The digest of the content, in hex, as `sha256:…` or `sha512:…`. A SHA-256 may be bare.")
+      .check(
+        (value) => /^((sha256:)?[\da-f]{64}|sha512:[\da-f]{128})$/i.test(value),
+        'must be a SHA-256: 64 hex digits, as sha256sum prints. Or it is "sha512:" and 128 of them',
+      )
+      .map((value) => value.toLowerCase().replace("sha256:", ""))
+      .optional(),
     file: arg.path("Where to keep it."),
     owner: arg.owner(),
     mode: arg.mode(),
     headers: headersArg(),
     via: arg.oneOf("Which machine makes the request.", ["host", "controller"]).default("host"),
   },
+  rule: ({ url, digest }) =>
+    digest || new URL(url).protocol === "https:"
+      ? undefined
+      : 'needs the argument "digest", unless "url" starts with https://',
   example: {
     url: "https://example.com/app-1.4.tar.gz",
     digest: "9f86d081884c7d659a2feaa0c55ad015a3bf4f1b2b0b822cd15d6c15b0f00a08",
     file: "/opt/app-1.4.tar.gz",
   },
 }) {
-  #hasContent = false;
+  readonly #whole = new WholeFile(this.container, this.args.file, {
+    ...this.args,
+    ifMissing: !this.args.digest,
+  });
 
   async assert(): Promise<boolean> {
-    const { files, accounts } = this.system;
-    const { file, digest } = this.args;
-    const attributes = await accounts.attributes(this.args);
-    const entry = files.find(file, "file");
-    this.#hasContent = entry !== undefined && (await files.digest(file)) === digest;
-    const holds = entry !== undefined && this.#hasContent && hasAttributes(entry, attributes);
-    const content = { isWhole: true, rewrites: !this.#hasContent };
-    return claim(this.container, { path: file, type: "file", ...content, ...attributes }, holds);
+    const { files, signal } = this.system;
+    return this.#whole.holds(async ({ path }) => {
+      const { algorithm, hex } = digestParts(this.args.digest ?? "");
+      const found =
+        algorithm === "sha256" ? files.digest(path) : digestOf(files.chunks(path), signal, algorithm);
+      return (await found) === hex;
+    });
   }
 
   async rectify(): Promise<void> {
-    const { files, accounts } = this.system;
     const { file, digest } = this.args;
-    const attributes = await accounts.attributes(this.args);
-    if (this.#hasContent) return files.setAttributes(file, attributes);
-    const content = { open: () => this.#fetch(), sha256: digest, unknown: "it is not downloaded yet" };
-    await files.write(file, content, attributes);
+    const sha256 = digest && digestParts(digest).algorithm === "sha256" ? digest : undefined;
+    const content = { open: () => this.#fetch(), sha256, unknown: "it is not downloaded yet" };
+    await this.#whole.make((options) => this.system.files.write(file, content, options));
   }
 
   async *#fetch(): AsyncGenerator<Buffer> {
@@ -71,6 +81,6 @@ export class UrlDownloaded extends Asserter({
 
   override result(): unknown {
     const { url, digest, file } = this.args;
-    return { url: shownUrl(url), digest, file };
+    return { url: shownUrl(url), ...(digest && { digest }), file };
   }
 }

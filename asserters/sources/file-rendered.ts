@@ -1,8 +1,7 @@
-import { claimBytes } from "../../src/sdk/claims.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
 import { render, sourceArg } from "../../src/sdk/sources.ts";
-import { makeFileHold } from "../../src/system/files/managed-file.ts";
+import { mannerArgs, mannerFlaw, WholeFile } from "../../src/sdk/whole-file.ts";
 import { SOURCE_NOTE, sourceOf } from "./source-of.ts";
 
 /** By assertion. Asserting again must see the same text, also if the template reads the clock or its own file. */
@@ -20,7 +19,9 @@ export class FileRendered extends Asserter({
     owner: arg.owner(),
     mode: arg.mode(),
     validate: arg.validate(),
+    ...mannerArgs,
   },
+  rule: mannerFlaw,
   example: {
     template: "templates/sudoers",
     file: "/etc/sudoers.d/deploy",
@@ -28,12 +29,16 @@ export class FileRendered extends Asserter({
     validate: ["visudo", "-cf", "%s"],
   },
 }) {
+  readonly #whole = new WholeFile(this.container, this.args.file, this.args);
+
   async assert(): Promise<boolean> {
-    return claimBytes(this.container, this.args, await this.#wanted());
+    return this.#whole.holds(async (file) => this.system.files.hasBytes(file, await this.#wanted()));
   }
 
   async rectify(): Promise<void> {
-    await makeFileHold(this.system, this.args, await this.#wanted());
+    await this.#whole.make(async (options) =>
+      this.system.files.write(this.args.file, await this.#wanted(), options),
+    );
   }
 
   async #wanted(): Promise<Buffer> {

@@ -1,8 +1,7 @@
-import { claim } from "../../src/sdk/claims.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
 import { sourceArg } from "../../src/sdk/sources.ts";
-import { hasAttributes } from "../../src/system/files/disk.ts";
+import { mannerArgs, mannerFlaw, WholeFile } from "../../src/sdk/whole-file.ts";
 import { SOURCE_NOTE, sourceOf } from "./source-of.ts";
 import { isUploaded, type SourceFile, transfer } from "./transfer.ts";
 
@@ -16,29 +15,24 @@ export class FileUploaded extends Asserter({
     toFile: asFile(arg.path("The file on the host. Its folder must exist.")),
     owner: arg.owner(),
     mode: arg.mode(),
+    ...mannerArgs,
   },
+  rule: mannerFlaw,
   example: { fromFile: "files/motd", toFile: "/etc/motd", mode: "0644" },
 }) {
-  /** Set if its content must be sent. */
-  #outdated: SourceFile | undefined;
+  readonly #whole = new WholeFile(this.container, this.args.toFile, this.args);
+  #source!: SourceFile;
 
   async assert(): Promise<boolean> {
-    const { files, accounts } = this.system;
-    const { toFile } = this.args;
-    const source = (await sourceOf(this, "fromFile", "file")).entries[0] as SourceFile;
-    const attributes = await accounts.attributes(this.args);
-    const now = files.find(toFile, "file");
-    this.#outdated = (await isUploaded(files, toFile, now, source)) ? undefined : source;
-    const holds = now !== undefined && !this.#outdated && hasAttributes(now, attributes);
-    const content = { isWhole: true, rewrites: this.#outdated !== undefined };
-    return claim(this.container, { path: toFile, type: "file", ...content, ...attributes }, holds);
+    this.#source = (await sourceOf(this, "fromFile", "file")).entries[0] as SourceFile;
+    return this.#whole.holds(({ path, entry }) => isUploaded(this.system.files, path, entry, this.#source));
   }
 
   async rectify(): Promise<void> {
     const { fromFile, toFile } = this.args;
-    const attributes = await this.system.accounts.attributes(this.args);
-    if (!this.#outdated) return this.system.files.setAttributes(toFile, attributes);
-    const upload = { index: 0, file: this.#outdated, to: toFile };
-    await transfer(this.container, { kind: "file", name: fromFile }, [upload], attributes);
+    const upload = { index: 0, file: this.#source, to: toFile };
+    await this.#whole.make((options) =>
+      transfer(this.container, { kind: "file", name: fromFile }, [upload], options),
+    );
   }
 }

@@ -1,7 +1,7 @@
 import type { Container } from "../../src/sdk/asserter.ts";
 import type { SourceEntry, SourceKind } from "../../src/sdk/sources.ts";
-import type { Attributes, Entry } from "../../src/system/files/disk.ts";
-import type { Files } from "../../src/system/files/files.ts";
+import type { Entry } from "../../src/system/files/disk.ts";
+import type { Files, WriteOptions } from "../../src/system/files/files.ts";
 
 export type SourceFile = Extract<SourceEntry, { type: "file" }>;
 
@@ -54,7 +54,7 @@ export async function transfer(
   { system, controller, script }: Container,
   source: { kind: SourceKind; name: string },
   uploads: Upload[],
-  attributes: Attributes,
+  options: WriteOptions,
 ): Promise<void> {
   let room = PREVIEWED_TOTAL_BYTES;
   const fetched = new Set<number>();
@@ -75,7 +75,7 @@ export async function transfer(
       await system.files.write(
         to,
         { open: () => splitter.take(size), sha256, size, unknown },
-        { ...attributes, newMode: mode & 0o775 & ~process.umask(), replaceLink: source.kind === "directory" },
+        { replaceLink: source.kind === "directory", ...options, newMode: mode & 0o775 & ~process.umask() },
       );
     }
   } finally {

@@ -1,6 +1,6 @@
 import path from "node:path";
 import { errorCode, Unknowable } from "../system/errors.ts";
-import { type Entry, hasAttributes } from "../system/files/disk.ts";
+import { type Entry, hasAttributes, letsMoreRead } from "../system/files/disk.ts";
 import type { Files } from "../system/files/files.ts";
 import type { PathChange, Seal, Snapshot } from "./format.ts";
 import type { PastRun } from "./past-run.ts";
@@ -85,11 +85,7 @@ function wouldExpose({ before, after, intent }: PathChange, now: Entry | undefin
   if (intent.rewrites || now?.type !== "file" || !before || !after?.times) return false;
   const isWritten =
     now.size !== after.size || Math.abs((now.times ?? after.times)[1] - after.times[1]) > 0.01;
-  const letsGroupIn = before.mode & 0o040 && before.gid !== now.gid && before.gid !== 0;
-  const letsOwnerIn = before.uid !== now.uid && before.uid !== 0;
-  return (
-    isWritten && !(now.mode & 0o004) && Boolean(before.mode & ~now.mode & 0o044 || letsGroupIn || letsOwnerIn)
-  );
+  return isWritten && letsMoreRead(before, now);
 }
 
 export interface Verdict {

@@ -27,6 +27,8 @@ export class RunLock {
     // Only Linux has a lock that writes nothing.
     if (this.#isPreview && process.platform !== "linux") return;
     this.#release = await acquireLock({ login: this.#login, holder: this.#holder, onWait, stop });
+    for (const trial of this.#isPreview ? [] : this.temporaries.trials())
+      await (await import("../system/files/trial.ts")).endTrial(trial);
     for (const journal of this.#isPreview ? [] : this.temporaries.clearLeftovers()) {
       const { dropLeftoverLinks } = await import("./leftover-links.ts");
       try {

@@ -3,7 +3,8 @@ import path from "node:path";
 import { explain, unless } from "../system/errors.ts";
 import { Folder, inFolderOf } from "../system/files/descriptors.ts";
 import { isTemporaryName, type TemporaryLog } from "../system/files/staged-file.ts";
-import { findStateFolders, makeStateFolder } from "./state-folder.ts";
+import type { Trial } from "../system/files/trial.ts";
+import { findStateFolders, makeStateFolder, syncFolder } from "./state-folder.ts";
 
 const FOLDER = "temporary";
 
@@ -30,12 +31,35 @@ export class Temporaries implements TemporaryLog {
   }
 
   add(file: string): void {
+    this.#append(file);
+  }
+
+  addTrial(trial: Trial): void {
+    const { path: list, fd } = this.#append(trial);
+    fs.fdatasyncSync(fd);
+    syncFolder(path.dirname(list));
+  }
+
+  /** Those of a killed run. Most of them have ended. */
+  trials(): Trial[] {
+    const lines = this.#lists().flatMap((list) => fs.readFileSync(list, "utf8").split("\n").slice(0, -1));
+    return lines.filter((line) => /^\{.*\}$/.test(line)).map((line) => JSON.parse(line) as Trial);
+  }
+
+  #lists(): string[] {
+    return findStateFolders(FOLDER)
+      .map((folder) => path.join(folder, this.#name))
+      .filter((list) => fs.existsSync(list));
+  }
+
+  #append(entry: string | Trial): { path: string; fd: number } {
     try {
       if (!this.#file) {
         const list = path.join(makeStateFolder(FOLDER), this.#name);
         this.#file = { path: list, fd: fs.openSync(list, "a", 0o600) };
       }
-      fs.appendFileSync(this.#file.fd, `${JSON.stringify(file)}\n`);
+      fs.appendFileSync(this.#file.fd, `${JSON.stringify(entry)}\n`);
+      return this.#file;
     } catch (error) {
       throw explain(error, "write in the state folder");
     }
@@ -43,15 +67,15 @@ export class Temporaries implements TemporaryLog {
 
   /** Gives the journals that the list names, which may have leftovers of their own. */
   clearLeftovers(): string[] {
-    const lists = findStateFolders(FOLDER).map((folder) => path.join(folder, this.#name));
-    return lists.filter((list) => fs.existsSync(list)).flatMap((list) => this.#clear(list));
+    return this.#lists().flatMap((list) => this.#clear(list));
   }
 
   #clear(list: string): string[] {
     const journals: string[] = [];
     for (const line of fs.readFileSync(list, "utf8").split("\n")) {
       try {
-        const file = JSON.parse(line) as string;
+        const file = JSON.parse(line) as string | Trial;
+        if (typeof file !== "string") continue;
         if (isTemporaryName(path.basename(file))) removeLeftover(file);
         else journals.push(file);
       } catch {

@@ -54,8 +54,9 @@ const name = (description: string): Shape<string> =>
 const path = (description: string): Shape<string> =>
   text(description).map(checkedPath).with({ type: "path" });
 
-/** A path at which a slip costs much, as all that is there or below it is deleted, changed or sent. */
-const tree = (description: string): Shape<string> => path(description).with({ tree: true });
+/** A path at which a slip costs much, as all that is there or below it is deleted, changed or sent. `when` names a boolean argument without which it is a plain path. */
+const tree = (description: string, when?: string): Shape<string> =>
+  path(description).with({ tree: when ?? true });
 
 function number(description: string, min = 0, max = Number.MAX_SAFE_INTEGER): Shape<number> {
   const range = max === Number.MAX_SAFE_INTEGER ? `${min} or more` : `from ${min} to ${max}`;
@@ -162,13 +163,9 @@ const command = (description: string): Shape<string[]> =>
 
 const validate = (): Shape<string[] | undefined> =>
   command(
-    "A program and its arguments, in which `%s` is the candidate file. If it fails, the old file stays.",
-  )
-    .check(
-      (words) => words.some((word) => word.includes("%s")),
-      'must contain "%s", which stands for the candidate file',
-    )
-    .optional();
+    "A program and its arguments, in which `%s` is the candidate file. Without `%s`, the file is checked in its " +
+      "place. If it fails, the old file stays.",
+  ).optional();
 
 /** A user or a group, by name or number. */
 function account(description: string): Shape<string | number> {

@@ -1,5 +1,4 @@
-import type { Attributes, Entry } from "../system/files/disk.ts";
-import type { ManagedFile } from "../system/files/managed-file.ts";
+import type { Attributes, Entry, TreeAttributes } from "../system/files/disk.ts";
 import { declareKey } from "../system/keys.ts";
 import type { TextEdit } from "../system/text/edits.ts";
 import type { Container } from "./asserter.ts";
@@ -19,6 +18,8 @@ export interface Want extends Attributes {
   validate?: string[];
   /** Of a directory: it holds nothing that the same assertion does not want. */
   isPruned?: boolean;
+  /** Of a directory: the owner and modes of all that is below it. */
+  tree?: TreeAttributes;
   /** Set-id and sticky bits may be added to `mode`. */
   isModeLoose?: boolean;
   /** The content was not as wanted, so the assertion wrote it. */
@@ -58,13 +59,4 @@ export async function claim(container: Container, want: Want, holds: boolean): P
   const wants = [{ ...want, path: container.system.files.absolute(want.path) }];
   await claimAll(container, wants, holds ? [] : wants);
   return holds;
-}
-
-/** Whether a file has exactly these bytes, and the owner and mode that are asked for. */
-export async function claimBytes(container: Container, wanted: ManagedFile, bytes: Buffer): Promise<boolean> {
-  const { files, accounts } = container.system;
-  const attributes = await accounts.attributes(wanted);
-  const holds = files.holds(wanted.file, bytes, attributes);
-  const rewrites = !holds && !files.holds(wanted.file, bytes);
-  return claim(container, { path: wanted.file, type: "file", isWhole: true, rewrites, ...attributes }, holds);
 }

@@ -9,6 +9,13 @@ import { isQuick, limitMatching } from "./matching.ts";
 import type { Earlier } from "./rivals.ts";
 import { ScriptError } from "./script-error.ts";
 
+/** The arguments of an edit that are regular expressions, by name. */
+function patternsOf(edit: TextEdit): [argument: string, source: string][] {
+  const patterns: [string, string][] =
+    "regex" in edit && edit.regex !== undefined ? [["regex", edit.regex]] : [];
+  return "anchor" in edit && edit.anchor ? [...patterns, [edit.anchor.side, edit.anchor.regex]] : patterns;
+}
+
 const editsOf = (earlier: Earlier[]): TextEdit[] => earlier.flatMap(({ want }) => want.edit ?? []);
 
 /**
@@ -103,7 +110,7 @@ export class FileEdit {
   }
 
   #read(exists: boolean): TextFile {
-    return exists || this.#edit.kind === "place"
+    return exists || this.#edit.kind === "place" || this.#edit.kind === "replace"
       ? readText(this.#container.system, this.#target.file)
       : decodeTextFile(Buffer.alloc(0));
   }
@@ -118,10 +125,12 @@ export class FileEdit {
   }
 
   #limited<T>(edits: TextEdit[], length: number, work: () => T): T {
-    const isSafe = (edit: TextEdit): boolean =>
-      !("regex" in edit) ||
-      edit.regex === undefined ||
-      isQuick(edit.regex, length + (edit.kind === "place" ? edit.contents.length : 0));
-    return edits.every(isSafe) ? work() : limitMatching(this.#container, "regex", length, work);
+    const risky = edits.flatMap((edit) => {
+      const most = length + (edit.kind === "place" ? edit.contents.length : 0);
+      // A replacement is matched again in its result, which may be far longer.
+      return patternsOf(edit).filter(([, source]) => edit.kind === "replace" || !isQuick(source, most));
+    });
+    const [argument] = risky.find(([, source]) => /\)[*+{]/.test(source)) ?? risky[0] ?? [];
+    return argument ? limitMatching(this.#container, argument, length, work) : work();
   }
 }

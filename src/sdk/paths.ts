@@ -21,7 +21,9 @@ export const asFile = (path: Shape<string>): Shape<string> =>
 export function refuseGaps(given: unknown, shapes: Shapes, gaps: Map<string, Gap[]>): void {
   for (const [key, value] of Object.entries(isRecord(given) ? given : {})) {
     const shape = shapes[key] ?? Object.values(shapes).find(({ parts }) => parts.alias === key);
-    for (const [index, path] of shape?.parts.tree ? [value].flat().entries() : []) {
+    const tree = shape?.parts.tree;
+    const isTree = typeof tree === "string" ? isRecord(given) && given[tree] : tree;
+    for (const [index, path] of isTree ? [value].flat().entries() : []) {
       const gap = typeof path === "string" && harmfulGap(path, gaps.get(path) ?? []);
       if (!gap) continue;
       const message =

@@ -1,4 +1,5 @@
 import { dirname } from "node:path";
+import { attributesBelow } from "../system/files/disk.ts";
 import type { KeyedValues } from "../system/keys.ts";
 import type { System } from "../system/system.ts";
 import type { Container } from "./asserter.ts";
@@ -8,6 +9,8 @@ export interface Earlier {
   claim: Claim;
   want: Want;
 }
+
+type Rivalry = [Earlier, path: string, about: string];
 
 /** The claims by real path, as far as the notes have been read. A run that changes nothing makes none. */
 const indexes = new WeakMap<KeyedValues, { position: number; byPath: Map<string, Earlier[]> }>();
@@ -81,7 +84,29 @@ function removerOf(byPath: Map<string, Earlier[]>, path: string): Earlier | unde
   return undefined;
 }
 
-function findRival(system: System, later: Want): [Earlier, path: string, about: string] | undefined {
+/** Between a directory that decides the owner and modes of its tree, and something in that tree. */
+function treeDisagreement({ tree }: Want, inner: Want): string | undefined {
+  if (!tree || !isSomething(inner)) return undefined;
+  return disagreement({ path: inner.path, ...attributesBelow(tree, inner.type, inner.mode) }, inner);
+}
+
+function treeRival(byPath: Map<string, Earlier[]>, path: string, later: Want): Rivalry | undefined {
+  for (let below = path; below !== dirname(below); below = dirname(below)) {
+    for (const earlier of byPath.get(dirname(below)) ?? []) {
+      const about = treeDisagreement(earlier.want, later);
+      if (about) return [earlier, path, about];
+    }
+  }
+  for (const [below, claims] of later.tree ? byPath : []) {
+    for (const earlier of below.startsWith(`${path}/`) ? claims : []) {
+      const about = treeDisagreement(later, earlier.want);
+      if (about) return [earlier, below, about];
+    }
+  }
+  return undefined;
+}
+
+function findRival(system: System, later: Want): Rivalry | undefined {
   const byPath = claimsByPath(system);
   const path = realPath(system, later);
   for (const earlier of byPath.get(path)?.toReversed() ?? []) {
@@ -91,7 +116,7 @@ function findRival(system: System, later: Want): [Earlier, path: string, about: 
   const { entry } = system.files.resolve(path, false);
   const remover = !entry && isSomething(later) && removerOf(byPath, path);
   if (remover) return [remover, path, "whether it exists"];
-  if (later.type !== "nothing" || entry?.type !== "directory") return undefined;
+  if (later.type !== "nothing" || entry?.type !== "directory") return treeRival(byPath, path, later);
   for (const [below, claims] of byPath) {
     const maker = below.startsWith(`${path}/`) && claims.find(({ want }) => isSomething(want));
     if (maker) return [maker, below, "whether it exists"];

@@ -56,8 +56,8 @@ export interface ShapeParts<T> {
   unlisted?: boolean;
   /** Names something beside the script, which the controller may serve to a host. */
   source?: "file" | "directory" | "template";
-  /** A path that is refused when an empty value has left a part of it empty. See `arg.tree`. */
-  tree?: boolean;
+  /** A path that is refused when an empty value has left a part of it empty. See `arg.tree`. A text names the argument that turns this on. */
+  tree?: boolean | string;
   /** The kind of thing that it names on the host, such as "service". See `System.named`. */
   subject?: string;
   /** For a `subject` that has several spellings, gives the one that its reverser uses. */

@@ -15,7 +15,7 @@ import { type Briefing, HostView, type Platform } from "./host-view.ts";
 
 interface Wanted {
   url: string;
-  digest: string;
+  digest?: string;
   headers?: Record<string, string>;
 }
 
@@ -114,7 +114,7 @@ export class Downloads {
       const value = (isRecord(whole) ? whole[name] : evaluate(member(args, name))) ?? undefined;
       return value === undefined ? undefined : shapes?.[name]?.parse(value);
     });
-    return via === "controller" && url && digest ? ({ url, digest, headers } as Wanted) : undefined;
+    return via === "controller" && url ? ({ url, digest, headers } as Wanted) : undefined;
   }
 }
 

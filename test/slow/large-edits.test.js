@@ -17,6 +17,12 @@ const EDITS = [
   [...placing("after", "^end\\n"), "k=3\nnew\nend\nnew\n"],
   ["FileBlockExists", { name: "n", contents: "b" }, `k=3\nnew\nend\nnew\n${block("b")}`],
   ["FileBlockDeleted", { name: "n" }, "k=3\nnew\nend\nnew\n"],
+  [
+    "FileLineExists",
+    { line: "$1!", regex: "^(new)", useGroups: true, match: "all" },
+    "k=3\nnew!\nend\nnew!\n",
+  ],
+  ["FileTextReplaced", { regex: "^(n)ew!", replacement: "$1o" }, "k=3\nno\nend\nno\n"],
 ];
 
 async function measured(script, options) {
@@ -63,6 +69,15 @@ test("several edits of 100 MB in one run stay under 500 MB", async () => {
   await measured(script, { cwd, flags: ["--assertOnly"] });
   await measured(script, { cwd });
   assert.ok(fs.readFileSync(path.join(cwd, "f"), "latin1").endsWith(`a\n${EDITS[4][2]}`));
+});
+
+test("a replacement in every line of 100 MB stays under 500 MB", async () => {
+  const cwd = scratch({ f: "abc\n".repeat(SIZE / 4) });
+  await measured(
+    { assert: "FileTextReplaced", with: { file: "f", regex: "a(b)", replacement: "$1x" } },
+    { cwd },
+  );
+  assert.ok(fs.readFileSync(path.join(cwd, "f")).equals(Buffer.alloc(SIZE, "bxc\n")));
 });
 
 test.run();

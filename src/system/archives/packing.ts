@@ -1,11 +1,11 @@
-import { basename, dirname, relative } from "node:path";
+import { basename, relative } from "node:path";
 import { type PassThrough, Readable } from "node:stream";
-import picomatch from "picomatch";
 import yazl from "yazl";
 import { digestOf, type Entry } from "../files/disk.ts";
 import { isTemporaryName } from "../files/staged-file.ts";
 import type { System } from "../system.ts";
 import { encodeLossless } from "../text/lossless.ts";
+import { ancestry, type Limit, matcher } from "./globs.ts";
 import { BadArchive } from "./member.ts";
 import { zipMembers } from "./zip.ts";
 
@@ -21,18 +21,6 @@ const TYPE_BITS = { file: 0o100000, directory: 0o40000, link: 0o120000, special:
 /** Links have other permissions on macOS than on Linux, and they mean nothing. */
 const permissionsOf = ({ type, mode }: Entry): number => (type === "link" ? 0o777 : mode & 0o777);
 
-function ancestry(name: string): string[] {
-  return name === "." ? [] : [name, ...ancestry(dirname(name))];
-}
-
-function matcher(globs: string[]): (name: string) => boolean {
-  const tests = globs.map((glob) => {
-    const matches = picomatch(glob.replace(/^\/|\/$/g, "") || "**", { dot: true });
-    return /\/./.test(glob) ? matches : (name: string) => matches(basename(name));
-  });
-  return (name) => ancestry(name).some((part) => tests.some((matches) => matches(part)));
-}
-
 /** The names that the globs select, with their folders. */
 function selected(names: string[], globs: string[]): Set<string> {
   const wanted = globs.filter((glob) => !glob.startsWith("!"));
@@ -47,7 +35,7 @@ export function choose(
   directory: string,
   zipFile: string,
   globs: string[],
-  limit: <T>(length: number, work: () => T) => T,
+  limit: Limit,
 ): Packed[] {
   const root = files.need(directory, "directory").path;
   const itself = [true, false].map((follow) => files.resolve(zipFile, follow).path);

@@ -26,6 +26,8 @@ export interface SurveyOptions {
   root: string;
   stripComponents: number;
   signal: AbortSignal | undefined;
+  /** Picks the paths below the target that are not to be unpacked. */
+  excluded?(paths: string[]): string[];
 }
 
 const LONGEST_NAME_BYTES = 255;
@@ -100,5 +102,6 @@ export async function survey(members: AsyncIterable<Member>, options: SurveyOpti
   }
   if (stripComponents > 0 && named.size === 0 && index >= 0)
     throw refusal(file, `a "stripComponents" of ${stripComponents} leaves nothing of it`);
+  for (const path of options.excluded?.([...named.keys()]) ?? []) named.delete(path);
   return { items: withFolders(named, file), leftOut };
 }

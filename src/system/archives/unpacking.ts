@@ -5,9 +5,9 @@ import type { System } from "../system.ts";
 import { type Differences, differences, safeMode, type Target } from "./differences.ts";
 import type { Member } from "./member.ts";
 import { Room } from "./room.ts";
-import { type Item, type Survey, survey } from "./survey.ts";
+import { type Item, type Survey, type SurveyOptions, survey } from "./survey.ts";
 
-export interface UnpackRequest {
+export interface UnpackRequest extends Pick<SurveyOptions, "excluded"> {
   file: string;
   toDirectory: string;
   stripComponents: number;
@@ -43,12 +43,13 @@ export class Unpacking {
 
   static async plan(system: System, read: MemberReader, request: UnpackRequest): Promise<Unpacking> {
     const { files, accounts, signal } = system;
-    const { file, toDirectory, stripComponents } = request;
+    const { file, toDirectory, stripComponents, excluded } = request;
     const owner = await accounts.attributes({ owner: request.owner });
     files.find(toDirectory, "directory");
     const root = files.resolve(toDirectory).path;
     const found =
-      surveys.get(system) ?? (await survey(read(system, file), { file, root, stripComponents, signal }));
+      surveys.get(system) ??
+      (await survey(read(system, file), { file, root, stripComponents, signal, excluded }));
     surveys.set(system, found);
     const target = { file, root, owner };
     return new Unpacking(system, read, target, await differences(system, found.items, target), found.leftOut);
@@ -77,10 +78,13 @@ export class Unpacking {
       }));
   }
 
-  async carryOut(): Promise<void> {
+  /** The file at the real path `last` is written after all else, as the sign that the work is complete. */
+  async carryOut(last?: string): Promise<void> {
     const { files } = this.#system;
     const { root, owner } = this.#target;
-    const { folders, hardLinks, attributes, links } = this.#todo;
+    const { folders, contents, hardLinks, attributes, links } = this.#todo;
+    const waits = (path: string): boolean =>
+      path === last && !hardLinks.some(({ existing }) => existing === path);
     this.#needRoom();
     if (!files.find(root, "directory")) await files.makeDirectory(root, owner);
     for (const { path, entry, mode } of folders) {
@@ -88,12 +92,13 @@ export class Unpacking {
       const inherited = files.need(dirname(path), "directory").entry.mode & 0o2000;
       await files.makeDirectory(this.#unmoved(path, true), { ...owner, mode: mode && mode | inherited });
     }
-    await this.#writeContents();
+    await this.#writeContents(new Map([...contents].filter(([, { path }]) => !waits(path))));
     for (const { path, existing } of hardLinks)
       await files.makeHardLink(this.#unmoved(path), this.#unmoved(existing, true));
     for (const { path, wanted } of attributes) await files.setAttributes(this.#unmoved(path), wanted, false);
-    // Last, so that nothing can be written through them.
+    // After the files, so that nothing can be written through them.
     for (const { path, target } of links) await files.makeLink(this.#unmoved(path), target, owner);
+    await this.#writeContents(new Map([...contents].filter(([, { path }]) => waits(path))));
   }
 
   #needRoom(): void {
@@ -105,9 +110,8 @@ export class Unpacking {
     for (const { path, entry } of links) room.claim(path, 0, entry && 0);
   }
 
-  async #writeContents(): Promise<void> {
+  async #writeContents(contents: Differences["contents"]): Promise<void> {
     const { file, owner } = this.#target;
-    const { contents } = this.#todo;
     let left = contents.size;
     if (left === 0) return;
     let index = 0;

@@ -3,7 +3,7 @@ import { basename, dirname } from "node:path";
 import { promisify } from "node:util";
 import { unless } from "../errors.ts";
 import { decodeLossless, nativePath } from "../text/lossless.ts";
-import type { Attributes, Chunks } from "./disk.ts";
+import type { Attributes, Chunks, Entry } from "./disk.ts";
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW, O_NONBLOCK } = fs.constants;
 const CHUNK_BYTES = 256 << 10;
@@ -130,4 +130,14 @@ export async function writeChunks(fd: number, chunks: Chunks, from = 0, write = 
     write(fd, chunk, position);
     position += chunk.length;
   }
+}
+
+/** Throws if an open file is not the one that was looked at, but a hard link that someone has put in its place. */
+export function refuseSwapped(fd: number, path: string, { inode }: Pick<Entry, "inode">): void {
+  const stats = fs.fstatSync(fd, { bigint: true });
+  const isStranger = !stats.isDirectory() && stats.nlink > 1 && inode !== `${stats.dev}:${stats.ino}`;
+  // A link that was removed again once it was open no longer counts in `nlink`.
+  const actual = pathOf(fd) ?? path;
+  if (isStranger || (actual !== path && actual.endsWith(" (deleted)") && stats.nlink > 0))
+    throw new Error(`${path} was replaced while Trowel was working on it`);
 }

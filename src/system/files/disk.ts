@@ -62,6 +62,8 @@ export interface Staged {
   candidate?: string;
   /** Whether the old file gets the new content, rather than giving way to a new file. */
   inPlace?: boolean;
+  /** Has the new content at the path while `check` runs, and then puts back what was there. A preview has none. */
+  onTrial?(check: () => Promise<void>): Promise<void>;
   commit(): Promise<void>;
   /** Removes what is left, after a commit too. */
   discard(): void;
@@ -112,8 +114,8 @@ export function mergeAttributes(entry: Entry, wanted: Attributes): Required<Attr
   return { uid, gid, mode: wanted.mode ?? (changesHands ? entry.mode & ~SET_ID_BITS : entry.mode) };
 }
 
-export async function digestOf(chunks: Chunks, signal?: AbortSignal): Promise<string> {
-  const hash = process.getBuiltinModule("node:crypto").createHash("sha256");
+export async function digestOf(chunks: Chunks, signal?: AbortSignal, algorithm = "sha256"): Promise<string> {
+  const hash = process.getBuiltinModule("node:crypto").createHash(algorithm);
   for await (const chunk of chunks) {
     signal?.throwIfAborted();
     hash.update(chunk);
@@ -124,4 +126,23 @@ export async function digestOf(chunks: Chunks, signal?: AbortSignal): Promise<st
 export function chunksOf(disk: Disk, content: Content): Chunks {
   if (Buffer.isBuffer(content)) return [content];
   return "copyOf" in content ? disk.chunks(content.copyOf) : content.open();
+}
+
+/** What a directory wants of all that is below it. */
+export interface TreeAttributes extends Attributes {
+  fileMode?: number;
+}
+
+/** One entry's share of them. Without `fileMode` a file gets `mode`, with `x` only if its owner could run it. */
+export function attributesBelow(tree: TreeAttributes, type: string | undefined, oldMode = 0): Attributes {
+  const { uid, gid, mode, fileMode } = tree;
+  if (type !== "file") return { uid, gid, mode: type === "directory" ? mode : undefined };
+  return { uid, gid, mode: fileMode ?? (mode && mode & (oldMode & 0o100 ? 0o777 : 0o666)) };
+}
+
+/** Whether the owner and mode of `then` would let anyone read a file who cannot `now`. */
+export function letsMoreRead(then: Required<Attributes>, now: Required<Attributes>): boolean {
+  const letsGroupIn = then.mode & 0o040 && then.gid !== now.gid && then.gid !== 0;
+  const letsOwnerIn = then.uid !== now.uid && then.uid !== 0;
+  return !(now.mode & 0o004) && Boolean(then.mode & ~now.mode & 0o044 || letsGroupIn || letsOwnerIn);
 }

@@ -10,13 +10,14 @@ import {
   type Entry,
   hasAttributes,
   type NewAttributes,
+  type Staged,
   type WriteRequest,
 } from "./disk.ts";
 import { findMountPoint } from "./mounts.ts";
 import { type Resolved, resolvePath } from "./resolve.ts";
 
 export interface WriteOptions extends WriteRequest {
-  /** An argument list in which `%s` is the candidate file. If it fails, the old file stays. */
+  /** An argument list in which `%s` is the candidate file. Without one, the file is checked in its place. If it fails, the old file stays. */
   validate?: string[];
   /** Takes the place of a link at this path, instead of writing through it. */
   replaceLink?: boolean;
@@ -84,12 +85,13 @@ export class Files {
     return this.#attempt(`list ${path}`, () => this.#disk.list(this.need(path, "directory").path));
   }
 
-  /** Everything below a directory, parents first, by real path. Links are not followed. */
-  walk(path: string): { path: string; entry: Entry }[] {
+  /** Everything below a directory, parents first, by real path. Links are not followed, nor is what `skips` picks. */
+  walk(path: string, skips?: (path: string) => boolean): { path: string; entry: Entry }[] {
     const found: { path: string; entry: Entry }[] = [];
     const visit = (folder: string): void => {
       for (const name of this.#attempt(`list ${folder}`, () => this.#disk.list(folder))) {
         const child = join(folder, name);
+        if (skips?.(child)) continue;
         const entry = this.#attempt(`look at ${child}`, () => this.#disk.entry(child));
         if (entry) found.push({ path: child, entry });
         if (entry?.type === "directory") visit(child);
@@ -126,10 +128,16 @@ export class Files {
   holds(path: string, bytes: Buffer, attributes: Attributes = {}): boolean {
     const { path: real, entry } = this.resolve(path);
     if (entry && entry.type !== "file") throw wrongType(path, entry, "file");
+    return (
+      entry !== undefined && hasAttributes(entry, attributes) && this.hasBytes({ path: real, entry }, bytes)
+    );
+  }
+
+  /** Like `holds`, for a file that has been resolved. */
+  hasBytes({ path, entry }: { path: string; entry: Entry }, bytes: Buffer): boolean {
     // Files under /proc give their size as 0.
-    if (!entry || !hasAttributes(entry, attributes) || (entry.size !== bytes.length && entry.size !== 0))
-      return false;
-    return this.#attempt(`read ${path}`, () => this.#disk.read(real)).equals(bytes);
+    if (entry.size !== bytes.length && entry.size !== 0) return false;
+    return this.#attempt(`read ${path}`, () => this.#disk.read(path)).equals(bytes);
   }
 
   async haveSameContent(first: string, second: string): Promise<boolean> {
@@ -151,7 +159,7 @@ export class Files {
           throw new Error(`The new content of ${path} has the SHA-256 ${staged.sha256}, not ${expected}`);
         }
         const { candidate } = staged;
-        if (options.validate && candidate) await this.#validate(path, options.validate, candidate);
+        if (options.validate && candidate) await this.#validate(path, options.validate, staged);
         await this.#context.changes.toPath(
           real,
           entry,
@@ -172,15 +180,18 @@ export class Files {
     }
   }
 
-  async #validate(path: string, command: string[], candidate: string): Promise<void> {
-    await this.#context.processes
-      .run(command.map((word) => word.split("%s").join(candidate)))
-      .catch((error: Error) => {
-        throw new Error(
-          `The new ${path} did not pass validate, so it was not put in place. ${error.message}`,
-          { cause: error },
-        );
+  async #validate(path: string, command: string[], staged: Staged): Promise<void> {
+    const isInPlace = !command.some((word) => word.includes("%s"));
+    const check = async (): Promise<void> => {
+      const words = command.map((word) => word.split("%s").join(staged.candidate));
+      await this.#context.processes.run(words).catch((error: Error) => {
+        const outcome = isInPlace ? "was taken back" : "was not put in place";
+        throw new Error(`The new ${path} did not pass validate, so it ${outcome}. ${error.message}`, {
+          cause: error,
+        });
       });
+    };
+    await (isInPlace ? staged.onTrial?.(check) : check());
   }
 
   /** Makes a directory and its missing parents. Only the directory itself gets the attributes. */
@@ -222,6 +233,15 @@ export class Files {
   async setAttributes(path: string, attributes: Attributes, follow = true): Promise<void> {
     const { path: real, entry } = this.resolve(path, follow);
     if (!entry) throw new Error(`${path} does not exist`);
+    await this.setAttributesOf({ path: real, entry }, attributes, path);
+  }
+
+  /** Like `setAttributes`, for something that has been resolved and vetted. */
+  async setAttributesOf(
+    { path: real, entry }: { path: string; entry: Entry },
+    attributes: Attributes,
+    path = real,
+  ): Promise<void> {
     if (hasAttributes(entry, attributes)) return;
     const changesOwner = !hasAttributes(entry, { ...attributes, mode: undefined });
     try {

@@ -10,6 +10,7 @@ import {
   pathOf,
   READ_FLAGS,
   readChunks,
+  refuseSwapped,
   withDescriptor,
 } from "./descriptors.ts";
 import {
@@ -187,6 +188,7 @@ export class RealDisk implements Disk {
         return;
       }
       withDescriptor(fd, () => {
+        refuseSwapped(fd, path, entry);
         applyAttributes(fd, attributes);
         unless(["EINVAL", "ENOTSUP"], () => fs.fsyncSync(fd));
       });

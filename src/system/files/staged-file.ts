@@ -25,12 +25,15 @@ import {
   type WriteRequest,
 } from "./disk.ts";
 import { hasSelinux, needLabel } from "./labels.ts";
+import type { Trial } from "./trial.ts";
 
 const { O_RDWR, O_WRONLY, O_CREAT, O_EXCL, O_NOFOLLOW, O_NONBLOCK } = fs.constants;
 
 /** Hears of temporary files, so that those of a killed run can be cleared by the next. */
 export interface TemporaryLog {
   add(path: string): void;
+  /** Durably, so that the next run can end a trial that a crash has cut short. */
+  addTrial(trial: Trial): void;
 }
 
 export function temporaryName(): string {
@@ -193,6 +196,17 @@ export class StagedFile implements Staged {
       .split("\n")
       .slice(1)
       .some((line) => !line.includes("com.apple.provenance"));
+  }
+
+  async onTrial(check: () => Promise<void>): Promise<void> {
+    const { onTrial } = await import("./trial.ts");
+    const candidate = {
+      file: this.#temporary,
+      fd: this.#fd,
+      sha256: this.sha256,
+      attributes: this.#attributes,
+    };
+    await onTrial(this.#path, candidate, this.#log, check);
   }
 
   async commit(): Promise<void> {

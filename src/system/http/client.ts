@@ -16,6 +16,8 @@ export interface HttpRequest {
   patienceSeconds?: number;
   /** Statuses that are the answer, although they redirect. */
   stopAt?: number[];
+  /** For content that nothing else vouches for. It holds for each redirect too. */
+  isHttpsOnly?: boolean;
 }
 
 export interface HttpResponse {
@@ -153,6 +155,10 @@ async function ask(url: URL, request: HttpRequest): Promise<HttpResponse & { loc
 export async function get(request: HttpRequest): Promise<HttpResponse> {
   let url = new URL(request.url);
   for (let count = 0; count <= MOST_REDIRECTS; count++) {
+    if (request.isHttpsOnly && url.protocol !== "https:")
+      throw new Error(
+        `Cannot fetch ${shownUrl(request.url)}: it leads to ${url.origin}, which is not HTTPS. Give a "digest"`,
+      );
     const response = await ask(url, request);
     const { status, location } = response;
     if (!location || !REDIRECTS.includes(status) || request.stopAt?.includes(status)) return response;

@@ -18,8 +18,15 @@ export function holdsMarker(text: string): boolean {
   return MARKER.test(text);
 }
 
-function marker(edge: "BEGIN" | "END", { name, comment }: Block): string {
+export function marker(edge: "BEGIN" | "END", { name, comment }: Block): string {
   return `${comment} ${edge} TROWEL ${name}${COMMENT_ENDS.get(comment) ?? ""}`;
+}
+
+/** The extent of the block that a line is part of, or else of the line. What is put inside a block would not last. */
+export function aroundBlock(text: string, line: LineSpan): Pick<LineSpan, "start" | "next"> {
+  const begin = text.lastIndexOf(" BEGIN TROWEL ", line.end);
+  const end = begin < 0 ? -1 : text.indexOf(" END TROWEL ", begin);
+  return end < line.start ? line : { start: lineAround(text, begin).start, next: lineAround(text, end).next };
 }
 
 /** The first two lines that hold nothing but this marker. */
@@ -58,12 +65,12 @@ function locate(text: string, block: Block): { begin: LineSpan; end: LineSpan } 
   return { begin, end };
 }
 
-/** The text with `contents` between the block's markers. A new block goes at the end. */
-export function withBlock(text: string, block: Block, contents: string): string {
+/** The text with `contents` between the block's markers. `add` places a new block. */
+export function withBlock(text: string, block: Block, contents: string, add = appendLines): string {
   if (holdsMarker(contents)) throw new Error("The contents of a block must not hold a block's marker");
   const wanted = splitLines(contents).map((line) => line.text);
   const found = locate(text, block);
-  if (!found) return appendLines(text, [marker("BEGIN", block), ...wanted, marker("END", block)].join("\n"));
+  if (!found) return add(text, [marker("BEGIN", block), ...wanted, marker("END", block)].join("\n"));
 
   const { begin, end } = found;
   let old = begin;

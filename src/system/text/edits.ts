@@ -1,13 +1,16 @@
+import { type Anchor, addBeside } from "./anchors.ts";
 import { type Block, withBlock, withoutBlock } from "./blocks.ts";
-import { withLine, withoutLines } from "./lines.ts";
-import { isPlaced, type Position, place } from "./placement.ts";
+import { type LineOptions, withLine, withoutLines } from "./lines.ts";
+import { appendLines, isPlaced, type Position, place } from "./placement.ts";
+import { isReplaced, replaced } from "./replacing.ts";
 import type { TextFile } from "./text-file.ts";
 
 /** An edit as plain data, so that a later assertion can try it again. A `regex` is its source. */
 export type TextEdit =
-  | { kind: "line"; line: string; regex?: string }
+  | ({ kind: "line"; line: string; regex?: string; anchor?: Anchor } & Omit<LineOptions, "add">)
   | { kind: "noLine"; line?: string; regex?: string }
-  | { kind: "block"; block: Block; contents: string }
+  | { kind: "block"; block: Block; contents: string; anchor?: Anchor }
+  | { kind: "replace"; regex: string; replacement: string }
   | { kind: "noBlock"; block: Block }
   | Placing;
 
@@ -27,7 +30,28 @@ function placing({ text, adapt }: TextFile, edit: Placing, earlier: TextEdit[]):
   return [text, adapt(contents), new RegExp(regex, "m"), position, neighbours];
 }
 
+function adder(anchor: Anchor | undefined, earlier: TextEdit[]): typeof appendLines {
+  if (!anchor) return appendLines;
+  const siblings = earlier.flatMap((other) =>
+    "anchor" in other && other.anchor?.regex === anchor.regex
+      ? [other.kind === "line" ? other.line : other.block]
+      : [],
+  );
+  return (text, lines) => addBeside(text, lines, anchor, siblings);
+}
+
+function needLines(text: string): void {
+  if (text.includes("\0"))
+    throw new Error("It is binary, or UTF-16 without a byte-order mark. Convert it to UTF-8 first");
+  if (!text.includes("\n") && /\r[^\r]/.test(text))
+    throw new Error("Its lines end in a carriage return alone. Convert them to LF or CRLF first");
+}
+
 export function isEdited(file: TextFile, edit: TextEdit, earlier: TextEdit[]): boolean {
+  if (edit.kind === "replace") {
+    needLines(file.text);
+    return isReplaced(file.text, edit.regex, file.adapt(edit.replacement));
+  }
   return edit.kind === "place"
     ? isPlaced(...placing(file, edit, earlier))
     : applyEdit(file, edit, earlier) === file.text;
@@ -37,17 +61,19 @@ export function isEdited(file: TextFile, edit: TextEdit, earlier: TextEdit[]): b
 export function applyEdit(file: TextFile, edit: TextEdit, earlier: TextEdit[]): string {
   if (edit.kind === "place") return place(...placing(file, edit, earlier));
   const { text } = file;
-  if (text.includes("\0"))
-    throw new Error("It is binary, or UTF-16 without a byte-order mark. Convert it to UTF-8 first");
-  if (!text.includes("\n") && /\r[^\r]/.test(text))
-    throw new Error("Its lines end in a carriage return alone. Convert them to LF or CRLF first");
+  needLines(text);
   switch (edit.kind) {
     case "line":
-      return withLine(text, edit.line, edit.regex === undefined ? undefined : new RegExp(edit.regex, "m"));
+      return withLine(text, edit.line, edit.regex === undefined ? undefined : new RegExp(edit.regex, "m"), {
+        ...edit,
+        add: adder(edit.anchor, earlier),
+      });
+    case "replace":
+      return replaced(text, edit.regex, file.adapt(edit.replacement));
     case "noLine":
       return withoutLines(text, lineTest(edit));
     case "block":
-      return withBlock(text, edit.block, edit.contents);
+      return withBlock(text, edit.block, edit.contents, adder(edit.anchor, earlier));
     case "noBlock":
       return withoutBlock(text, edit.block);
   }

@@ -1,4 +1,6 @@
 import { appendLines } from "./placement.ts";
+import { expander } from "./replacing.ts";
+import { Splices } from "./splices.ts";
 
 export interface Line {
   text: string;
@@ -16,7 +18,6 @@ export interface LineSpan {
 
 const COMMENTED_OUT = /^\s*(#|;|\/\/)/;
 const [LF, CR] = [10, 13];
-const PIECES_AT_ONCE = 4096;
 
 function nextLine(text: string, from: number): number {
   return text.charCodeAt(from) === LF ? from + 1 : text.indexOf("\n", from) + 1 || text.length;
@@ -78,33 +79,63 @@ export function findLine(text: string, test: (line: string) => boolean): LineSpa
   return span;
 }
 
-/** The text with `line` in the place of the first match, or else at the end. A setting comes before a comment. */
-export function withLine(text: string, line: string, regex?: RegExp): string {
-  let place: { start: number; end: number } | undefined;
+export interface LineOptions {
+  match?: "first" | "last" | "all";
+  /** `line` names groups of the regex. */
+  useGroups?: boolean;
+  /** Places the line when nothing matches. */
+  add?: typeof appendLines;
+}
+
+/** Gives what a line should be, or undefined if it is not one that is looked for. */
+function rewriter(line: string, regex?: RegExp, useGroups = false): (each: string) => string | undefined {
+  if (!useGroups) return (each) => (each === line || regex?.test(each) ? line : undefined);
+  const expand = expander(line);
+  return (each) => {
+    const match = regex?.exec(each);
+    return match ? expand(match) : undefined;
+  };
+}
+
+/** The text with `line` in the place of the chosen matches, or else added. A setting comes before a comment. */
+export function withLine(text: string, line: string, regex?: RegExp, options: LineOptions = {}): string {
+  const { match = "first", useGroups, add = appendLines } = options;
+  const rewrite = rewriter(line, regex, useGroups);
+  const splices = new Splices(text);
+  const change = (start: number, end: number): void => {
+    const old = text.slice(start, end);
+    const wanted = rewrite(old) ?? old;
+    if (wanted === old) return;
+    if (rewrite(wanted) !== wanted)
+      throw new Error(
+        'With "useGroups", "regex" must match the new line too and give it unchanged, or the next run could not recognise it',
+      );
+    splices.replace(start, end, wanted);
+  };
+  let place: { start: number; end: number; isSetting: boolean } | undefined;
   search(
     text,
-    (each) => each === line || Boolean(regex?.test(each)),
+    (each) => rewrite(each) !== undefined,
     (start, end) => {
       const each = text.slice(start, end);
-      const isSetting = each === line || !COMMENTED_OUT.test(each);
-      if (isSetting || !place) place = { start, end };
-      return isSetting;
+      const isSetting = !COMMENTED_OUT.test(each) || each === rewrite(each);
+      if (isSetting && match === "all") change(start, end);
+      if (isSetting || !place || (match === "last" && !place.isSetting)) place = { start, end, isSetting };
+      return isSetting && match === "first";
     },
   );
-  if (!place) return appendLines(text, line);
-  const { start, end } = place;
-  return text.slice(start, end) === line ? text : text.slice(0, start) + line + text.slice(end);
+  if (!place && useGroups)
+    throw new Error('No line matches "regex", so there are no groups to make "line" from');
+  if (!place) return add(text, line);
+  if (match !== "all" || !place.isSetting) change(place.start, place.end);
+  return splices.result;
 }
 
 export function withoutLines(text: string, isUnwanted: (line: string) => boolean): string {
-  let [kept, from] = ["", 0];
-  let pieces: string[] = [];
+  const splices = new Splices(text);
   search(text, isUnwanted, (start, _, next) => {
-    if (start > from) pieces.push(text.slice(from, start));
-    from = next;
-    // A short piece takes many times its length until it is joined.
-    if (pieces.length === PIECES_AT_ONCE) [kept, pieces] = [kept + pieces.join(""), []];
+    splices.replace(start, next, "");
     return false;
   });
-  return from === 0 ? text : pieces.reduce((all, piece) => all + piece, kept) + text.slice(from);
+  return splices.result;
 }

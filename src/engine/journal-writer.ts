@@ -101,6 +101,7 @@ export class JournalWriter {
         if (lost) recording.warn(`The change to ${path} is not reversible: ${lost}`);
         return settle;
       },
+      afterChange: async (outcome) => (await this.#open()).addOutcome(outcome),
       expectRemoval: async (doomed) => (await this.#open()).expectRemoval(doomed),
       beforeChange: async (change) => {
         if (typeof change.undo === "object")

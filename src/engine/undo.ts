@@ -98,6 +98,7 @@ class Undoing {
 
     let isWhole = true;
     const stuck: string[] = [];
+    const gone = new Set(changes.flatMap(({ brought = [] }) => brought));
     for (const change of waiting.filter(({ isReplay }) => !isReplay).reverse()) {
       if (stop?.aborted) return "interrupted";
       const { path } = change;
@@ -110,6 +111,7 @@ class Undoing {
         // The other changes are still worth reversing.
         isWhole = false;
         if (path) stuck.push(path);
+        for (const subject of change.brought ?? []) gone.delete(subject);
       }
     }
 
@@ -118,9 +120,11 @@ class Undoing {
       changes.find(({ subject, wasActive }) => subject === wanted && wasActive !== undefined)?.wasActive ===
       false;
     let handlersHold = true;
-    for (const { runner, index, isReplay, subject } of waiting) {
+    for (const { runner, index, isReplay, subject, mentions = [] } of waiting) {
       if (stop?.aborted) return "interrupted";
       if (!isReplay || wasIdle(subject)) continue;
+      // An instance, such as getty@tty1, comes with its template.
+      if ([subject ?? "", ...mentions].some((one) => gone.has(one.replace(/@.*/, "@")))) continue;
       const { status, asserter, handler, result, reason, diff, error } = await runner.replay(
         run,
         index,

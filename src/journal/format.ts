@@ -82,7 +82,7 @@ export interface Seal {
 
 export type Line =
   | JournalEntry
-  | { kind: "made"; after: Snapshot | null }
+  | { kind: "made"; after: object | null }
   /** The change before this line did not happen after all. */
   | { kind: "unmade" }
   /** Part of the run is in this user's own journal. */

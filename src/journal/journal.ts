@@ -162,6 +162,11 @@ export class Journal {
     else if (this.#own === "nothing") this.#own = "nothing to reverse";
   }
 
+  /** Completes the last entry. */
+  addOutcome(after: object): void {
+    this.#log.append({ kind: "made", after }, true);
+  }
+
   /** Ends the journal. `say` hears of earlier runs that are evicted. */
   close({ end, spared }: Closing, say: (text: string) => void): Holding {
     const parts = [this.#own, ...this.#users.values()];

@@ -15,6 +15,8 @@ export interface Listed extends Target {
   step: number;
   isReplay: boolean;
   isUndone: boolean;
+  /** Of a command that is run again: the programs and services that its words may name. */
+  mentions?: string[];
   /** What an earlier undo could not restore. */
   shortfall?: string;
 }
@@ -22,6 +24,17 @@ export interface Listed extends Target {
 export function shortfallOf({ incomplete, result, reason }: Reversed): string | undefined {
   const subject = result.path ?? Object.values(result).join(" ");
   return incomplete ? `${subject}: ${reason}` : undefined;
+}
+
+function mentionsOf(replay: Replay): string[] {
+  const { command = [] } = Object(replay.with) as { command?: string | string[] };
+  const [first = "", ...rest] = [command]
+    .flat()
+    .join(" ")
+    .split(/[\s;&|]+/);
+  const program = path.basename(first);
+  const services = /^(systemctl|service|invoke-rc\.d)$/.test(program) ? rest : [];
+  return [`program:${program}`, ...services.map((name) => `service:${name.replace(/\.service$/, "")}`)];
 }
 
 const irreversible: Reverser<Irreversible> = {
@@ -72,7 +85,7 @@ export class Reversal {
     for (const [index, { kind, step, data }] of this.log.entries.entries()) {
       const isReplay = kind === "replay";
       const target = isReplay
-        ? { subject: this.replay(index).subject }
+        ? { subject: this.replay(index).subject, mentions: mentionsOf(this.replay(index)) }
         : (await this.#reverserOf(kind)).target?.(data);
       const { undone } = this.log;
       listed.push({

@@ -44,6 +44,8 @@ export interface Change {
   mayChangeAnything?: boolean;
   /** How undo takes it back. By default it is listed as not reversible. */
   undo?: UndoEntry | "nothing to undo";
+  /** With an `undo` entry: what turned out to happen, also after a failure. It becomes `after` in the entry's data. */
+  outcome?(): Promise<object | undefined>;
 }
 
 export type Settle = (isMade: boolean) => Promise<void>;
@@ -55,6 +57,7 @@ export interface Recorder {
   /** These are about to be removed one by one. */
   expectRemoval?(doomed: { path: string; entry: Entry }[]): Promise<void>;
   beforeChange(change: Change): Promise<void>;
+  afterChange?(outcome: object): Promise<void>;
 }
 
 export interface ChangesContext {
@@ -136,6 +139,9 @@ export class Changes {
       return await act();
     } finally {
       cache.clear();
+      // Without it, undo goes by what was expected.
+      const outcome = await change.outcome?.().catch(() => undefined);
+      if (outcome) await recorder?.afterChange?.(outcome);
     }
   }
 

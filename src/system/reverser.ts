@@ -23,6 +23,8 @@ export interface Target {
   subject?: string;
   /** Whether the subject was at work before. If it was not, it has no old configuration to pick up. */
   wasActive?: boolean;
+  /** The subjects that came with the change and go with it, so that no handler is run again for them. */
+  brought?: string[];
 }
 
 /** Takes back one kind of change. `Data` is stored in journals, so its fields can be added to and never changed. */

@@ -3,6 +3,7 @@ import type { Reverser } from "./reverser.ts";
 /** The kinds of change that undo can take back, beside those to files. The names are stored in journals. */
 export const REVERSERS = {
   tree: () => import("./files/tree-reverser.ts"),
+  packages: () => import("./packages/reverser.ts"),
   service: () => import("./services/reverser.ts"),
 };
 

@@ -17,6 +17,16 @@ export const KEEP_EDITS = ["--force-confdef", "--force-confold"];
 
 export const aptOptions = (...settings: string[]): string[] => settings.flatMap((setting) => ["-o", setting]);
 
+export const APT_GET = [
+  "apt-get",
+  "-qy",
+  ...aptOptions("APT::Cmd::Pattern-Only=true", "Dpkg::Use-Pty=false", "APT::Get::AutomaticRemove=false"),
+  ...aptOptions("APT::Get::Purge=false", ...KEEP_EDITS.map((option) => `Dpkg::Options::=${option}`)),
+];
+
+/** Where there is no "name+", apt would install "name". */
+export const exactName = (name: string): string => (name.endsWith("+") ? `${name}:native` : name);
+
 /** A failure shows apt's own reason, without the options that are the same every time. */
 export class AptError extends CommandError {
   constructor(command: string[], result: RunResult) {

@@ -2,8 +2,10 @@ import { errorMessage } from "../errors.ts";
 import { declareKey } from "../keys.ts";
 import type { System } from "../system.ts";
 import {
+  APT_GET,
   AptError,
   aptOptions,
+  exactName,
   fetchLists,
   KEEP_EDITS,
   lacksLists,
@@ -20,6 +22,7 @@ import {
   type Simulation,
   type Transaction,
 } from "./manager.ts";
+import type { Restorer } from "./restorer.ts";
 
 const DPKG = declareKey<Map<string, DpkgEntry>>("dpkg");
 const MARKS = "/var/lib/apt/extended_states";
@@ -60,7 +63,7 @@ export class Apt implements PackageManager {
   }
 
   /** By name as apt spells it, which is with the architecture only for a foreign package. */
-  #entries(): Promise<Map<string, DpkgEntry>> {
+  entries(): Promise<Map<string, DpkgEntry>> {
     const { changes, processes } = this.#system;
     return changes.look(DPKG, async () => {
       const entries = await queryDpkg(processes);
@@ -92,7 +95,7 @@ export class Apt implements PackageManager {
           'It has only small letters, digits and "+-.", and does not end in "-"',
       );
     }
-    const entries = [...(await this.#entries()).values()];
+    const entries = [...(await this.entries()).values()];
     const native = entries.find((entry) => entry.name === "dpkg")?.arch;
     const [name = "", arch = native] = spec.split(":");
     const fits = (entry: DpkgEntry): boolean =>
@@ -115,7 +118,7 @@ export class Apt implements PackageManager {
   }
 
   async installed(): Promise<string[]> {
-    return [...(await this.#entries())].filter(([, { status }]) => status !== "leftovers").map(([id]) => id);
+    return [...(await this.entries())].filter(([, { status }]) => status !== "leftovers").map(([id]) => id);
   }
 
   async owners(files: string[]): Promise<string[]> {
@@ -132,19 +135,14 @@ export class Apt implements PackageManager {
 
   async #command(transaction: Transaction, ...flags: string[]): Promise<string[]> {
     const { verb, names, version, without = [], pending = [], removes } = transaction;
-    const torn = [...(await this.#entries()).values()].filter(({ isTorn }) => isTorn).map(({ name }) => name);
+    const torn = [...(await this.entries()).values()].filter(({ isTorn }) => isTorn).map(({ name }) => name);
     const isRepair = verb === "install" && names.some((name) => torn.includes(name.replace(/:.*/, "")));
-    // Where there is no "name+", apt would install "name".
-    const exact = (name: string): string => (name.endsWith("+") ? `${name}:native` : name);
     const spec = (name: string, wanted: string | undefined): string =>
-      wanted ? `${name}=${wanted.replace(/^0:/, "")}` : exact(name);
+      wanted ? `${name}=${wanted.replace(/^0:/, "")}` : exactName(name);
     // "install" also takes removals, which is how a preview tries one together with pending installs.
     const isMixed = verb !== "install" && pending.length > 0;
     return [
-      "apt-get",
-      "-qy",
-      ...aptOptions("APT::Cmd::Pattern-Only=true", "Dpkg::Use-Pty=false", "APT::Get::AutomaticRemove=false"),
-      ...aptOptions(...KEEP_EDITS.map((option) => `Dpkg::Options::=${option}`)),
+      ...APT_GET,
       ...(version || pending.length > 0 ? ["--allow-downgrades"] : []),
       ...(isRepair ? aptOptions("APT::Get::ReInstall=true") : []),
       ...(verb === "install" && removes?.length === 0 ? aptOptions("APT::Get::Remove=false") : []),
@@ -152,7 +150,7 @@ export class Apt implements PackageManager {
       isMixed ? "install" : verb,
       ...pending.map((other) => spec(other.name, other.version)),
       ...names.map((name) => spec(name, version) + (isMixed ? "-" : "")),
-      ...without.map((name) => `${exact(name)}-`),
+      ...without.map((name) => `${exactName(name)}-`),
     ];
   }
 
@@ -162,7 +160,7 @@ export class Apt implements PackageManager {
     const result = await system.processes.run(command, { accept: "any" });
     if (result.exitCode === 0) {
       const versions = parseSimulation(result.stdout);
-      const mayLeave = system.previewing && transaction.verb !== "purge";
+      const mayLeave = system.previewing || transaction.verb === "purge";
       const leftovers = mayLeave ? await this.#leftovers(versions) : [];
       return { versions, leftovers, marksDependencies: true };
     }
@@ -203,18 +201,22 @@ export class Apt implements PackageManager {
     });
   }
 
+  async restorer(): Promise<Restorer> {
+    return new (await import("./apt-restorer.ts")).AptRestorer(this.#system, this);
+  }
+
   async markManual(names: string[]): Promise<void> {
     await runWhenUnlocked(this.#system, ["apt-mark", "manual", ...names]);
   }
 
   async perform(transaction: Transaction): Promise<void> {
-    await this.#run(await this.#command(transaction)).catch((error: unknown) => {
+    await this.run(await this.#command(transaction)).catch((error: unknown) => {
       throw withAdvice(error);
     });
   }
 
   /** apt refuses to work until what a killed dpkg began is finished. */
-  async #run(command: string[]): Promise<void> {
+  async run(command: string[]): Promise<void> {
     try {
       await runWhenUnlocked(this.#system, command);
     } catch (error) {

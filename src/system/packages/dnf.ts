@@ -11,6 +11,7 @@ import {
   type Simulation,
   type Transaction,
 } from "./manager.ts";
+import type { Restorer } from "./restorer.ts";
 
 const INSTALLED = declareKey<Rpm[]>("rpm");
 
@@ -79,29 +80,22 @@ export class Dnf implements PackageManager {
     },
     fetch: async (name) => {
       const alone = ["--disablerepo=*", `--enablerepo=${name}`, `--setopt=${name}.skip_if_unavailable=False`];
-      await this.#dnf(...alone, "clean", "expire-cache");
-      await this.#dnf(...alone, "makecache");
+      await this.run(...alone, "clean", "expire-cache");
+      await this.run(...alone, "makecache");
     },
   };
 
   #installed(): Promise<Rpm[]> {
-    const { changes, processes } = this.#system;
-    return changes.look(INSTALLED, async () => {
-      const command = [
-        "rpm",
-        "--query",
-        "--all",
-        "--nodigest",
-        "--nosignature",
-        "--queryformat",
-        QUERY_FORMAT,
-      ];
-      const result = await processes.run(command);
-      // rpm exits with 0 also when it cannot open its database.
-      if (/^error: /m.test(result.stderr))
-        throw new CommandError(["rpm", "--query", "--all"], result, "failed");
-      return parseRpms(result.stdout);
-    });
+    return this.#system.changes.look(INSTALLED, () => this.query());
+  }
+
+  async query(): Promise<Rpm[]> {
+    const command = ["rpm", "--query", "--all", "--nodigest", "--nosignature", "--queryformat", QUERY_FORMAT];
+    const result = await this.#system.processes.run(command);
+    // rpm exits with 0 also when it cannot open its database.
+    if (/^error: /m.test(result.stderr))
+      throw new CommandError(["rpm", "--query", "--all"], result, "failed");
+    return parseRpms(result.stdout);
   }
 
   async find(name: string): Promise<Package> {
@@ -129,14 +123,26 @@ export class Dnf implements PackageManager {
     return stdout.match(/^\S+$/gm) ?? [];
   }
 
-  async simulate(transaction: Transaction): Promise<Simulation> {
+  async restorer(): Promise<Restorer> {
+    return new (await import("./dnf-restorer.ts")).DnfRestorer(this.#system, this);
+  }
+
+  /** Runs dnf so that it changes nothing. */
+  ask(...words: string[]): Promise<RunResult> {
     const { processes, previewing } = this.#system;
     const offline = previewing ? ["--cacheonly"] : [];
-    const command = [this.#program, "--assumeno", WAIT, ...offline, ...wordsOf(transaction)];
-    const result = await processes.run(command, { accept: "any" });
+    return processes.run([this.#program, "--assumeno", WAIT, ...offline, ...words], { accept: "any" });
+  }
+
+  simulate(transaction: Transaction): Promise<Simulation> {
+    return this.simulateWords(wordsOf(transaction));
+  }
+
+  async simulateWords(words: string[]): Promise<Simulation> {
+    const result = await this.ask(...words);
     const versions = parseTable(result.stdout);
     if (result.exitCode === 0 || versions.size > 0) return { versions };
-    const failure = new CommandError(command, result);
+    const failure = new CommandError([this.#program, ...words], result);
     return { versions, failure, doubt: `A preview has only what dnf knows now: ${result.stderr.trim()}` };
   }
 
@@ -145,14 +151,14 @@ export class Dnf implements PackageManager {
   }
 
   async fetchLists(): Promise<void> {
-    await this.#dnf("clean", "expire-cache");
+    await this.run("clean", "expire-cache");
   }
 
   async perform(transaction: Transaction): Promise<void> {
-    await this.#dnf(...wordsOf(transaction));
+    await this.run(...wordsOf(transaction));
   }
 
-  #dnf(...words: string[]): Promise<RunResult> {
+  run(...words: string[]): Promise<RunResult> {
     const { processes, signal } = this.#system;
     return whenUnlocked(
       () => processes.run([this.#program, "-y", WAIT, ...words]),
@@ -175,7 +181,7 @@ function wordsOf({ verb, names, version, without = [], pending = [] }: Transacti
 }
 
 /** The version goes between the name and the architecture, which may only follow a release. */
-function withVersion(name: string, version: string | undefined): string {
+export function withVersion(name: string, version: string | undefined): string {
   if (!version) return name;
   const arch = ARCH.exec(name)?.[0] ?? "";
   const release = arch && !version.includes("-") ? "-*" : "";

@@ -9,7 +9,15 @@ export interface DpkgEntry extends Package {
   isTorn: boolean;
 }
 
-const FIELDS = ["Package", "Architecture", "db:Status-Status", "db:Status-Eflag", "Version", "Provides"];
+const FIELDS = [
+  "Package",
+  "Architecture",
+  "db:Status-Status",
+  "db:Status-Eflag",
+  "Version",
+  "Provides",
+  "db:Status-Want",
+];
 
 const STATUSES: Record<string, Package["status"]> = {
   installed: "installed",
@@ -28,12 +36,13 @@ export function parseDpkg(output: string): DpkgEntry[] {
     .split("\n")
     .filter(Boolean)
     .map((line) => {
-      const [name = "", arch = "", status = "", flag, version = "", provides = ""] = line.split("\t");
+      const [name = "", arch = "", status = "", flag, version = "", provides = "", want] = line.split("\t");
       return {
         name,
         arch,
         status: (flag === "ok" && STATUSES[status]) || "broken",
         versions: versionsOf(version),
+        isHeld: want === "hold",
         isTorn: status === "half-installed" || flag !== "ok",
         provides: provides.match(/(?<=^|, )[^\s,]+/g) ?? [],
       };

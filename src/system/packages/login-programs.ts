@@ -18,12 +18,15 @@ function ancestors(): string[] {
 }
 
 /** The programs without which this user could not log in the same way again, and become root. */
-export function loginPrograms({ login, user, isRemote, processes, files }: System): string[] {
+export function loginPrograms(
+  { login, user, isRemote, processes, files }: System,
+  shell = login.shell,
+): string[] {
   // sudo does not always stay as the parent of what it starts.
   const sudo = login.uid === user.uid ? undefined : processes.find("sudo");
   // Nor does sshd, under tmux or nohup.
   const sshd = isRemote ? processes.find("sshd") : undefined;
-  const programs = [login.shell, sudo, sshd, ...ancestors().filter((program) => GATEKEEPER.test(program))];
+  const programs = [shell, sudo, sshd, ...ancestors().filter((program) => GATEKEEPER.test(program))];
   const real = programs.flatMap((program) => (program ? [program, files.resolve(program).path] : []));
   // Where /bin leads to /usr/bin, a package may list either.
   return [...new Set(real.flatMap((path) => [path, path.replace(/^\/usr(?=\/s?bin\/)/, "")]))];

@@ -1,4 +1,5 @@
 import type { System } from "../system.ts";
+import type { Restorer } from "./restorer.ts";
 
 export interface Package {
   /**
@@ -12,6 +13,7 @@ export interface Package {
   holders?: string[];
   /** It came as a dependency, and an autoremove may take it. */
   isAutomatic?: boolean;
+  isHeld?: boolean;
 }
 
 export const ABSENT: Package = { status: "absent", versions: [] };
@@ -36,7 +38,7 @@ export interface Transaction extends Wish {
 export interface Simulation {
   /** The new `versions` of each package that would change, dependencies too; undefined for one that would go. */
   versions: Map<string, string[] | undefined>;
-  /** Those that would go and leave something to purge. */
+  /** Those that would go and have something to purge. */
   leftovers?: string[];
   /** Whether the dependencies that it brings will be `isAutomatic`. */
   marksDependencies?: boolean;
@@ -80,6 +82,8 @@ export interface PackageManager {
   blamesLists?(error: unknown): boolean;
   fetchLists(): Promise<void>;
   markManual?(names: string[]): Promise<void>;
+  /** Without one, its changes are not reversible. */
+  restorer?(): Promise<Restorer>;
   /** One transaction, inside `changes.make`. */
   perform(transaction: Transaction): Promise<void>;
 }

@@ -6,6 +6,7 @@ import type { System } from "../system.ts";
 import { Guard } from "./guard.ts";
 import { ABSENT, type Package, type PackageManager, type Simulation, type Transaction } from "./manager.ts";
 import { PACKAGE, type SideEffects } from "./packages.ts";
+import { makeReversibly } from "./recording.ts";
 
 const PENDING = declareKey<Transaction["pending"]>("pending packages");
 
@@ -36,7 +37,8 @@ async function markManual(system: System, manager: PackageManager, names: string
   for (const name of names)
     predicts.push(keyed(PACKAGE(name), { ...(await system.packages.find(name)), isAutomatic: false }));
   const action = `mark ${names.join(", ")} as manually installed`;
-  await system.changes.make({ action, predicts, fullyPredicted: true }, async () =>
+  const marks = Object.fromEntries(names.map((name) => [name, { isAutomatic: false }]));
+  await makeReversibly(system, { action, predicts, fullyPredicted: true }, { marks }, async () =>
     manager.markManual?.(names),
   );
 }
@@ -76,9 +78,18 @@ async function attempt(
   if (canFetch && manager.blamesLists?.(simulation?.failure)) throw simulation?.failure;
 
   const before = (await manager.installed?.()) ?? [];
-  const change = { action: actionOf(wanted), ...(await effects(system, transaction, simulation)) };
+  const mayChangeAnything = wanted.verb !== "install" || Boolean(transaction.removes?.length);
+  const change = {
+    action: actionOf(wanted),
+    mayChangeAnything,
+    ...(await effects(system, transaction, simulation)),
+  };
   // A simulation that failed is not reported: the real thing says why, or mends what was in the way.
-  await system.changes.make(change, () => manager.perform(transaction));
+  const expected = {
+    versions: simulation?.versions,
+    purged: wanted.verb === "purge" ? simulation?.leftovers : undefined,
+  };
+  await makeReversibly(system, change, expected, () => manager.perform(transaction));
   if (system.previewing) {
     if (simulation?.doubt) throw new Unknowable(simulation.doubt);
     return guard.unasked(transaction.removes ?? []);
@@ -105,9 +116,10 @@ async function effects(
     values[name] = [describe(now), versions?.[0]];
     const isNew = now.status !== "installed" && simulation?.marksDependencies;
     const isAutomatic = !names.includes(name) && (now.isAutomatic || isNew);
-    const gone: Package = simulation?.leftovers?.includes(name)
-      ? { status: "leftovers", versions: [] }
-      : ABSENT;
+    const gone: Package =
+      verb !== "purge" && simulation?.leftovers?.includes(name)
+        ? { status: "leftovers", versions: [] }
+        : ABSENT;
     const next: Package = versions ? { status: "installed", versions, holders: [name], isAutomatic } : gone;
     predicts.push(keyed(PACKAGE(name), next));
   }

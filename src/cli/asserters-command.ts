@@ -1,5 +1,8 @@
+import fs from "node:fs";
+import { printable } from "../report/error-text.ts";
 import { json5Line } from "../report/json5-line.ts";
 import { colorsFor } from "../report/terminal.ts";
+import { describePart } from "../script/describe-part.ts";
 import { describeAsserter, exampleText } from "../sdk/describe.ts";
 import { closest } from "../sdk/suggest.ts";
 import type { Context } from "./context.ts";
@@ -14,7 +17,9 @@ export async function describeAsserters(
   const all = (await catalogue.families()).flatMap(([family, asserters]) =>
     Object.entries(asserters).map(([name, asserter]) => ({ ...describeAsserter(name, asserter), family })),
   );
-  const chosen = all.filter(({ asserter }) => wanted === undefined || asserter === wanted);
+  const named = all.filter(({ asserter }) => wanted === undefined || asserter === wanted);
+  const isPath = wanted !== undefined && named.length === 0 && (/[/.]/.test(wanted) || fs.existsSync(wanted));
+  const chosen = isPath ? [await describePart(wanted, catalogue)] : named;
   const [first] = chosen;
   if (!first) {
     const guess = closest(
@@ -34,9 +39,13 @@ export async function describeAsserters(
       terminal.print(`  ${cyan(asserter.padEnd(width))}  ${summary}`);
     }
   } else {
-    terminal.print(`${bold(first.asserter)}: ${first.summary}\n`);
+    terminal.print(
+      `${bold("part" in first ? first.part : first.asserter)}${first.summary && ": "}${printable(first.summary)}\n`,
+    );
     for (const { name, traits, description } of first.args)
-      terminal.print(`  ${cyan(name)} ${dim(`(${traits})`)}\n      ${description}`);
+      terminal.print(
+        `  ${cyan(printable(name))} ${dim(`(${printable(traits)})`)}${description && "\n      "}${printable(description)}`,
+      );
     if (first.notes) terminal.print(`\n${first.notes}`);
     terminal.print(`\n${bold("Example")}\n${exampleText(first)}`);
   }

@@ -1,7 +1,8 @@
 import { type Facts, Scope, type Values } from "../expression/scope.ts";
 import { inWrittenOrder } from "../script/compile.ts";
 import type { Plan } from "../script/plan.ts";
-import { scriptsOfScope } from "../script/scopes.ts";
+import { inRunOrder, scriptsOfScope } from "../script/scopes.ts";
+import type { Script } from "../script/steps.ts";
 import { Secrets } from "../secrets/masking.ts";
 import { KeyedValues } from "../system/keys.ts";
 import type { Json } from "../system/ledger.ts";
@@ -71,18 +72,17 @@ export function evaluateLocalVars(
   let merged: Record<string, Json> = {};
   for (const [name, value] of Object.entries(overrides)) values.define(name, () => value);
 
-  const shared = new Set(scriptsOfScope(plan, undefined));
-  for (const [index, { file, vars }] of plan.scripts.entries()) {
-    const [forget, outer] = [values.mark(), merged];
+  function evaluate(index: number, isShared: boolean): void {
+    const { file, vars } = plan.scripts[index] as Script;
     for (const [name, node] of vars) {
-      if (shared.has(index) && Object.hasOwn(overrides, name)) continue;
+      if (isShared && Object.hasOwn(overrides, name)) continue;
       const position = { script: file, files, holders: [`vars.${name}`] };
       if (name !== "local") {
         values.define(name, () => scope.evaluate(node, position));
         continue;
       }
       const own: LocalVars = { values: {} };
-      locals[index] = own;
+      locals[index] ??= own;
       try {
         for (const [key, part] of inWrittenOrder(node)) {
           own.values = { ...own.values, [key]: scope.evaluate(part, position) };
@@ -95,7 +95,14 @@ export function evaluateLocalVars(
       Object.assign(own, { notes: notes.ledger.since(0), secrets: [...secrets.learnt] });
       merged = { ...merged, ...own.values };
     }
-    if (shared.has(index)) continue;
+  }
+
+  const shared = new Set(scriptsOfScope(plan, undefined));
+  const order = inRunOrder(plan);
+  for (const index of order) if (shared.has(index)) evaluate(index, true);
+  for (const part of order.filter((index) => plan.scripts[index]?.params)) {
+    const [forget, outer] = [values.mark(), merged];
+    for (const index of new Set([part, ...scriptsOfScope(plan, part).reverse()])) evaluate(index, false);
     forget();
     merged = outer;
   }

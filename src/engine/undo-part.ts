@@ -72,6 +72,7 @@ export class UndoPart {
       asserter,
       handler,
       node: nodeOf(replay, script),
+      env: replay.env,
       step: 0,
       timeout: undefined,
       secret: false,

@@ -21,6 +21,7 @@ import { expansionError } from "./expansion.ts";
 import type { ModuleLoader } from "./modules.ts";
 import { findSources } from "./named-sources.ts";
 import { nameErrors } from "./names.ts";
+import { localReadsOfParameters, secretArguments } from "./part-checks.ts";
 import { asserterNames, type Plan, withInnerSteps } from "./plan.ts";
 import { concealedSyntaxError, concealSecretAssertions } from "./secret-assertions.ts";
 import type { Script } from "./steps.ts";
@@ -71,6 +72,7 @@ class Loader {
   isComplete = true;
   /** For each script, the first chain of uses that leads to it. */
   readonly usedAt = new Map<string, string[]>();
+  readonly #exporters = new Map<string, string>();
   readonly #indexes = new Map<string, number | undefined>();
 
   /** Links are not resolved: a link to a script counts as another script. */
@@ -147,8 +149,12 @@ class Loader {
       if (classes.length === 0) throw new Error("it exports no class with an assert() method");
       for (const [name, asserter] of classes) {
         if ((this.custom.get(name) ?? asserter) !== asserter) {
-          throw new Error(`another module exports ${name} too`);
+          throw new Error(
+            `another module exports ${name} too: ${this.#exporters.get(name)}. All scripts and parts share the ` +
+              "names of asserters, so export one of the two under another name",
+          );
         }
+        if (!this.custom.has(name)) this.#exporters.set(name, `${filename}, named at ${placeText(node)}`);
         this.custom.set(name, asserter);
       }
     } catch (error) {
@@ -181,8 +187,15 @@ function byPlace(errors: ScriptError[]): ScriptError[] {
   );
 }
 
-/** Reads and validates a script and all that it includes. Throws `InvalidInput` with every error found. */
-export async function loadPlan(filename: string, catalogue: Catalogue): Promise<Loaded> {
+/**
+ * Reads and validates a script and all that it includes. Throws `InvalidInput` with every error found.
+ * A part that `isAlone` may name handlers and asserters that its user would bring.
+ */
+export async function loadPlan(
+  filename: string,
+  catalogue: Catalogue,
+  { isAlone = false } = {},
+): Promise<Loaded> {
   const loader = new Loader();
   const main = scriptIn(filename);
   loader.readScript(fs.existsSync(main) ? main : filename, { chain: [], usedAt: [] });
@@ -191,16 +204,22 @@ export async function loadPlan(filename: string, catalogue: Catalogue): Promise<
     await loader.loadModule(name, node);
 
   const asserters = await catalogue.registry(asserterNames({ scripts }), loader.custom);
+  const isComplete = loader.isComplete && !isAlone;
   const tooLarge = expansionError(scripts);
-  const { errors, warnings } = new Validator(asserters, loader.isComplete).check(tooLarge ? [] : scripts);
+  const { errors, warnings } = new Validator(asserters, isComplete).check(tooLarge ? [] : scripts);
   const { sources, errors: sourceErrors } = await findSources(scripts, asserters);
-  const conceal = concealSecretAssertions(scripts.map(({ root }) => root));
+  const conceal = concealSecretAssertions(
+    scripts.map(({ root }) => root),
+    secretArguments(scripts),
+  );
   const all = [
     ...loader.errors,
-    ...(tooLarge ? [tooLarge] : nameErrors(scripts, loader.isComplete)),
+    ...(tooLarge ? [tooLarge] : nameErrors(scripts, isComplete)),
     ...errors,
     ...sourceErrors,
   ];
+  // This reads expressions, so they must be valid.
+  if (all.length === 0) all.push(...localReadsOfParameters(scripts));
   const withChain = (error: ScriptError): ScriptError =>
     Object.assign(error, { usedAt: loader.usedAt.get(error.place?.filename ?? "") });
   if (all.length > 0) throw new InvalidInput(byPlace(all.map(conceal).map(withChain)));

@@ -82,6 +82,7 @@ function stepSchema({ parts }: Shape<unknown>): Schema {
   const schema = mapProperties(parts.schema, (part, key) => {
     if (key === "assert") return { description: part.description ?? "", allOf: [ref("asserter")] };
     if (LIST_KEYS.includes(key)) return { ...part, items: ref("step") };
+    if (key === "runHandlers") return { ...part, const: true };
     if (key === "vars" || key === "set") return part;
     return EVALUATED_KEYS.includes(key) ? evaluated(part) : withoutTypeLists(part);
   });

@@ -16,6 +16,20 @@ export function scriptsOfScope({ scripts }: Scripts, part: number | undefined): 
   return [...found].sort((a, b) => a - b);
 }
 
+/** Each script where a run first defines its variables: after those that it includes, and before those that it uses. */
+export function inRunOrder({ scripts }: Scripts): number[] {
+  const order = new Set<number>();
+  const visit = (index: number): void => {
+    if (order.has(index)) return;
+    const { includes = [], uses = {} } = scripts[index] ?? {};
+    includes.forEach(visit);
+    order.add(index);
+    Object.values(uses).forEach(visit);
+  };
+  visit(scripts.length - 1);
+  return [...order];
+}
+
 /** In the order in which they run. */
 export function handlersOfScope(plan: Scripts, part: number | undefined): DeclaredHandler[] {
   return scriptsOfScope(plan, part).flatMap(

@@ -75,9 +75,13 @@ function maskLines(filename: string, assertions: ScriptNode[]): void {
   sourceTexts.set(filename, masked.join("\n"));
 }
 
-/** Takes the secret assertions out of the source that errors show. Gives what rewords an error about their values. */
-export function concealSecretAssertions(roots: ScriptNode[]): (error: ScriptError) => ScriptError {
-  const places = new Set<string>();
+/** Takes secret assertions, and these `values`, out of the source that errors show. Gives what rewords an error about them. */
+export function concealSecretAssertions(
+  roots: ScriptNode[],
+  values: ScriptNode[] = [],
+): (error: ScriptError) => ScriptError {
+  const places = new Set(values.flatMap(withDescendants).map(placeKey));
+  for (const [filename, nodes] of Map.groupBy(values, (node) => node.filename)) maskLines(filename, nodes);
   for (const root of roots) {
     // A script has `assertions` too, but cannot be marked itself.
     const isLoneStep = member(root, "assertions") === undefined;

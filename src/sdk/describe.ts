@@ -27,8 +27,11 @@ export function describeAsserter(asserter: string, { declaration }: AsserterClas
   return { asserter, summary, notes, args: described, example };
 }
 
-export function exampleText({ asserter, example }: Description): string {
-  const spread = json5().stringify({ assert: asserter, with: example }, { space: 2, quote: '"' });
+export type PartDescription = Omit<Description, "asserter"> & { part: string };
+
+export function exampleText(described: Description | PartDescription): string {
+  const step = "part" in described ? { use: described.part } : { assert: described.asserter };
+  const spread = json5().stringify({ ...step, with: described.example }, { space: 2, quote: '"' });
   const flat = spread
     .replace(/\[\n\s*/g, "[")
     .replace(/,\n\s*\]/g, "]")

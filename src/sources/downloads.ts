@@ -3,7 +3,7 @@ import fs from "node:fs";
 import os from "node:os";
 import path from "node:path";
 import type { Loaded } from "../script/load.ts";
-import { handlersOf, withInnerSteps } from "../script/plan.ts";
+import { everyAssertion } from "../script/plan.ts";
 import type { Assertion } from "../script/steps.ts";
 import { member, type ScriptNode } from "../sdk/node.ts";
 import { isRecord } from "../sdk/shape.ts";
@@ -11,7 +11,8 @@ import { errorMessage, explain } from "../system/errors.ts";
 import { readChunks, writeChunks } from "../system/files/descriptors.ts";
 import { download } from "../system/http/download.ts";
 import type { Json } from "../system/ledger.ts";
-import { type Briefing, HostView, type Platform } from "./host-view.ts";
+import type { HostView, Moment } from "./host-view.ts";
+import { type Briefing, Rehearsal } from "./rehearsal.ts";
 
 interface Wanted {
   url: string;
@@ -19,13 +20,13 @@ interface Wanted {
   headers?: Record<string, string>;
 }
 
-/** `scriptCount` is how many scripts have set their variables when it runs. */
-type Site = Assertion & { scriptCount: number };
+/** What one assertion may fetch for one host, by URL and digest. */
+interface Offer {
+  downloads: Map<string, Wanted>;
+  obstacle: string | undefined;
+}
 
 const DECIDING_ARGUMENTS = ["via", "url", "digest", "headers"];
-const PLATFORMS: Platform[] = ["linux", "darwin"].flatMap((platform) =>
-  ["x64", "arm64"].map((arch) => ({ platform, arch })),
-);
 
 const siteKey = (...parts: unknown[]): string => JSON.stringify(parts);
 
@@ -35,22 +36,14 @@ const siteKey = (...parts: unknown[]): string => JSON.stringify(parts);
  */
 export class Downloads {
   readonly #loaded: Loaded;
-  readonly #sites = new Map<string, Site>();
+  readonly #sites = new Map<string, Assertion>();
+  readonly #hosts = new WeakMap<Briefing, { rehearsal: Rehearsal; offers: Map<Assertion, Offer> }>();
   /** Open files that have no name, so they go when the process does. */
   readonly #fetched = new Map<string, Promise<number>>();
 
   constructor(loaded: Loaded) {
     this.#loaded = loaded;
-    const { scripts } = loaded.plan;
-    const sites = [
-      ...scripts.flatMap((script, at) =>
-        withInnerSteps(script.steps)
-          .filter((step) => step.kind === "assert")
-          .map((each) => ({ ...each, scriptCount: at + 1 })),
-      ),
-      ...handlersOf(loaded.plan).map(({ assertion }) => ({ ...assertion, scriptCount: scripts.length })),
-    ];
-    for (const site of sites) {
+    for (const site of everyAssertion(loaded.plan)) {
       const { script, node, asserter } = site;
       if (loaded.asserters.get(asserter)?.declaration?.relaysDownloads)
         this.#sites.set(siteKey(script, node.line, node.column), site);
@@ -74,40 +67,43 @@ export class Downloads {
   #choose({ script, line, column, url, digest }: Record<string, unknown>, briefing: Briefing): Wanted {
     const site = this.#sites.get(siteKey(script, line, column));
     if (!site) throw new Error("The controller fetches only what an assertion of the script names");
-    let obstacle = "it does not arrive at the same download as the host";
-    for (const platform of PLATFORMS) {
-      const view = new HostView(briefing, site.scriptCount, platform);
-      const attempt = <T>(evaluate: () => T): T | undefined => {
-        try {
-          return evaluate();
-        } catch (error) {
-          obstacle = errorMessage(error).split(". ")[0] ?? obstacle;
-          return undefined;
-        }
-      };
-      const { forEach } = site;
-      // A list that only the host knows does no harm if the download is the same for each item.
-      const items = forEach && attempt(() => view.valueAt(forEach, site.script));
-      for (const item of Array.isArray(items) ? items : [undefined]) {
-        const wanted = attempt(() => this.#wantedAt(site, view, item));
-        if (wanted && wanted.url === url && wanted.digest === digest) return wanted;
-      }
-      if (!view.usedPlatform) break;
-    }
+    const { downloads, obstacle = "it does not arrive at the same download as the host" } = this.#offer(
+      site,
+      briefing,
+    );
+    const wanted = downloads.get(siteKey(url, digest));
+    if (wanted) return wanted;
     throw new Error(
       `The controller fetches only what it can work out by itself, and ${obstacle}. With via: "controller", ` +
         '"url", "digest" and "headers" may use vars, item, host, sys, os.platform and os.arch',
     );
   }
 
-  #wantedAt(
-    { script, asserter, when, args }: Site,
-    view: HostView,
-    item: Json | undefined,
-  ): Wanted | undefined {
-    if (view.rulesOut(when, script, item)) return undefined;
+  #offer(site: Assertion, briefing: Briefing): Offer {
+    const isWanted = ({ script, node }: Assertion): boolean =>
+      this.#sites.has(siteKey(script, node.line, node.column));
+    const host = this.#hosts.get(briefing) ?? {
+      rehearsal: new Rehearsal({ ...briefing, plan: this.#loaded.plan }, isWanted),
+      offers: new Map<Assertion, Offer>(),
+    };
+    this.#hosts.set(briefing, host);
+    const known = host.offers.get(site);
+    if (known) return known;
+
+    const { view, moments } = host.rehearsal;
+    view.obstacle = undefined;
+    const all = (moments.get(site) ?? []).flatMap((moment) =>
+      view.outcomes(() => this.#wantedAt(site, view, moment)).flatMap((wanted) => wanted ?? []),
+    );
+    const downloads = new Map(all.reverse().map((wanted) => [siteKey(wanted.url, wanted.digest), wanted]));
+    const offer = { downloads, obstacle: view.obstacle };
+    host.offers.set(site, offer);
+    return offer;
+  }
+
+  #wantedAt({ script, asserter, args }: Assertion, view: HostView, moment: Moment): Wanted | undefined {
     const evaluate = (part: ScriptNode | undefined): Json | undefined =>
-      part && view.valueAt(part, script, item);
+      part && view.valueAt(part, script, moment);
     const whole = args?.type === "string" ? evaluate(args) : undefined;
     const shapes = this.#loaded.asserters.get(asserter)?.declaration?.args;
     const [via, url, digest, headers] = DECIDING_ARGUMENTS.map((name) => {

@@ -1,78 +1,143 @@
-import { LazyValues } from "../engine/local-vars.ts";
-import type { Apply } from "../engine/request.ts";
-import { type Facts, type HostInfo, Scope } from "../expression/scope.ts";
+import { type HostInfo, Scope, type Values } from "../expression/scope.ts";
 import type { ScriptNode } from "../sdk/node.ts";
+import { errorMessage } from "../system/errors.ts";
 import type { Json } from "../system/ledger.ts";
 import { currentUser } from "../system/os-info.ts";
 import { plainFiles } from "../system/system.ts";
 
-/** What the controller told a host. */
-export type Briefing = Pick<Apply, "plan" | "vars" | "locals"> & { host: HostInfo };
-export type Platform = { platform: string; arch: string };
+/** A variable, which is evaluated only if it is read. Where it gives undefined, an earlier one counts. */
+export interface Binding {
+  name: string;
+  value(): Json | undefined;
+  earlier: Binding | undefined;
+}
+
+/** What an expression can see at one moment of a run. */
+export interface Moment {
+  /** The last variable of each table, innermost first. */
+  bindings: (Binding | undefined)[];
+  item: (() => Json) | undefined;
+}
 
 const HOST_ONLY = ["env", "user", "steps", "results", "run"];
+const PLATFORMS = ["linux", "darwin"].flatMap((platform) =>
+  ["x64", "arm64"].map((arch) => ({ platform, arch })),
+);
+const MOST_GUESSES = 256;
 
-/** Evaluates expressions as a host of one platform would, from nothing but what the controller told it. */
+/** Evaluates expressions as a host would, from nothing but what the controller told it. It guesses the platform. */
 export class HostView extends Scope {
-  /** Whether any expression has read `os`. */
-  usedPlatform = false;
-  #missedFact = false;
-  readonly #another: () => HostView;
-  readonly #platform: Platform;
+  /** Why the last evaluation that failed did so. */
+  obstacle: string | undefined;
   readonly #files = plainFiles("/");
+  #moment: Moment | undefined;
+  /** Whether the evaluation in hand has asked about the host. */
+  #hasAsked = false;
+  #values = new Map<Binding, Json | undefined>();
+  #guesses = new Map<unknown, { pick: number; count: number }>();
 
-  /** It sees the variables of the first `scriptCount` scripts. */
-  constructor({ plan, vars, locals, host }: Briefing, scriptCount: number, platform: Platform) {
-    const values = new LazyValues();
-    const user = currentUser();
-    const facts: Facts = { env: {}, user, host };
-    super(facts, values);
-    this.#platform = platform;
-    this.#another = () => new HostView({ plan, vars, locals, host }, scriptCount, platform);
+  constructor(host: HostInfo) {
+    super({ env: {}, user: currentUser(), host }, { get: () => undefined, keys: () => [] });
+  }
 
-    let local: Record<string, Json> = {};
-    for (const [name, value] of Object.entries(vars)) values.define(name, () => value);
-    for (const [index, { file, vars: own }] of plan.scripts.slice(0, scriptCount).entries()) {
-      for (const [name, node] of own) {
-        if (Object.hasOwn(vars, name)) continue;
-        if (name === "local") local = { ...local, ...locals[index]?.values };
-        const soFar = local;
-        values.define(name, () => (name === "local" ? soFar : this.valueAt(node, file)));
+  /** One of `count` answers to a question that only the host can decide. `outcomes` tries each. */
+  guess(question: unknown, count: number): number {
+    const guess = this.#guesses.get(question) ?? { pick: 0, count };
+    this.#guesses.set(question, guess);
+    return guess.pick;
+  }
+
+  /** What `evaluate` gives for each set of guesses, or undefined where it fails. */
+  outcomes<T>(evaluate: () => T): (T | undefined)[] {
+    const found: (T | undefined)[] = [];
+    this.#guesses = new Map();
+    while (found.length < MOST_GUESSES) {
+      this.#values = new Map();
+      this.#hasAsked = false;
+      try {
+        found.push(evaluate());
+      } catch (error) {
+        this.obstacle = errorMessage(error).split(". ")[0];
+        found.push(undefined);
       }
+      const made = [...this.#guesses];
+      const last = made.findLastIndex(([, { pick, count }]) => pick + 1 < count);
+      const open = made[last];
+      if (!open) return found;
+      open[1].pick++;
+      this.#guesses = new Map(made.slice(0, last + 1));
     }
+    return [...found, undefined];
   }
 
-  valueAt(node: ScriptNode, script: string, item?: Json): Json {
-    return this.evaluate(node, { script, item, files: this.#files });
+  /** What a `when` gives whatever the host's own facts are. Undefined if that cannot be told. */
+  verdict(when: ScriptNode | undefined, script: string, moment: Moment): boolean | undefined {
+    if (!when) return true;
+    const [first, ...others] = this.outcomes(() => {
+      const value = this.valueAt(when, script, moment);
+      return this.#hasAsked || typeof value !== "boolean" ? undefined : value;
+    });
+    return others.every((other) => other === first) ? first : undefined;
   }
 
-  /** Whether a `when` is false for this host, whatever the host's own facts are. */
-  rulesOut(when: ScriptNode | undefined, script: string, item: Json | undefined): boolean {
-    if (!when) return false;
-    // A view of its own, so that a variable that rests on facts is not found already evaluated.
-    const view = this.#another();
+  valueAt(node: ScriptNode, script: string, moment: Moment): Json {
+    const values: Values = {
+      get: (key) => this.variable(key.slice("vars.".length), moment),
+      keys: () => [...new Set([...each(moment)].map(({ name }) => `vars.${name}`))],
+    };
+    const outer = this.#moment;
+    this.#moment = moment;
     try {
-      return view.valueAt(when, script, item) === false && !view.usedPlatform && !view.#missedFact;
-    } catch {
-      return false;
+      return this.evaluate(node, { script, values, files: this.#files });
+    } finally {
+      this.#moment = outer;
     }
   }
 
-  #refuse(what: string): never {
-    this.#missedFact = true;
+  variable(name: string, moment: Moment): Json | undefined {
+    for (const binding of each(moment)) {
+      if (binding.name !== name) continue;
+      if (!this.#values.has(binding)) {
+        // A default that reads its own name finds the variable around it.
+        this.#values.set(binding, undefined);
+        try {
+          this.#values.set(binding, binding.value());
+        } catch (error) {
+          this.#values.delete(binding);
+          throw error;
+        }
+      }
+      const value = this.#values.get(binding);
+      if (value !== undefined) return value;
+    }
+    return undefined;
+  }
+
+  refuse(what: string): never {
+    this.#hasAsked = true;
     throw new Error(`only the host knows ${what}`);
   }
 
   override read(name: string, key: string | undefined): Json | undefined {
-    if (HOST_ONLY.includes(name)) this.#refuse(`"${name}"`);
+    if (HOST_ONLY.includes(name)) this.refuse(`"${name}"`);
+    if (name === "item") return this.#moment?.item?.();
     if (name !== "os") return super.read(name, key);
-    if (key !== undefined) this.#refuse(`os.${key}`);
-    this.usedPlatform = true;
-    return this.#platform;
+    if (key !== undefined) this.refuse(`os.${key}`);
+    this.#hasAsked = true;
+    return PLATFORMS[this.guess(PLATFORMS, PLATFORMS.length)];
+  }
+
+  override keys(name: string): string[] {
+    if (HOST_ONLY.includes(name)) this.refuse(`"${name}"`);
+    return super.keys(name);
   }
 
   override call(name: string, args: unknown[]): Json {
-    if (/^(fs|os)\./.test(name)) this.#refuse(`what ${name} gives`);
+    if (/^(fs|os)\./.test(name)) this.refuse(`what ${name} gives`);
     return super.call(name, args);
   }
+}
+
+function* each({ bindings }: Moment): Generator<Binding> {
+  for (const last of bindings) for (let binding = last; binding; binding = binding.earlier) yield binding;
 }

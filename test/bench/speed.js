@@ -5,6 +5,7 @@ import os from "node:os";
 import { stopAllHosts } from "../lab/host.js";
 import { labNetwork } from "../lab/network.js";
 import { labObstacle } from "../lab/tools.js";
+import { partsBesidePlain } from "./parts.js";
 import { besideRelease } from "./release.js";
 import { delayedLink, median, Rig, ROUNDS } from "./rig.js";
 import { expressionWork, filesFor, fileWork, mixedWork, RESET, TEMPLATES } from "./work.js";
@@ -274,6 +275,7 @@ async function besidePeers(parts) {
 const wanted = process.argv.slice(2);
 const isWanted = (name) => wanted.length === 0 || wanted.includes(name);
 try {
+  if (isWanted("parts")) await partsBesidePlain();
   if (isWanted("release")) await besideRelease();
   const parts = Object.keys(PARTS).filter(isWanted);
   if (parts.length > 0) await besidePeers(parts);

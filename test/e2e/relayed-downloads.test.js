@@ -3,8 +3,9 @@ import * as assert from "uvu/assert";
 import { catalogue } from "../../asserters/index.ts";
 import { loadPlan } from "../../src/script/load.ts";
 import { controllerFor } from "../../src/sources/controller.ts";
-import { refused, succeeded } from "../support/expect.js";
+import { failure, refused, succeeded } from "../support/expect.js";
 import { serveRoutes, sha256 } from "../support/http.js";
+import { project } from "../support/site.js";
 import { apply, scratch, scriptText } from "../support/trowel.js";
 
 const BODY = "the release\n";
@@ -34,6 +35,95 @@ test("the controller works out URLs from variables, items, local values and the 
     server.requests.map(({ url, headers }) => `${url} ${headers["x-token"]}`),
     ["/app?a undefined", "/app?b undefined", `/app?${process.arch} t`, "/app undefined"],
   );
+});
+
+test("the controller follows parameters, groups, loops, step variables, set and handlers", async () => {
+  const server = await serveRoutes({ "/app": BODY });
+  const get = (query, keys) => relayed(`{\`\${vars.base}?${query}\`}`, { file: `{\`f${query}\`}` }, keys);
+  const site = project({
+    "part.json5": {
+      params: {
+        name: {},
+        version: { type: "integer", default: 1 },
+        tag: { default: "{vars.name + vars.version}" },
+        home: { default: null },
+      },
+      vars: { own: "{vars.tag + 'x'}" },
+      assertions: [get("${vars.own}", { notify: "more" })],
+      handlers: { more: get("h${vars.tag}") },
+    },
+    "plain.json5": { vars: { fromPlain: "{item}" }, assertions: [get("plain${item}")] },
+    "site.json5": {
+      vars: { base: `${server.origin}/app`, n: 0 },
+      assertions: [
+        { use: "part.json5", forEach: ["a", "b"], with: { name: "{item}", home: "{user.homeDir}" } },
+        { use: "part.json5", with: "{({name: 'c', version: '2'})}" },
+        {
+          forEach: { k: [1, 2] },
+          as: "pair",
+          assertions: [
+            { set: { n: "{vars.n + 1}" } },
+            get("${vars.word}${vars.n}", {
+              forEach: "{vars.pair.value}",
+              vars: { word: "{vars.pair.key + item}" },
+            }),
+          ],
+        },
+        { use: "plain.json5", forEach: ["p"] },
+        { set: { n: "taken" }, when: "{fs.exists('site.json5')}" },
+        { set: { n: "left" }, when: "{fs.exists('nothing')}" },
+        {
+          assertions: [{ assert: "CommandSucceeded", with: { command: "false" } }, { set: { n: "late" } }],
+          onFailure: [get("${vars.n}${vars.fromPlain}")],
+        },
+      ],
+    },
+  });
+  const run = await site.run();
+  assert.is(run.status, 0, run.output);
+  assert.equal(
+    server.requests.map(({ url }) => url.slice("/app?".length)),
+    ["a1x", "b1x", "c2x", "k11", "k21", "plainp", "takenp", "ha1", "hb1", "hc2"],
+  );
+});
+
+test("a part gets no download for a value of the host's, nor for a use that is not this host's", async () => {
+  const server = await serveRoutes({ "/app": BODY });
+  const part = { params: { name: {} }, assertions: [relayed(`{'${server.origin}/app?' + vars.name}`)] };
+  const use = (name, keys) => ({ use: "part.json5", with: { name }, ...keys });
+  const site = project({
+    "part.json5": part,
+    "site.json5": [
+      { set: { home: "{user.name}" } },
+      use("db", { when: "{host.groups.includes('db')}" }),
+      use("{vars.home}"),
+      use("web"),
+    ],
+  });
+  refused(await site.run(), 1, /only the host knows "user"/);
+  const loaded = await loadPlan(`${site.cwd}/site.json5`, catalogue);
+  const [{ script, node }] = loaded.plan.scripts[0].steps;
+  const request = {
+    command: "apply",
+    plan: loaded.plan,
+    vars: {},
+    locals: {},
+    host: { name: "a", groups: [] },
+  };
+  const ask = (name) => {
+    const params = {
+      script,
+      line: node.line,
+      column: node.column,
+      url: `${server.origin}/app?${name}`,
+      digest,
+    };
+    return Array.fromAsync(controllerFor(loaded, request).stream("download", params));
+  };
+  for (const name of ["db", "root", "other"])
+    assert.match(await failure(ask(name)), "only what it can work out");
+  assert.is(server.requests.length, 0);
+  assert.is((await ask("web")).join(""), BODY);
 });
 
 test("a URL that only the host can work out is refused with the reason", async () => {

@@ -44,6 +44,52 @@ test("each asserter's example is accepted, also as expressions, and rejected wit
   }
 });
 
+test("each kind of step takes the keys of any step, and no others", () => {
+  const keys = {
+    description: "d",
+    when: "{a}",
+    forEach: { a: 1 },
+    as: "x",
+    id: "i",
+    vars: { a: "{b}" },
+    become: "www",
+    tags: ["t"],
+    env: { A: "a", B: 1, C: "{c}" },
+    secret: true,
+    ignoreErrors: true,
+    notify: "{n}",
+  };
+  for (const step of [
+    file({}, { changedWhen: "{result.x}", failedWhen: false }),
+    { use: "parts/a", with: { a: [1] } },
+    { use: "parts/a", with: "{vars.all}" },
+    { assertions: [{ assertions: [file()] }], onFailure: [{ print: "x" }], always: [{ runHandlers: true }] },
+    { set: { a: 1 } },
+    { print: { a: "{b}" } },
+    { runHandlers: true },
+    { todo: "later" },
+  ]) {
+    const name = JSON.stringify(step);
+    accepts(one(step), name);
+    accepts(one({ ...step, ...keys }), name);
+    assert.not.ok(validate(one({ ...step, whne: true })), name);
+    assert.not.ok(validate(one({ assertions: [{ ...step, env: 1 }] })), name);
+  }
+  for (const step of [
+    { use: "a", set: {} },
+    { use: 1 },
+    { set: [] },
+    { print: "x", failedWhen: true },
+    { runHandlers: false },
+    { assertions: [], always: [file({ mdoe: 1 })] },
+  ])
+    assert.not.ok(validate(one(step)), JSON.stringify(step));
+  const parameter = { type: "list", description: "d", default: [], choices: [[]], secret: true };
+  accepts({ params: { a: parameter, b: {} }, settings: { become: "{a}", tags: "t" } }, "a part");
+  assert.not.ok(validate({ params: { a: { type: "string" } } }));
+  assert.not.ok(validate({ handlers: { h: { use: "a" } } }));
+});
+
 for (const [name, script] of Object.entries({
   "expressions in keys": one(file({}, { when: "{a\n}", become: "{b}", forEach: "{c}" })),
   "an expression for all arguments": one({ assert: "FileExists", with: "{vars.args}" }),

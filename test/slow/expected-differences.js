@@ -36,4 +36,30 @@ export const EXPECTED_DIFFERENCES = [
     title: "state that format 1 stored is read, and a newer format is refused by name",
     reason: "Its newer format is 2, which is now the current one",
   },
+  {
+    file: "command-line.test.js",
+    title: "facts shows what expressions see, and no password",
+    reason: "`os` has more facts, and the test lists them all",
+  },
+  {
+    file: "mistakes.test.js",
+    title: "a name that is not found says where it would have had to be",
+    reason:
+      "A variable that is sure to be read and is defined nowhere is found before the run, with status 2",
+  },
+  {
+    file: "source-requests.test.js",
+    title: "2,000 files take two requests, and later runs send only what differs",
+    reason: "It drives the agent with the release's own protocol",
+  },
+  {
+    file: "source-requests.test.js",
+    title: "1,000 warm assertions ask no more than 10, by literal names or computed ones",
+    reason: "It drives the agent with the release's own protocol",
+  },
+  {
+    file: "steps.test.js",
+    title: "forEach binds item, when is asked for each, and id makes the step readable",
+    reason: "`steps.<id>` of a loop has `items` too, and the test compares the whole of it",
+  },
 ];

@@ -19,7 +19,8 @@ export class UrlDownloaded extends Asserter({
     'With `via: "controller"`, the machine where Trowel was started fetches the file once for all hosts, keeps it in ' +
     "its temporary folder for the run, and relays it. It never takes an address from a host: it works out `url`, " +
     "`digest` and `headers` by itself. So these may use `vars`, `item`, `host`, `sys`, `os.platform` and `os.arch`, " +
-    "and nothing else that only the host knows. `vars.local` brings in the controller's own `env` and files.",
+    "and nothing else that only the host knows. The same holds for a parameter or a `set` that they read. " +
+    "`vars.local` brings in the controller's own `env` and files.",
   relaysDownloads: true,
   args: {
     url: urlArg(),

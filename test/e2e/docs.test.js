@@ -8,7 +8,7 @@ import { referencePages } from "../../build/reference.ts";
 import { COMMANDS } from "../../src/cli/commands.ts";
 import { ALL_OPTIONS } from "../../src/cli/options.ts";
 import { succeeded } from "../support/expect.js";
-import { apply, ROOT, scratch } from "../support/trowel.js";
+import { apply, ROOT, scratch, writeFiles } from "../support/trowel.js";
 
 const builtIns = await catalogue.registry();
 const read = (file) => fs.readFileSync(path.resolve(ROOT, file), "utf8");
@@ -67,6 +67,11 @@ test("every script and assertion shown is valid", async () => {
       Array.from(sources, ([, key, name]) => [key === "fromDirectory" ? `${name}/file` : name, ""]),
     ),
   );
+  // One that starts with its path in a comment is there for the others to use.
+  for (const text of pages.flatMap((page) => blocks(page, "json5"))) {
+    const [, name] = /^\/\/ (parts\/\S+\.json5)\n/.exec(text) ?? [];
+    if (name) writeFiles(cwd, { [name]: text });
+  }
   for (const script of scripts) succeeded(await apply(script, { cwd, flags: ["check"] }));
 });
 

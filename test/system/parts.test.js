@@ -147,7 +147,6 @@ test("a preview on a bare host says what it cannot tell about a package's files"
     handlers: { reload: service("Reloaded", "nginx") },
   };
   const preview = await run(script, "--assertOnly", "--diff");
-  console.log(preview.output);
   const [, deleted, written, handler] = succeeded(
     preview,
     "wouldRectify",

@@ -12,4 +12,5 @@ export const catalogue = new Catalogue({
   Network: () => import("./network/index.ts"),
   Archives: () => import("./archives/index.ts"),
   "Machine settings": () => import("./machine/index.ts"),
+  Firewall: () => import("./firewall/index.ts"),
 });

@@ -71,6 +71,8 @@ export interface Declaration<S extends Shapes> {
   kind?: "state" | "action" | "check";
   /** Rectifying may change or remove a user, whose worker would be in the way and keep its old groups. */
   altersUsers?: true;
+  /** Rectifying may shut the controller out, so a fresh login must succeed after the run. */
+  keepsAccess?: true;
   /** It says that something is not there. A preview cannot vouch for that after, say, a package that would be installed. */
   assertsAbsence?: true;
   /** `result()` also describes a failure. */

@@ -5,6 +5,7 @@ export const REVERSERS = {
   tree: () => import("./files/tree-reverser.ts"),
   packages: () => import("./packages/reverser.ts"),
   service: () => import("./services/reverser.ts"),
+  firewall: () => import("./firewall/reverser.ts"),
 };
 
 type Kind = keyof typeof REVERSERS;

@@ -13,4 +13,5 @@ export const catalogue = new Catalogue({
   Archives: () => import("./archives/index.ts"),
   "Machine settings": () => import("./machine/index.ts"),
   Firewall: () => import("./firewall/index.ts"),
+  "Mounts, swap and modules": () => import("./storage/index.ts"),
 });

@@ -7,7 +7,8 @@ import type { PathChange, RunLog } from "./format.ts";
 export class PastRun {
   readonly log: RunLog;
   readonly folder: string;
-  readonly mountOf = mountLookup();
+  /** Replaced when undo has mounted or unmounted something. */
+  mountOf = mountLookup();
   readonly #byPath: Map<string, PathChange[]>;
   readonly #byInode: Map<string | undefined, PathChange[]>;
 

@@ -1,5 +1,6 @@
 import fs from "node:fs";
 import path from "node:path";
+import { mountLookup, PREDICTED_MOUNTS } from "../system/files/mount-lookup.ts";
 import type { Reversed, Reverser, Target } from "../system/reverser.ts";
 import { REVERSERS } from "../system/reversers.ts";
 import type { System } from "../system/system.ts";
@@ -50,6 +51,7 @@ export class Reversal {
   readonly log: RunLog;
   readonly #folder: string;
   readonly #isPreview: boolean;
+  readonly #past: PastRun;
   readonly #paths: Reverser<PathChange>;
   #file: LogFile | undefined;
 
@@ -67,7 +69,8 @@ export class Reversal {
     this.log = log;
     this.#folder = folder;
     this.#isPreview = isPreview;
-    this.#paths = pathReverser(new PastRun(log, folder));
+    this.#past = new PastRun(log, folder);
+    this.#paths = pathReverser(this.#past);
     // An undo may have been killed just before it did this.
     for (const [index, shortfall] of log.undone) if (!shortfall) this.#dropLink(index);
   }
@@ -113,6 +116,7 @@ export class Reversal {
     const entry = this.log.entries[index];
     if (!entry) throw new Error(`The journal has no change ${index}`);
     const reversed = await (await this.#reverserOf(entry.kind)).reverse(entry.data, system, { forced });
+    if (entry.kind === "mount") this.#past.mountOf = mountLookup(system.changes.predicted(PREDICTED_MOUNTS));
     if (reversed.conflict && !forced) return reversed;
     this.markUndone(index, shortfallOf(reversed));
     if (!reversed.incomplete) this.#dropLink(index);

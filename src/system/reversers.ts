@@ -6,6 +6,9 @@ export const REVERSERS = {
   packages: () => import("./packages/reverser.ts"),
   service: () => import("./services/reverser.ts"),
   firewall: () => import("./firewall/reverser.ts"),
+  mount: () => import("./mounts/reverser.ts"),
+  swap: () => import("./kernel/swap.ts"),
+  module: () => import("./kernel/modules.ts"),
 };
 
 type Kind = keyof typeof REVERSERS;

@@ -13,6 +13,7 @@ import {
   type Staged,
   type WriteRequest,
 } from "./disk.ts";
+import { PREDICTED_MOUNTS } from "./mount-lookup.ts";
 import { findMountPoint } from "./mounts.ts";
 import { type Resolved, resolvePath } from "./resolve.ts";
 
@@ -263,7 +264,8 @@ export class Files {
     const doomed = [{ path: real, entry }];
     if (entry.type === "directory") {
       for (const below of this.walk(real)) doomed.push(below);
-      const mount = findMountPoint(doomed.map((item) => item.path));
+      const predicted = this.#context.changes.predicted(PREDICTED_MOUNTS);
+      const mount = findMountPoint(doomed.map((item) => item.path).filter((at) => predicted?.[at] !== false));
       if (mount) throw new Error(`Refusing to remove ${path}: ${mount} is a mount point. Unmount it first`);
     }
     await this.#context.changes.expectRemoval(doomed);

@@ -1,10 +1,11 @@
 import { loadAsserters, needsOf } from "../engine/asserter-needs.ts";
 import type { RunEvent } from "../engine/events.ts";
-import type { Channel, Ending } from "../engine/request.ts";
+import type { Channel, Reply } from "../engine/request.ts";
 import { serve } from "../engine/serve.ts";
 import type { Catalogue } from "../sdk/catalogue.ts";
 import { endAllPrograms } from "../system/processes.ts";
 import { notOffered } from "./peer.ts";
+import type { Probe } from "./probe.ts";
 import { controllerBehind, speakOnStdio } from "./stdio.ts";
 import { Watchdog } from "./watchdog.ts";
 import { unpackRequest, type WireRequest } from "./wire.ts";
@@ -14,7 +15,10 @@ export async function runAgent(catalogue: Catalogue): Promise<void> {
   const stop = new AbortController();
   let work: Promise<unknown> = Promise.resolve();
   let activity: RunEvent | undefined;
-  let watchdog: Watchdog | undefined;
+  let watchdog: { dog: Watchdog; seconds: number } | undefined;
+  let [isLost, isProvisional] = [false, false];
+  const farewell = Promise.withResolvers<void>();
+  let lingering: Promise<void> | undefined;
 
   /** An activity matters only if it is still going on when output is next sent. */
   function emit(event: RunEvent): void {
@@ -30,8 +34,11 @@ export async function runAgent(catalogue: Catalogue): Promise<void> {
   }
 
   function expectWordWithin(seconds: number): void {
-    if (watchdog) return;
-    watchdog = new Watchdog(seconds, () => {
+    // The controller of a provisional run must know soon when it hears nothing.
+    if (isProvisional) peer.notice("alive", null);
+    if (watchdog?.seconds === seconds) return;
+    watchdog?.dog.stop();
+    const dog = new Watchdog(seconds, () => {
       emit({
         type: "message",
         level: "warning",
@@ -40,7 +47,7 @@ export async function runAgent(catalogue: Catalogue): Promise<void> {
       peer.flush();
       process.stdin.destroy();
     });
-    process.stdin.on("data", watchdog.feed);
+    watchdog = { dog, seconds };
   }
 
   const channel: Channel = {
@@ -48,10 +55,18 @@ export async function runAgent(catalogue: Catalogue): Promise<void> {
     controller: controllerBehind(() => peer),
     becomePassword: async (question) => String(await peer.call("becomePassword", question)),
     stop: stop.signal,
-    isRemote: true,
+    controllerLink: {
+      isLost: () => isLost,
+      checkIn: async (checkIn) => ((await peer.call("checkIn", checkIn)) === "undo" ? "undo" : "keep"),
+      farewell: farewell.promise,
+      linger(work) {
+        lingering = work;
+      },
+    },
   };
 
-  async function run(wire: WireRequest): Promise<Ending> {
+  async function run(wire: WireRequest): Promise<Reply> {
+    isProvisional = wire.command === "apply" && wire.access !== undefined;
     const request = unpackRequest(wire);
     return serve(request, channel, await loadAsserters(catalogue, needsOf(request)));
   }
@@ -59,15 +74,19 @@ export async function runAgent(catalogue: Catalogue): Promise<void> {
   const peer = speakOnStdio(
     {
       call(method, params) {
+        if (method === "probe")
+          return import("./probe.ts").then(({ probe }) => probe(params as Probe, channel.becomePassword));
         work = method === "run" ? run(params as WireRequest) : notOffered(method);
         return work;
       },
       notice(method, params) {
         if (method === "alive") expectWordWithin(Number(params));
+        else if (method === "bye") farewell.resolve();
         else stop.abort();
         if (method !== "kill") return;
         endAllPrograms();
-        process.exit(130);
+        // A provisional run has yet to undo itself.
+        if (!isProvisional) process.exit(130);
       },
       stream: notOffered,
     },
@@ -75,7 +94,11 @@ export async function runAgent(catalogue: Catalogue): Promise<void> {
   );
   process.on("SIGTERM", () => stop.abort());
 
+  process.stdin.on("data", () => watchdog?.dog.feed());
+
   await peer.closed;
+  isLost = true;
   stop.abort();
   await work.catch(() => {});
+  await lingering;
 }

@@ -1,13 +1,15 @@
 import type { Readable, Writable } from "node:stream";
+import type { CheckIn, Verdict } from "../engine/check-in.ts";
 import { ReportedError, reportError } from "../engine/events.ts";
 import type { ErrorReport } from "../engine/records.ts";
-import type { Channel, Ending, Request } from "../engine/request.ts";
+import type { Channel, Reply, Request } from "../engine/request.ts";
 import type { Controller } from "../sdk/asserter.ts";
 import { isRecord } from "../sdk/shape.ts";
 import type { Json } from "../system/ledger.ts";
 import { HOST_FRAME_BYTES } from "./frames.ts";
 import { notOffered, Peer, type Service } from "./peer.ts";
-import { checkedEvent, checkedQuestion, clean } from "./untrusted.ts";
+import type { Probe, Probed } from "./probe.ts";
+import { checkedCheckIn, checkedEvent, checkedProbe, checkedQuestion, clean } from "./untrusted.ts";
 import { packRequest } from "./wire.ts";
 
 /** Passes on what an agent or a worker asks of the controller. */
@@ -22,11 +24,18 @@ export function relayTo(controller: Controller): Pick<Service, "call" | "stream"
   };
 }
 
+/** In seconds. A busy controller may miss a few beats. */
+const LEAST_PATIENCE = 10;
+
+export type OnCheckIn = (checkIn: CheckIn) => Promise<Verdict>;
+
 /** The near end of an agent that has said it is ready. */
 export class AgentClient {
   readonly #peer: Peer;
   readonly #kill: AbortSignal;
-  readonly #heart: NodeJS.Timeout;
+  #heart: NodeJS.Timeout | undefined;
+  #lastHeard = performance.now();
+  #onCheckIn: OnCheckIn | undefined;
   /** That of the request in hand. Between requests the host may ask for nothing. */
   #channel: Channel | undefined;
 
@@ -38,21 +47,40 @@ export class AgentClient {
   ) {
     const channel = (method: string): Channel => this.#channel ?? notOffered(method);
     const service: Service = {
-      call: (method, params) =>
-        method === "becomePassword"
-          ? channel(method).becomePassword(checkedQuestion(params))
-          : relayTo(channel(method).controller).call(method, params),
+      call: (method, params) => {
+        if (method === "becomePassword") return channel(method).becomePassword(checkedQuestion(params));
+        if (method !== "checkIn") return relayTo(channel(method).controller).call(method, params);
+        // Once, as each costs the controller a login.
+        const onCheckIn = this.#onCheckIn ?? notOffered(method);
+        this.#onCheckIn = undefined;
+        return onCheckIn(checkedCheckIn(params));
+      },
       stream: (method, params) => relayTo(channel(method).controller).stream(method, params),
       notice: (method, params) =>
-        method === "event" ? this.#channel?.emit(checkedEvent(params)) : notOffered(method),
+        method === "event"
+          ? this.#channel?.emit(checkedEvent(params))
+          : method === "alive" || notOffered(method),
     };
     this.#peer = new Peer(agent.stdout, agent.stdin, service, HOST_FRAME_BYTES);
     this.#kill = kill;
     kill.addEventListener("abort", this.#onKill);
-    // sshd may take hours to notice that this end has vanished, so the agent listens for it.
-    const beat = (): void => this.#peer.notice("alive", 3 * deadAfter);
-    this.#heart = setInterval(beat, aliveInterval * 1000);
+    agent.stdout.on("data", () => {
+      this.#lastHeard = performance.now();
+    });
+    this.#beat(aliveInterval, 3 * deadAfter);
+  }
+
+  /** sshd may take hours to notice that this end has vanished, so the agent listens for it. */
+  #beat(everySeconds: number, patience: number): void {
+    const beat = (): void => this.#peer.notice("alive", patience);
+    clearInterval(this.#heart);
+    this.#heart = setInterval(beat, everySeconds * 1000);
     beat();
+  }
+
+  /** In milliseconds. An agent with a provisional run speaks every second. */
+  silentFor(): number {
+    return performance.now() - this.#lastHeard;
   }
 
   #tell(method: string): void {
@@ -64,13 +92,28 @@ export class AgentClient {
   readonly #onKill = (): void => this.#tell("kill");
 
   /** One at a time. */
-  async request(request: Request, channel: Channel): Promise<Ending> {
+  async request(
+    request: Request,
+    channel: Channel,
+    onCheckIn: OnCheckIn = async () => "keep",
+  ): Promise<Reply> {
     if (channel.stop.aborted) return "interrupted";
+    if (request.command === "apply" && request.access)
+      this.#beat(1, Math.max(request.access.seconds, LEAST_PATIENCE));
+    this.#onCheckIn = onCheckIn;
+    const reply = await this.#call("run", packRequest(request), channel);
+    return reply === "done" || reply === "interrupted" || reply === "rebooting" ? reply : "failed";
+  }
+
+  async probe(probe: Probe, channel: Channel): Promise<Probed> {
+    return checkedProbe(await this.#call("probe", probe, channel));
+  }
+
+  async #call(method: string, params: unknown, channel: Channel): Promise<unknown> {
     this.#channel = channel;
     channel.stop.addEventListener("abort", this.#onStop);
     try {
-      const ending = await this.#peer.call("run", packRequest(request));
-      return ending === "done" || ending === "interrupted" ? ending : "failed";
+      return await this.#peer.call(method, params);
     } catch (error) {
       if (!(error instanceof ReportedError)) throw error;
       throw new ReportedError(clean(reportError(error, undefined, false)) as ErrorReport);
@@ -83,6 +126,7 @@ export class AgentClient {
   close(): void {
     clearInterval(this.#heart);
     this.#kill.removeEventListener("abort", this.#onKill);
+    this.#peer.notice("bye", null);
     this.#peer.end();
   }
 }

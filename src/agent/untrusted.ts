@@ -1,9 +1,11 @@
+import type { CheckIn } from "../engine/check-in.ts";
 import type { RunEvent } from "../engine/events.ts";
 import { type RunRecord, STATUSES } from "../engine/records.ts";
 import type { SudoQuestion } from "../engine/request.ts";
 import { isRecord } from "../sdk/shape.ts";
 import type { Json } from "../system/ledger.ts";
 import { ProtocolError } from "./frames.ts";
+import type { Probed } from "./probe.ts";
 
 // A host is less trusted than the controller, so all that it sends is checked and cleaned here.
 
@@ -43,15 +45,16 @@ export function checkedEvent(sent: unknown): RunEvent {
   const event = clean(sent);
   if (isRecord(event)) {
     const { type, record, label, level, text, done, total } = event;
+    const place = typeof event.number === "number" ? { number: event.number } : {};
     if (type === "activity" && typeof label === "string")
       return typeof done === "number" && typeof total === "number"
         ? { type, label, done, total }
         : { type, label };
     if (type === "message" && typeof text === "string") {
-      return { type, level: level === "warning" || level === "debug" ? level : "info", text };
+      return { type, level: level === "warning" || level === "debug" ? level : "info", text, ...place };
     }
     if (type === "record" && isRecord(record) && isSound(record))
-      return { type, record: record as RunRecord };
+      return { type, record: record as RunRecord, ...place };
   }
   throw new ProtocolError("it sent a malformed event");
 }
@@ -66,4 +69,42 @@ export function checkedQuestion(sent: unknown): SudoQuestion {
           .slice(0, 200)
       : undefined;
   return isRecord(sent) ? { owner: line(sent.owner), text: line(sent.text) } : {};
+}
+
+const PHASES = ["running", "waiting", "kept", "undoing", "over"] as const;
+const LONGEST_WAIT_SECONDS = 2_000_000;
+
+const textOf = (sent: unknown): string | undefined =>
+  typeof sent === "string" ? stripEscapes(sent).slice(0, 4000) : undefined;
+
+export function checkedCheckIn(sent: unknown): CheckIn {
+  if (!isRecord(sent)) throw new ProtocolError("it sent a malformed message");
+  const checkIn = {
+    hasFailed: sent.hasFailed === true,
+    mayAffectLogins: sent.mayAffectLogins === true,
+    become: textOf(sent.become),
+  };
+  if (!isRecord(sent.restart)) return checkIn;
+  const { state, bootId, timeout, place } = sent.restart;
+  if (typeof state !== "string" || !isRecord(place)) throw new ProtocolError("it sent a malformed message");
+  const restart = {
+    state,
+    bootId: textOf(bootId) ?? "",
+    timeout: Math.min(Number(timeout) || 0, LONGEST_WAIT_SECONDS),
+    place: { filename: textOf(place.filename) ?? "", line: Number(place.line), column: Number(place.column) },
+  };
+  return { ...checkIn, restart };
+}
+
+export function checkedProbe(sent: unknown): Probed {
+  if (!isRecord(sent)) throw new ProtocolError("it sent a malformed message");
+  const probed = { bootId: textOf(sent.bootId) ?? "", refusal: textOf(sent.refusal) };
+  if (!isRecord(sent.run)) return probed;
+  const { phase, events, checkIn } = sent.run;
+  const run = {
+    phase: PHASES.find((known) => known === phase) ?? "over",
+    events: Array.isArray(events) ? events.map(checkedEvent) : [],
+    checkIn: checkIn ? checkedCheckIn(checkIn) : undefined,
+  };
+  return { ...probed, run };
 }

@@ -71,6 +71,7 @@ class Worker implements Runner {
 
   evaluate: Runner["evaluate"] = (...args) => this.#ask("evaluate", args);
   finalChecks: Runner["finalChecks"] = () => this.#ask("finalChecks", []);
+  restartHost: Runner["restartHost"] = () => this.#ask("restartHost", []);
   listChanges: Runner["listChanges"] = (...args) => this.#ask("listChanges", args);
   reverse: Runner["reverse"] = (...args) => this.#ask("reverse", args);
   replay: Runner["replay"] = (...args) => this.#ask("replay", args);
@@ -133,11 +134,26 @@ export class Workers {
   readonly #parent: Parent;
   readonly #start: Omit<WorkerStart, "dropTo">;
   readonly #started = new Map<string, Promise<Worker>>();
+  readonly #passwords = new Map<string, string>();
   #newGroups: number[] = [];
 
   constructor(parent: Parent, start: Omit<WorkerStart, "dropTo">) {
     this.#parent = parent;
     this.#start = start;
+  }
+
+  /** A password is kept, so that a worker can still be started for an undo when the controller has gone. */
+  readonly #password: Channel["becomePassword"] = async (question) => {
+    const owner = question.text === undefined ? (question.owner ?? "") : undefined;
+    const answer =
+      (owner === undefined ? undefined : this.#passwords.get(owner)) ??
+      (await this.#parent.channel.becomePassword(question));
+    if (owner !== undefined) this.#passwords.set(owner, answer);
+    return answer;
+  };
+
+  async forgetRefusals(): Promise<void> {
+    for (const [name, starting] of this.#started) await starting.catch(() => this.#started.delete(name));
   }
 
   /** Then a worker does the login user's work. */
@@ -154,7 +170,7 @@ export class Workers {
 
   async for(name: string): Promise<Runner> {
     if (name === REGROUPED) return this.#regrouped();
-    const { executor, channel } = this.#parent;
+    const { executor } = this.#parent;
     const system = executor.newSystem();
     const user = await system.accounts.findUser(/^\d+$/.test(name) ? Number(name) : name);
     if (!user) throw codedError(NO_SUCH_USER, `Cannot become ${name}: there is no such user`);
@@ -168,7 +184,7 @@ export class Workers {
 
     const isRoot = system.user.uid === 0;
     // A refusal is kept too: trying a wrong password again could lock the account.
-    const starting = startWorker(user.name, isRoot ? undefined : channel.becomePassword).then((started) =>
+    const starting = startWorker(user.name, isRoot ? undefined : this.#password).then((started) =>
       new Worker(user.name, started, this.#parent).start({
         ...this.#start,
         dropTo: started.isRoot ? user : undefined,
@@ -182,7 +198,7 @@ export class Workers {
   async #regrouped(): Promise<Runner> {
     const known = this.#started.get(REGROUPED);
     if (known && !(await known).hasStopped) return known;
-    const { executor, channel } = this.#parent;
+    const { executor } = this.#parent;
     const { setup, needs } = this.#start;
     const dropTo = await executor.newSystem().accounts.needUser(setup.login);
     const own = {
@@ -191,7 +207,7 @@ export class Workers {
       dropTo,
       newGroups: this.#newGroups,
     };
-    const starting = startWorker("root", channel.becomePassword).then((started) =>
+    const starting = startWorker("root", this.#password).then((started) =>
       new Worker(REGROUPED, started, this.#parent).start(own),
     );
     this.#started.set(REGROUPED, starting);

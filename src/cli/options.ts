@@ -51,7 +51,8 @@ export const PREVIEW_OPTIONS = {
 
 export const APPLY_OPTIONS = {
   failOnDrift: { description: "Exit with status 3 if anything was, or would be, rectified" },
-  rollback: { description: "Undo the run on any host where it fails" },
+  rollback: { description: "Undo the run on any host where it fails, or that loses its controller" },
+  keepAccess: { description: "Have each host undo the run unless a fresh login works afterwards" },
 } as const satisfies OptionSpecs;
 
 export const UNDO_OPTIONS = {

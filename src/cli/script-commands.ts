@@ -5,7 +5,7 @@ import type { Host } from "../fleet/hosts.ts";
 import { errorLines, maskErrorsWith } from "../report/error-text.ts";
 import { colorsFor } from "../report/terminal.ts";
 import { type Loaded, loadPlan } from "../script/load.ts";
-import { everyAssertion, everyStep, type Plan } from "../script/plan.ts";
+import { asserterNames, everyAssertion, everyStep, type Plan } from "../script/plan.ts";
 import type { ScriptError } from "../sdk/script-error.ts";
 import { didYouMean } from "../sdk/suggest.ts";
 import { Secrets } from "../secrets/masking.ts";
@@ -92,7 +92,18 @@ export async function applyScript(context: Context, [script = ""]: string[]): Pr
     {
       asserters,
       summarizes: true,
-      checkHosts: (hosts) => checkHosts(context, prepared, hosts, true),
+      checkHosts(hosts) {
+        if (!hosts && options.keepAccess)
+          throw new UsageError("--keepAccess needs a host. Name one with --host or --hostFile");
+        return checkHosts(context, prepared, hosts, true);
+      },
+      async accessFor(request) {
+        const setter = plan.scripts.findLast(({ keepAccess }) => keepAccess);
+        const isImplied = asserterNames(plan).some((name) => asserters.get(name)?.declaration?.keepsAccess);
+        if (request.command !== "apply" || options.assertOnly || !(setter || isImplied || options.keepAccess))
+          return undefined;
+        return (await import("../fleet/access-policy.ts")).accessPolicy(request, setter, options.keepAccess);
+      },
       mayBecome: [...plan.scripts, ...everyStep(plan)].some(({ become }) => become?.value),
       controllerFor: (request) => controllerFor(prepared, request),
       workFor(host, hostVars, settings) {

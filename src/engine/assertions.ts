@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { readsName } from "../expression/reads.ts";
 import type { Assertion } from "../script/steps.ts";
 import { isTrue } from "../sdk/condition.ts";
-import type { ScriptNode } from "../sdk/node.ts";
+import { member, type ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { isRecord } from "../sdk/shape.ts";
 import { reportError } from "./events.ts";
@@ -13,6 +13,8 @@ import type { Outcome, Task } from "./runner.ts";
 import type { Session } from "./session.ts";
 import { reportStep } from "./step-reports.ts";
 import type { Tally } from "./tally.ts";
+
+const RESTART_SECONDS = 600;
 
 /** Runs one assertion for one item, with the keys that only assertions have: `retry`, `changedWhen` and the rest. */
 export class Assertions {
@@ -46,6 +48,7 @@ export class Assertions {
         await handlers?.add(notified, task.step);
         if (declaration?.altersUsers) await this.#session.retireWorkers(runner);
       });
+      state.progress.mayAffectLogins ||= outcome.mayAffectLogins === true;
       for (const text of outcome.warnings ?? []) this.#session.say("warning", text);
       return assertion.failedWhen
         ? this.#judgeFailure(assertion, frame, assertion.failedWhen, outcome)
@@ -91,7 +94,17 @@ export class Assertions {
       values.set(`results.${progress.results}`, { ...fields, rectified: status !== "asserted" });
       values.set("results.length", ++progress.results);
     }
-    return reportStep(this.#session, assertion, frame, outcome);
+    if (!declaration?.restartsHost || !touched || status === "failed" || state.preview)
+      return reportStep(this.#session, assertion, frame, outcome);
+    const { filename, line, column } = member(assertion.node, "assert") ?? assertion.node;
+    return reportStep(this.#session, assertion, frame, outcome, (record) => {
+      progress.restart = {
+        user: frame.become?.user,
+        timeout: assertion.timeout ?? RESTART_SECONDS,
+        place: { filename, line, column },
+        record,
+      };
+    });
   }
 
   #taskFor({ script, asserter, node, timeout }: Assertion, frame: Frame): Task {

@@ -3,11 +3,15 @@ import { ScriptError } from "../sdk/script-error.ts";
 import { errorMessage } from "../system/errors.ts";
 import type { ErrorReport, RunRecord } from "./records.ts";
 
-export type RunEvent =
+export type RunEvent = (
   | { type: "record"; record: RunRecord }
   /** Work has begun that may take a while. */
   | { type: "activity"; label: string; done?: number; total?: number }
-  | { type: "message"; level: "info" | "warning" | "debug"; text: string };
+  | { type: "message"; level: "info" | "warning" | "debug"; text: string }
+) & {
+  /** Its place among the events of a provisional run, which may reach the controller twice. */
+  number?: number;
+};
 
 function fullStack(error: unknown): string | undefined {
   if (!(error instanceof Error)) return undefined;

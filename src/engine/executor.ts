@@ -41,7 +41,7 @@ export class Executor implements Runner {
   #epoch = 0;
 
   constructor(setup: Setup, state: RunState, asserters: Registry, controller: Controller) {
-    const { settings, facts, script, workingDir, named, isRemote } = setup;
+    const { settings, facts, script, workingDir, named, isRemote, hasController } = setup;
     const { preview, notes } = state;
     this.lock = new RunLock({ id: settings.runId, script, login: setup.login }, settings.assertOnly);
     this.journal = new JournalWriter(setup, state.secrets, this.lock.temporaries);
@@ -57,6 +57,7 @@ export class Executor implements Runner {
       workingDir,
       named,
       isRemote,
+      hasController,
       stateFolders: [...(setup.stateFolders ?? []), ...possibleStateFolders()],
     };
     this.#scope = new Scope(facts, state.values, {
@@ -173,7 +174,7 @@ export class Executor implements Runner {
     learnResult?.(outcome.result);
     if (outcome.status !== "asserted") this.forget();
     if (timeout?.signal.aborted) this.lock.isTidy = false;
-    const { looksOutside } = system.changes;
+    const { looksOutside, mayAffectLogins } = system.changes;
     const {
       status,
       result,
@@ -181,7 +182,17 @@ export class Executor implements Runner {
       reason = preview && asserter && reservation(preview, hadChanges, asserter, system.changes, outcome),
     } = outcome;
     const touched = system.changes.count > 0;
-    return { status, result, reason, error, diff: system.differ?.text, touched, looksOutside, warnings };
+    return {
+      status,
+      result,
+      reason,
+      error,
+      diff: system.differ?.text,
+      touched,
+      looksOutside,
+      mayAffectLogins,
+      warnings,
+    };
   }
 
   async finalChecks(): Promise<Relapse[]> {
@@ -202,6 +213,10 @@ export class Executor implements Runner {
       }
     });
     return (await Promise.all(relapses)).flat();
+  }
+
+  async restartHost(): Promise<string | undefined> {
+    return (await import("../system/machine/reboot.ts")).beginReboot();
   }
 
   #partOf(run: string): Promise<UndoPart> {

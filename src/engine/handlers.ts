@@ -48,7 +48,8 @@ export class Handlers {
     this.#debts = new Debts(plan, this.#declared, this.#shared, session.settings);
     this.#queue = session.state.progress.queuedHandlers;
     const owed = this.#debts.inheritedNames;
-    if (owed.length > 0) session.say("info", `Still owed from an earlier run: ${owed.join(", ")}`);
+    if (owed.length > 0 && session.state.progress.cursor.length === 0)
+      session.say("info", `Still owed from an earlier run: ${owed.join(", ")}`);
   }
 
   runWith(walker: Walker): void {
@@ -165,6 +166,7 @@ export class Handlers {
       const isOwed = (handler: DeclaredHandler): boolean =>
         !tried.has(handler) && this.#debts.inherited(handler).length > 0;
       const handler = this.#declared.find((each) => waiting.has(each) || isOwed(each));
+      this.#session.checkpoint(TOP);
       if (!handler) break;
       const turns = (waiting.get(handler) ?? []).map((queued) => () => this.#runQueued(queued, from));
       if (isOwed(handler)) turns.push(() => this.#payOwed(handler, from));

@@ -1,5 +1,5 @@
-import type { Foresight } from "../journal/foresight.ts";
 import type { Closing, Holding, Journal } from "../journal/journal.ts";
+import type { PredictedJournal } from "../journal/predicted-journal.ts";
 import type { AsserterClass } from "../sdk/asserter.ts";
 import { isRecord } from "../sdk/shape.ts";
 import type { Secrets } from "../secrets/masking.ts";
@@ -35,10 +35,11 @@ export class JournalWriter {
   onStart: (() => Promise<void>) | undefined;
   readonly #setup: Setup;
   readonly #temporaries: TemporaryLog;
-  #foresight: Foresight | undefined;
+  #predicted: PredictedJournal | undefined;
   readonly #secrets: Secrets;
   #journal: Promise<Journal> | undefined;
   #isRecording: boolean;
+  #isResumed = false;
 
   constructor(setup: Setup, secrets: Secrets, temporaries: TemporaryLog) {
     this.#temporaries = temporaries;
@@ -53,7 +54,11 @@ export class JournalWriter {
     this.#journal ??= import("../journal/journal.ts")
       .then(async ({ Journal }) => {
         const identity = { id: settings.runId, script, login };
-        const journal = new Journal(identity, this.onStart !== undefined, this.#temporaries);
+        const journal = new Journal(
+          identity,
+          this.onStart !== undefined || this.#isResumed,
+          this.#temporaries,
+        );
         await this.onStart?.();
         return journal;
       })
@@ -62,6 +67,12 @@ export class JournalWriter {
         throw error;
       });
     return this.#journal;
+  }
+
+  /** Takes up the login user's journal again, after a restart. */
+  async resume(): Promise<void> {
+    this.#isResumed = true;
+    await this.#open();
   }
 
   /** For the login user's journal, which lists the users who have parts of the run. */
@@ -78,8 +89,8 @@ export class JournalWriter {
     return {
       beforePath: async (path, before, intent) => {
         if (!before) return undefined;
-        this.#foresight ??= new (await import("../journal/foresight.ts")).Foresight();
-        const lost = this.#foresight.beforePath(path, before, intent);
+        this.#predicted ??= new (await import("../journal/predicted-journal.ts")).PredictedJournal();
+        const lost = this.#predicted.beforePath(path, before, intent);
         if (lost) warn(`The change to ${path} is not reversible: ${lost}`);
         return undefined;
       },
@@ -111,7 +122,7 @@ export class JournalWriter {
             secretParts: secretParts(change.undo.data, this.#secrets),
           });
         if (!change.undo) await this.#addIrreversible(step, this.#describe(change, recording.task));
-        if (!isReplayed) await this.#recordReplay(change, recording);
+        if (!isReplayed && !change.isNeverRepeated) await this.#recordReplay(change, recording);
         isReplayed = true;
       },
     };

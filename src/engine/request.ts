@@ -4,6 +4,7 @@ import type { SecretTargets } from "../script/secret-targets.ts";
 import type { Controller } from "../sdk/asserter.ts";
 import type { Json, Updates } from "../system/ledger.ts";
 import type { SystemContext } from "../system/system.ts";
+import type { Access, CheckIn, Verdict } from "./check-in.ts";
 import type { RunEvent } from "./events.ts";
 import type { ErrorReport } from "./records.ts";
 
@@ -37,6 +38,9 @@ export interface Apply {
   tags: string[];
   skipTags: string[];
   rollback: boolean;
+  access?: Access;
+  /** The state from before a restart, to go on from. */
+  resume?: string;
 }
 
 export interface Undo {
@@ -52,7 +56,8 @@ export type Work = Apply | Undo | { command: "facts" } | { command: "history" };
 export type Request = Work & { settings: Settings; host: HostInfo };
 
 /** What each process of a request is set up with, on the host. */
-export interface Setup extends Pick<SystemContext, "workingDir" | "named" | "isRemote" | "stateFolders"> {
+export interface Setup
+  extends Pick<SystemContext, "workingDir" | "named" | "isRemote" | "hasController" | "stateFolders"> {
   settings: Settings;
   facts: Facts;
   /** Whose run it is, in the names of locks and journals: the login user's uid. */
@@ -65,6 +70,20 @@ export interface Setup extends Pick<SystemContext, "workingDir" | "named" | "isR
 /** How a request ended on a host. */
 export type Ending = "done" | "failed" | "interrupted";
 
+/** With `rebooting`, the run goes on in another request. */
+export type Reply = Ending | "rebooting";
+
+/** What a run has when its controller is on another machine. */
+export interface ControllerLink {
+  /** Whether the connection has ended without a word. */
+  isLost(): boolean;
+  checkIn(checkIn: CheckIn): Promise<Verdict>;
+  /** Settles when the controller has taken its leave. */
+  farewell: Promise<void>;
+  /** Keeps the process alive for this work, after the request has been answered. */
+  linger(work: Promise<void>): void;
+}
+
 /** A run's way back to whoever started it. */
 export interface Channel {
   emit(event: RunEvent): void;
@@ -73,7 +92,7 @@ export interface Channel {
   becomePassword(question: SudoQuestion): Promise<string>;
   /** Once aborted, the run finishes the assertion in hand and stops. */
   stop: AbortSignal;
-  isRemote?: true;
+  controllerLink?: ControllerLink;
 }
 
 /** What sudo wants: the password of `owner`, by default the login user, or else the answer to `text`. */

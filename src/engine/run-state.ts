@@ -1,9 +1,11 @@
 import type { Debt } from "../journal/pending.ts";
+import type { Place } from "../sdk/node.ts";
 import { Secrets } from "../secrets/masking.ts";
 import { KeyedValues } from "../system/keys.ts";
 import { type Json, Ledger, type Updates } from "../system/ledger.ts";
 import { Preview } from "../system/preview.ts";
 import type { Frame, HandlerRef } from "./frame.ts";
+import type { StepRecord } from "./records.ts";
 import type { Settings } from "./request.ts";
 import type { Tally } from "./tally.ts";
 
@@ -40,6 +42,11 @@ export interface Progress {
   ranHandlers: Record<string, { step: number; scope: string; tally: Tally }>;
   /** By scope, the last task in which one of its handlers rectified something. */
   lastHandlerSteps: Record<string, number>;
+  /** The users that steps have asked to become. */
+  became: string[];
+  mayAffectLogins: boolean;
+  /** Set from the step that asks for a restart until the host is back, when its record is sent. */
+  restart?: { user: string | undefined; timeout: number; place: Place; record?: Omit<StepRecord, "kind"> };
 }
 
 export interface QueuedHandler extends HandlerRef {
@@ -83,6 +90,8 @@ export class RunState {
       queuedHandlers: {},
       ranHandlers: {},
       lastHandlerSteps: {},
+      became: [],
+      mayAffectLogins: false,
     };
     if (saved) this.apply(saved);
   }

@@ -41,6 +41,7 @@ export interface Outcome {
   touched?: boolean;
   /** It asked a program or a server, which sees nothing of a preview. */
   looksOutside?: boolean;
+  mayAffectLogins?: boolean;
   warnings?: string[];
 }
 
@@ -59,6 +60,8 @@ export interface Runner {
   attempt(task: Task, beforeChange: () => Promise<void>): Promise<Outcome>;
   /** Runs the checks that tasks have asked for with `system.checkAtEnd`. */
   finalChecks(): Promise<Relapse[]>;
+  /** Gives why the system refused, if it did. */
+  restartHost(): Promise<string | undefined>;
 
   /** What this user changed in a past run. Null when that part of the journal is gone. */
   listChanges(run: string): Promise<Listed[] | null>;

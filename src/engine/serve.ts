@@ -1,25 +1,14 @@
 import { hostFacts } from "../libraries.cjs";
 import type { Registry } from "../sdk/catalogue.ts";
-import { errorMessage } from "../system/errors.ts";
-import { apply } from "./apply.ts";
-import type { Apply, Channel, Ending, Request } from "./request.ts";
+import { applyAndConclude } from "./conclude.ts";
+import type { Channel, Reply, Request } from "./request.ts";
 import { factsHere, Session } from "./session.ts";
 
-async function applyAndRecord(work: Apply, session: Session): Promise<Ending> {
-  const ending = await apply(work, session);
-  let hasChanges = true;
-  try {
-    hasChanges = await session.closeJournals(ending);
-  } catch (error) {
-    // Each change is on record already, so the run can still be undone.
-    session.say("warning", errorMessage(error));
-  }
-  if (ending === "failed" && work.rollback && hasChanges) await (await import("./undo.ts")).rollBack(session);
-  return ending;
-}
+/** For a controller that has lost its connection to log in and hear how a provisional run ended. */
+const LINGER_SECONDS = 30;
 
 /** Carries out a request on this machine, whether it came from the command line or over SSH. */
-export async function serve(request: Request, channel: Channel, asserters: Registry): Promise<Ending> {
+export async function serve(request: Request, channel: Channel, asserters: Registry): Promise<Reply> {
   if (request.command === "facts") {
     const os = hostFacts().allFacts((text) => channel.emit({ type: "message", level: "warning", text }));
     const facts = { os, ...factsHere(request.host) };
@@ -30,10 +19,18 @@ export async function serve(request: Request, channel: Channel, asserters: Regis
     await (await import("./history.ts")).showHistory(channel);
     return "done";
   }
-  const session = new Session(request, channel, asserters);
+  const access = request.command === "apply" ? request.access : undefined;
+  const provisional = access && (await (await import("./provisional.ts")).Provisional.open(access));
+  const logged: Channel = provisional
+    ? { ...channel, emit: (event) => channel.emit(provisional.log(event)) }
+    : channel;
+  const session = new Session(request, logged, asserters);
   try {
     await session.begin();
-    if (request.command === "apply") return await applyAndRecord(request, session);
+    if (request.command === "apply") {
+      if (request.resume) await session.resume();
+      return await applyAndConclude(request, session, provisional);
+    }
     const settings = { ...request.settings, assertOnly: true, diff: false };
     return await (await import("./undo.ts")).undo(
       request,
@@ -45,5 +42,7 @@ export async function serve(request: Request, channel: Channel, asserters: Regis
     throw error;
   } finally {
     await session.close();
+    const link = channel.controllerLink;
+    if (provisional) link?.linger(provisional.close(link.farewell, LINGER_SECONDS));
   }
 }

@@ -11,8 +11,8 @@ import { Executor } from "./executor.ts";
 import type { Frame } from "./frame.ts";
 import { maskEvent } from "./masked-events.ts";
 import type { StepRecord } from "./records.ts";
-import type { Channel, Ending, Request, Settings, Setup } from "./request.ts";
-import { RunState } from "./run-state.ts";
+import type { Channel, Reply, Request, Settings, Setup } from "./request.ts";
+import { RunState, type SavedState } from "./run-state.ts";
 import type { Runner } from "./runner.ts";
 import { concealed } from "./secret-step.ts";
 
@@ -20,11 +20,11 @@ export function factsHere(host: HostInfo): Facts {
   return { env: { ...process.env } as Record<string, string>, user: currentUser(), host };
 }
 
+/** Unwinds the walk, and leaves its cursor where it is. */
 export class Paused extends Error {}
 
 /** One request on one host: its state, the login user's executor, and a worker for each user that it becomes. */
 export class Session {
-  isPausing = false;
   readonly settings: Settings;
   readonly state: RunState;
   readonly channel: Channel;
@@ -41,7 +41,10 @@ export class Session {
     const plan = request.command === "apply" ? request.plan : undefined;
     const facts = factsHere(host);
     this.settings = settings;
-    this.state = new RunState(settings);
+    this.state = new RunState(
+      settings,
+      request.command === "apply" && request.resume ? (JSON.parse(request.resume) as SavedState) : undefined,
+    );
     // Only this end knows the secrets that come up during the run.
     const emit: Channel["emit"] = (event) => channel.emit(maskEvent(event, this.state.secrets));
     const noted = newWarnings(this.state.notes);
@@ -65,7 +68,8 @@ export class Session {
       script: plan?.scripts.at(-1)?.file,
       secretTargets: plan && secretTargets(plan, asserters),
       named: plan && namedSubjects(plan, asserters),
-      isRemote: channel.isRemote === true || "SSH_CONNECTION" in process.env,
+      isRemote: channel.controllerLink !== undefined || "SSH_CONNECTION" in process.env,
+      hasController: channel.controllerLink !== undefined,
       stateFolders: possibleStateFolders(),
     };
     this.executor = new Executor(this.#setup, this.state, asserters, channel.controller);
@@ -82,6 +86,8 @@ export class Session {
   /** Without a user, that of the login. */
   async runnerFor(user: string | undefined): Promise<Runner> {
     const self = this.#setup.facts.user;
+    const { became } = this.state.progress;
+    if (user !== undefined && !became.includes(user)) became.push(user);
     const isSelf = user === undefined || user === self.name || user === String(self.uid);
     if (isSelf && !this.#workers?.hasNewGroups) return this.executor;
     return (await this.#loadWorkers()).for(user ?? self.name);
@@ -101,7 +107,7 @@ export class Session {
 
   /** Called between steps. Throws `Paused` if the host is to be restarted before the next one. */
   checkpoint({ handler }: Frame): void {
-    if (this.isPausing && handler === undefined) throw new Paused();
+    if (this.state.progress.restart && handler === undefined) throw new Paused();
   }
 
   rethrowIfPaused(error: unknown): void {
@@ -114,6 +120,20 @@ export class Session {
       this.say("warning", `Waiting for ${holder} to end`);
       this.channel.emit({ type: "activity", label: `Waiting for ${holder}` });
     }, this.channel.stop);
+  }
+
+  /** After a restart: takes up the run's journal, and reports the step that asked for it. */
+  async resume(): Promise<void> {
+    const { progress } = this.state;
+    await (await import("../system/machine/reboot.ts")).waitForBoot();
+    await this.executor.journal.resume();
+    if (progress.restart?.record) this.report(progress.restart.record);
+    Object.assign(progress, { restart: undefined, mayAffectLogins: false });
+  }
+
+  /** For an undo that has just mended what kept a worker from starting. */
+  forgetRefusals(): Promise<void> | undefined {
+    return this.#workers?.forgetRefusals();
   }
 
   /** They start again when next needed, with their users' ids and groups as they are then. */
@@ -146,7 +166,7 @@ export class Session {
   }
 
   /** Gives whether the run changed anything. */
-  async closeJournals(status: Ending): Promise<boolean> {
+  async closeJournals(status: Reply): Promise<boolean> {
     await this.#workers?.closeJournals();
     const end = { status, rectified: this.state.progress.rectified };
     const holding = await this.executor.journal.close({ end }, (text) => this.say("info", text));

@@ -5,6 +5,7 @@ import { ScriptError } from "../sdk/script-error.ts";
 import { doubt } from "./doubt.ts";
 import { reportError } from "./events.ts";
 import type { Frame } from "./frame.ts";
+import type { StepRecord } from "./records.ts";
 import type { Outcome } from "./runner.ts";
 import { concealed } from "./secret-step.ts";
 import type { Session } from "./session.ts";
@@ -16,14 +17,20 @@ export const nameOf = (step: Step): string =>
   step.kind === "assert" ? step.asserter : step.kind === "assertions" ? "group" : step.kind;
 
 /** Sends a step's record, and gives what it means for the walk. */
-export function reportStep(session: Session, step: Step, frame: Frame, outcome: StepOutcome): Tally {
+export function reportStep(
+  session: Session,
+  step: Step,
+  frame: Frame,
+  outcome: StepOutcome,
+  send = (record: Omit<StepRecord, "kind">): void => session.report(record),
+): Tally {
   const { status, result, diff } = outcome;
   const failed = status === "failed";
   const reason = outcome.reason ?? (failed || status === "skipped" ? undefined : frame.doubt);
   const error =
     outcome.error && frame.usedAt.length > 0 ? { ...outcome.error, usedAt: frame.usedAt } : outcome.error;
   if (!frame.isQuiet)
-    session.report({
+    send({
       status,
       name: nameOf(step),
       description: step.description ?? (step.kind === "use" ? step.path : undefined),

@@ -1,7 +1,7 @@
+import { literalNode } from "../expression/literal-node.ts";
 import type { Replay } from "../journal/format.ts";
 import { Reversal } from "../journal/reversal.ts";
-import { parseDocument } from "../script/document.ts";
-import { items, mapStrings, members, type ObjectNode, type ScriptNode } from "../sdk/node.ts";
+import type { ObjectNode } from "../sdk/node.ts";
 import type { Secrets } from "../secrets/masking.ts";
 import { restoreLabels } from "../system/files/labels.ts";
 import type { System, SystemOptions } from "../system/system.ts";
@@ -20,15 +20,8 @@ const NO_LINE = 0;
 
 /** The arguments were evaluated when they were recorded, so text in braces must stay text. */
 function nodeOf(replay: Replay, script: string): ObjectNode {
-  const parse = (value: unknown) => parseDocument(Buffer.from(JSON.stringify(value)), script).root;
-  const escaped = mapStrings(parse(replay.with), ({ value }) =>
-    /^\\*\{/.test(value) && value.trimEnd().endsWith("}") ? `\\${value}` : value,
-  );
-  const locate = (node: ScriptNode): ScriptNode => {
-    for (const child of [...items(node), ...members(node).map(([, value]) => value)]) locate(child);
-    return Object.assign(node, replay.place ?? { line: NO_LINE });
-  };
-  return locate(parse({ assert: replay.assert, with: escaped })) as ObjectNode;
+  const place = { filename: script, line: NO_LINE, ...replay.place, column: 1 };
+  return literalNode({ assert: replay.assert, with: replay.with }, place) as ObjectNode;
 }
 
 /** One user's part in undoing a run: the changes in that user's own journal. */

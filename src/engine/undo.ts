@@ -8,6 +8,7 @@ import type { StepRecord } from "./records.ts";
 import type { Ending, Undo } from "./request.ts";
 import type { Runner } from "./runner.ts";
 import type { Session } from "./session.ts";
+import { settleDebts } from "./undone-debts.ts";
 
 type Owned = Listed & { runner: Runner };
 type Report = (step: Omit<StepRecord, "kind">) => void;
@@ -31,13 +32,19 @@ class Undoing {
   readonly conflicts = new Set<string>();
   /** What no undo can restore. */
   readonly #shortfalls: string[] = [];
+  /** The steps with a change that stays. */
+  readonly #lasting = new Set<number>();
+  /** Why a user's part could not be reached. Undoing the rest, such as a sudoers file, may mend that. */
+  unreached: unknown;
   readonly #runners = new Set<Runner>();
   readonly #log: RunLog;
   readonly #session: Session;
   readonly #report: Report;
   readonly #isForced: boolean;
+  readonly #mayPassOver: boolean;
 
-  constructor(log: RunLog, session: Session, report: Report, isForced: boolean) {
+  constructor(log: RunLog, session: Session, report: Report, isForced: boolean, mayPassOver = false) {
+    this.#mayPassOver = mayPassOver;
     this.#log = log;
     this.#session = session;
     this.#report = report;
@@ -59,15 +66,17 @@ class Undoing {
         this.#runners.add(runner);
         changes.push((listed ?? []).map((change) => ({ ...change, runner })));
       } catch (error) {
-        if (errorCode(error) !== NO_SUCH_USER) throw error;
-        miss(`the user ${user}, who made some of the changes, was removed`);
+        if (errorCode(error) === NO_SUCH_USER)
+          miss(`the user ${user}, who made some of the changes, was removed`);
+        else if (this.#mayPassOver && user !== undefined) this.unreached = error;
+        else throw error;
       }
     }
     return changes.flat().sort((a, b) => a.step - b.step || a.index - b.index);
   }
 
   /** Gives false if the change is left for the next undo. */
-  async #reverse({ runner, index }: Owned): Promise<boolean> {
+  async #reverse({ runner, index, step }: Owned): Promise<boolean> {
     const { assertOnly, debug } = this.#session.settings;
     try {
       const reversed = await runner.reverse(this.#log.run, index, this.#isForced);
@@ -78,6 +87,7 @@ class Undoing {
         this.#report({ status: "failed", name: "Undo", result, error: { message } });
         return false;
       }
+      if (reversed.status === "skipped") this.#lasting.add(step);
       const shortfall = shortfallOf(reversed);
       if (shortfall) this.#shortfalls.push(shortfall);
       const status = reversed.status === "rectified" && assertOnly ? "wouldRectify" : reversed.status;
@@ -115,11 +125,14 @@ class Undoing {
       }
     }
 
+    if (this.unreached) return "failed";
+
     // A service that was not running before has no old configuration to pick up.
     const wasIdle = (wanted: string | undefined): boolean =>
       changes.find(({ subject, wasActive }) => subject === wanted && wasActive !== undefined)?.wasActive ===
       false;
     let handlersHold = true;
+    const replayed = new Set<string | undefined>();
     for (const { runner, index, isReplay, subject, mentions = [] } of waiting) {
       if (stop?.aborted) return "interrupted";
       if (!isReplay || wasIdle(subject)) continue;
@@ -132,7 +145,10 @@ class Undoing {
       );
       this.#report({ status, name: asserter, handler, result, reason, diff, error });
       handlersHold &&= status !== "failed";
+      if (status !== "failed") replayed.add(handler);
     }
+    const undone = { run, replayed, lasting: this.#lasting, wasIdle, report: this.#report };
+    if (isWhole && !(await settleDebts(this.#session, undone))) handlersHold = false;
     return (await this.#finish(isWhole && handlersHold)) ? "done" : "failed";
   }
 
@@ -199,7 +215,12 @@ export async function rollBack(session: Session, { force = false } = {}): Promis
       type: "record",
       record: { kind: "heading", description: `Roll back run ${log.run}`, run: log.run },
     });
-    const ending = await new Undoing(log, session, report, force).run(undefined);
+    const first = new Undoing(log, session, report, force, true);
+    let ending = await first.run(undefined);
+    if (first.unreached) {
+      await session.forgetRefusals();
+      ending = await new Undoing(log, session, report, force).run(undefined);
+    }
     return (await session.finalChecks({ rollback: true })) && ending === "done";
   } catch (error) {
     report({ status: "failed", name: "Undo", error: reportError(error, undefined, settings.debug) });

@@ -58,6 +58,7 @@ export class Walk {
       () => ({}),
       async (level) => {
         level.steps ??= await this.#script(this.#work.plan.scripts.length - 1, TOP);
+        this.#session.checkpoint(TOP);
         return level.steps.stop || !this.#handlers ? level.steps : this.#handlers.flush(undefined);
       },
     );
@@ -73,6 +74,7 @@ export class Walk {
     return this.#cursor.within<{ opened?: Frame | Refusal; begun?: Frame | Refusal }, Tally>(
       () => ({}),
       async (level) => {
+        this.#session.checkpoint(outer);
         level.opened ??= await this.#scripts.open(index, outer);
         if (typeof level.opened === "string") return refused(level.opened);
         for (const include of includes) {
@@ -81,6 +83,7 @@ export class Walk {
           included[include] = true;
           if (tally.stop) return ABORTED;
         }
+        this.#session.checkpoint(outer);
         level.begun ??= this.#scripts.begin(index, level.opened);
         return typeof level.begun === "string" ? refused(level.begun) : this.#list(steps, level.begun);
       },

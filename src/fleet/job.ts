@@ -1,9 +1,10 @@
 import type { Counts } from "../engine/records.ts";
-import type { Ending, Settings, Work } from "../engine/request.ts";
+import type { Ending, Request, Settings, Work } from "../engine/request.ts";
 import type { HostInfo } from "../expression/scope.ts";
 import type { Controller } from "../sdk/asserter.ts";
 import type { Registry } from "../sdk/catalogue.ts";
 import type { Json } from "../system/ledger.ts";
+import type { AccessPolicy } from "./access-policy.ts";
 import type { Host } from "./hosts.ts";
 
 /** Something to do, on this machine or on each of the named hosts. */
@@ -12,6 +13,8 @@ export interface Job {
   workFor(host: HostInfo, hostVars: Record<string, Json>, settings: Settings): Work;
   /** Throws what is wrong with these hosts, or without any with this machine, before anything is connected to. */
   checkHosts?(hosts: Host[] | undefined): Promise<void>;
+  /** Set if the run is provisional on that host. */
+  accessFor?(request: Request): Promise<AccessPolicy | undefined>;
   asserters: Registry;
   /** What it serves depends on what that host was told. */
   controllerFor(request: Work & { host: HostInfo }): Controller;

@@ -27,7 +27,8 @@ export async function runLocally(job: Job, operator: Operator): Promise<HostResu
   operator.handleInterrupts();
   let ending: Ending = "failed";
   try {
-    ending = await serve(request, channel, job.asserters);
+    // Only a run that has a controller restarts its host.
+    ending = (await serve(request, channel, job.asserters)) as Ending;
   } catch (error) {
     report.fail("run", error);
   }

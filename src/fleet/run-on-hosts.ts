@@ -1,6 +1,4 @@
-import type { Ending, Settings, SudoQuestion } from "../engine/request.ts";
-import type { HostConnection } from "../remote/connection.ts";
-import { ConnectError } from "../remote/transport.ts";
+import type { Ending, Settings } from "../engine/request.ts";
 import type { FleetView } from "../report/fleet-view.ts";
 import { HostReport } from "../report/host-report.ts";
 import type { Verdict } from "../report/recap.ts";
@@ -13,6 +11,7 @@ import type { Host } from "./hosts.ts";
 import type { HostResult, Job } from "./job.ts";
 import type { Operator } from "./operator.ts";
 import { schedule } from "./scheduler.ts";
+import { Visit } from "./visit.ts";
 
 function settingsFor({ secrets = [] }: Host, settings: Settings): Settings {
   return { ...settings, secrets: [...settings.secrets, ...secrets] };
@@ -39,32 +38,8 @@ export async function runOnHosts(job: Job, fleet: Fleet, operator: Operator): Pr
   const view: View = fleetView ?? new ListView(terminal, { format, spinner, namesHosts: false });
   const verdicts = new Map<Host, Verdict>();
 
-  /** Never throws: whatever goes wrong is that host's failure. */
-  async function visit(host: Host, report: HostReport): Promise<Ending> {
-    const { emit } = report;
-    let connection: HostConnection | undefined;
-    try {
-      const info = { name: host.name, groups: host.groups };
-      const settings = settingsFor(host, job.settings);
-      const request = { ...job.workFor(info, host.vars, settings), settings, host: info };
-      connection = await connector.connect(host, emit);
-      const { user, password = fleet.destinationOf(host).password } = connection.transport;
-      const becomePassword = async (question: SudoQuestion): Promise<string> => {
-        if (!job.mayBecome) throw new Error("The host asked for a sudo password that this run does not need");
-        return operator.answerSudo(question, { host: host.name, user, password });
-      };
-      const controller = job.controllerFor(request);
-      const ending = await connection.request(request, { emit, controller, becomePassword, stop });
-      if (ending === "done" || report.failure || stop.aborted) return ending;
-      throw new Error("The run was stopped on the host before it had finished");
-    } catch (error) {
-      if (stop.aborted) return "interrupted";
-      report.fail(error instanceof ConnectError ? "connect" : "run", error);
-      return "failed";
-    } finally {
-      connection?.close();
-    }
-  }
+  const visit = (host: Host, report: HostReport): Promise<Ending> =>
+    Visit.run({ job, fleet, operator, connector }, host, settingsFor(host, job.settings), report);
 
   async function account(
     host: Host,

@@ -65,11 +65,12 @@ export class Journal {
     this.#login = login;
     try {
       const earlier = continues ? findRun(id, login) : undefined;
-      const length = (earlier && readRunLog(earlier.folder)?.length) ?? 0;
+      const { length = 0, users = [] } = (earlier && readRunLog(earlier.folder)) ?? {};
       this.#folder = earlier?.folder ?? makeRunFolder(id, login);
       this.#log = new LogFile(this.#folder, length);
       if (earlier && length > 0) {
         this.#own = isSpent(earlier) ? "nothing to reverse" : "changes";
+        for (const name of users) this.#users.set(name, this.#own);
         setSpent(this.#folder, false);
       } else {
         const started = new Date().toISOString();

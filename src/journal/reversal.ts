@@ -133,6 +133,7 @@ export class Reversal {
   /** Without an index, the whole run. */
   markUndone(index?: number, shortfall?: string): void {
     if (this.#isPreview) return;
+    if (index !== undefined) this.log.undone.set(index, shortfall);
     this.#file ??= new LogFile(this.#folder, this.log.length);
     this.#file.append({ kind: "undone", index, shortfall }, index === undefined);
     if (index === undefined) setSpent(this.#folder, true);

@@ -1,8 +1,9 @@
-import { AgentClient } from "../agent/client.ts";
+import { AgentClient, type OnCheckIn } from "../agent/client.ts";
 import { ProtocolError } from "../agent/frames.ts";
 import { PeerClosed } from "../agent/peer.ts";
+import type { Probe, Probed } from "../agent/probe.ts";
 import { stripEscapes } from "../agent/untrusted.ts";
-import type { Channel, Ending, Request } from "../engine/request.ts";
+import type { Channel, Reply, Request } from "../engine/request.ts";
 import { type BootstrapOptions, startAgent } from "./bootstrap.ts";
 import { despiteDrops, type RemoteCommand, type Transport } from "./transport.ts";
 
@@ -43,9 +44,21 @@ export class HostConnection {
   }
 
   /** After an error the connection is of no more use. */
-  async request(request: Request, channel: Channel): Promise<Ending> {
+  request(request: Request, channel: Channel, onCheckIn?: OnCheckIn): Promise<Reply> {
+    return this.#explained(this.#client.request(request, channel, onCheckIn));
+  }
+
+  probe(probe: Probe, channel: Channel): Promise<Probed> {
+    return this.#explained(this.#client.probe(probe, channel));
+  }
+
+  silentFor(): number {
+    return this.#client.silentFor();
+  }
+
+  async #explained<T>(answer: Promise<T>): Promise<T> {
     try {
-      return await this.#client.request(request, channel);
+      return await answer;
     } catch (error) {
       const failure = await this.#explain(error as Error);
       // Nothing more is wanted from a host that may still be sending.

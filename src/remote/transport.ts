@@ -63,6 +63,14 @@ export class ConnectError extends ScriptError {
 /** The server hung up before it judged a login, as one does that is over its MaxStartups. */
 export class Dropped extends ConnectError {}
 
+/** The code of a failure that came before any login was tried, and so counts against nobody. */
+export const UNREACHABLE = "UNREACHABLE";
+
+export const isUnreachable = (error: unknown): boolean =>
+  errorCode(error) === UNREACHABLE ||
+  error instanceof Dropped ||
+  (error instanceof Error && isUnreachable(error.cause));
+
 const MOST_TRIES = 10;
 
 /** Tries again while the server drops the connection, for `seconds` of pauses at most. */

@@ -111,6 +111,7 @@ export function compileScript(source: ScriptSource): Script {
     when: member(settings, "when"),
     become: given(member(settings, "become")),
     tags: namesIn(member(settings, "tags")),
+    keepAccess: given(member(settings, "keepAccess")),
     params: params && inWrittenOrder(params).map(compileParameter),
     vars: inWrittenOrder(member(root, "vars")),
     steps: compileSteps(member(root, "assertions"), source),

@@ -109,7 +109,7 @@ export const EVALUATED_KEYS =
 export const VERDICT_KEYS = ["changedWhen", "failedWhen"];
 /** The keys of a group that hold steps. */
 export const LIST_KEYS = ["assertions", "onFailure", "always"];
-export const EVALUATED_SETTINGS = ["when", "become"];
+export const EVALUATED_SETTINGS = ["when", "become", "keepAccess"];
 
 export const ASSERTION_KEYS = new Set([...Object.keys(assertionKeys), "tags"]);
 
@@ -161,6 +161,23 @@ const parameter = arg.object("A parameter of this part.", {
   secret: arg.boolean("Masks its value in all output.").optional(),
 });
 
+export const keepAccessShape = arg.either(
+  isRecord,
+  arg.object("Has a host undo the run unless a fresh login works afterwards.", {
+    user: arg.name("The user of that login, if the script moves it.").optional(),
+    address: arg
+      .name("Its address.")
+      .check(
+        (text) => /^[\p{L}\p{N}_:][\p{L}\p{N}_.:%+-]*$/u.test(text),
+        "must be a host name or an IP address",
+      )
+      .optional(),
+    port: arg.integer("Its port.", 1, 65535).optional(),
+    seconds: arg.number("How long the host waits for it.", 1, 86_400).default(60),
+  }),
+  arg.boolean("`true` for the same login, within 60 seconds."),
+);
+
 export const scriptShape = arg.object("A Trowel script.", {
   $schema: arg.text("The JSON Schema for editors.").optional(),
   settings: arg
@@ -169,6 +186,7 @@ export const scriptShape = arg.object("A Trowel script.", {
       when: condition("Skips this script and its includes when false."),
       become: becomeShape.optional(),
       tags,
+      keepAccess: keepAccessShape.optional(),
     })
     .optional(),
   params: arg.record(parameter).optional(),

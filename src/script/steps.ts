@@ -99,6 +99,7 @@ export interface Script extends ScriptSource {
   when: ScriptNode | undefined;
   become: ScriptNode | undefined;
   tags: string[];
+  keepAccess: ScriptNode | undefined;
   /** Set for a part, even if it has none. */
   params: Parameter[] | undefined;
   /** In the order written. */

@@ -171,6 +171,7 @@ export function variableNeeds(plan: Plan, selection: Selection, outside: Outside
       if (where.part === undefined) for (const need of found.needs.slice(before)) need.unlessGiven = name;
     }
     check(script.become, where);
+    check(script.keepAccess, unsure(where));
     for (const step of script.steps) visitStep(step, where);
     for (const { assertion } of script.handlers) visitStep(assertion, unsure(where));
   }

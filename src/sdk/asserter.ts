@@ -71,7 +71,9 @@ export interface Declaration<S extends Shapes> {
   kind?: "state" | "action" | "check";
   /** Rectifying may change or remove a user, whose worker would be in the way and keep its old groups. */
   altersUsers?: true;
-  /** Rectifying may shut the controller out, so a fresh login must succeed after the run. */
+  /** Once it has rectified, the engine restarts the host and goes on after the boot. */
+  restartsHost?: true;
+  /** A script that has it is run as under `keepAccess`, unless it says `false`. */
   keepsAccess?: true;
   /** It says that something is not there. A preview cannot vouch for that after, say, a package that would be installed. */
   assertsAbsence?: true;

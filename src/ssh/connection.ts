@@ -3,7 +3,13 @@ import ssh2, { type AuthHandlerMiddleware, type ClientChannel, type KexAlgorithm
 import { keepComplaints } from "../agent/greeting.ts";
 import { Watchdog } from "../agent/watchdog.ts";
 import type { Timing } from "../remote/destination.ts";
-import { ConnectError, Dropped, type RemoteCommand, type Transport } from "../remote/transport.ts";
+import {
+  ConnectError,
+  Dropped,
+  type RemoteCommand,
+  type Transport,
+  UNREACHABLE,
+} from "../remote/transport.ts";
 import { errorMessage } from "../system/errors.ts";
 import { HostKeyVerifier } from "./host-key.ts";
 import type { Attempt, Server } from "./key-offer.ts";
@@ -62,7 +68,10 @@ export class Connection implements Transport {
     const { target, dialogue, notices } = context;
     cancel.throwIfAborted();
     const { errored } = this.#route.socket;
-    if (errored) throw new ConnectError(cannotConnect(target, this.#route.trouble() ?? reasonOf(errored)));
+    if (errored)
+      throw new ConnectError(cannotConnect(target, this.#route.trouble() ?? reasonOf(errored)), undefined, {
+        code: UNREACHABLE,
+      });
     const verifier = new HostKeyVerifier(target, dialogue);
     const { promise: ready, resolve, reject } = Promise.withResolvers<void>();
     const login = new Login(context, reject);
@@ -71,7 +80,14 @@ export class Connection implements Transport {
     let trustedKey: Buffer | undefined;
     const expect = (seconds: number, complaint: string): void => {
       this.#watchdog?.stop();
-      const bark = (): void => reject(new ConnectError(cannotConnect(target, complaint)));
+      const bark = (): void =>
+        reject(
+          new ConnectError(
+            cannotConnect(target, complaint),
+            undefined,
+            hasShownKey ? {} : { code: UNREACHABLE },
+          ),
+        );
       this.#watchdog = new Watchdog(seconds, bark, dialogue.isAsking);
     };
     const onLoss = (reason: string): void => {
@@ -84,7 +100,14 @@ export class Connection implements Transport {
       const mayPass =
         !trouble && reason === HANG_UP && (!hasShownKey || (dialogue.isAsking() && !login.password));
       if (/too many authentication/i.test(reason)) login.outOfTries(reason).then(reject);
-      else reject(new (mayPass ? Dropped : ConnectError)(cannotConnect(target, trouble ?? reason)));
+      else
+        reject(
+          new (mayPass ? Dropped : ConnectError)(
+            cannotConnect(target, trouble ?? reason),
+            undefined,
+            hasShownKey ? {} : { code: UNREACHABLE },
+          ),
+        );
     };
     const authHandler = (
       allowed: string[] | null,

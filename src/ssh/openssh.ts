@@ -10,6 +10,7 @@ import {
   needsPrompt,
   type RemoteCommand,
   type Transport,
+  UNREACHABLE,
 } from "../remote/transport.ts";
 import { errorMessage, unless } from "../system/errors.ts";
 import { type AskpassQuestion, serveAskpass } from "./askpass.ts";
@@ -60,7 +61,9 @@ function explainFailure(said: string, hadStarted: boolean): Error {
     /requested strict checking/.test(said) && !/has changed/.test(said)
       ? " Add the key to known_hosts, or trust it on first use with --hostKeyCheck accept-new"
       : "";
-  return new ConnectError(message + advice);
+  // OpenSSH has one exit status for all failures, so only its words tell them apart.
+  const code = /connect to host|timed out|Could not resolve/.test(said) ? UNREACHABLE : undefined;
+  return new ConnectError(message + advice, undefined, { code });
 }
 
 /** Runs each command with the system's ssh. */

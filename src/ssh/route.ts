@@ -2,7 +2,7 @@ import { Duplex, type Readable, type Writable } from "node:stream";
 import { keepComplaints } from "../agent/greeting.ts";
 import { stripEscapes } from "../agent/untrusted.ts";
 import { Watchdog } from "../agent/watchdog.ts";
-import { ConnectError, Dropped } from "../remote/transport.ts";
+import { ConnectError, Dropped, UNREACHABLE } from "../remote/transport.ts";
 import { errorCode, errorReason } from "../system/errors.ts";
 import { dial } from "../system/http/dial.ts";
 import type { Notices } from "./notices.ts";
@@ -65,7 +65,9 @@ export async function directRoute(target: Target, stop: AbortSignal): Promise<Ro
   } catch (error) {
     stop.throwIfAborted();
     const reason = reasonOf(error as Error);
-    throw new (reason === HANG_UP ? Dropped : ConnectError)(cannotConnect(target, reason));
+    throw new (reason === HANG_UP ? Dropped : ConnectError)(cannotConnect(target, reason), undefined, {
+      code: UNREACHABLE,
+    });
   } finally {
     watchdog.stop();
   }

@@ -4,6 +4,7 @@ import type { Missing } from "./errors.ts";
 import type { Entry } from "./files/disk.ts";
 import type { Key, Keyed } from "./keys.ts";
 import type { Json } from "./ledger.ts";
+import { mayAffectLogins } from "./logins.ts";
 import { LAST_ACTION, PATH, type Preview } from "./preview.ts";
 import type { UndoEntry } from "./reversers.ts";
 
@@ -42,6 +43,8 @@ export interface Change {
   fullyPredicted?: boolean;
   /** For a preview: beside adding things, it may alter or remove what is there. */
   mayChangeAnything?: boolean;
+  /** Undo does not run its assertion again, as it does a handler. */
+  isNeverRepeated?: boolean;
   /** How undo takes it back. By default it is listed as not reversible. */
   undo?: UndoEntry | "nothing to undo";
   /** With an `undo` entry: what turned out to happen, also after a failure. It becomes `after` in the entry's data. */
@@ -67,6 +70,7 @@ export interface ChangesContext {
   /** Answers to `look`, kept for the run. */
   cache: Map<string, Promise<unknown>>;
   signal: AbortSignal | undefined;
+  loginHome: string;
 }
 
 const BREATH_MS = 25;
@@ -75,6 +79,8 @@ const BREATH_MS = 25;
 export class Changes {
   /** How many changes were begun. */
   count = 0;
+  /** Whether one of them may keep the login user from logging in again. */
+  mayAffectLogins = false;
   /** Set by whatever asks a program or a server, which sees nothing of a preview. */
   looksOutside = false;
   /** What a preview has taken for granted, in words. */
@@ -134,6 +140,7 @@ export class Changes {
       if (!change.fullyPredicted) preview.loseTrack(change.action, false, change.mayChangeAnything);
       return undefined;
     }
+    this.mayAffectLogins ||= !change.isNeverRepeated;
     await recorder?.beforeChange(change);
     try {
       return await act();
@@ -154,6 +161,7 @@ export class Changes {
   ): Promise<void> {
     const { recorder, differ, cache } = this.#context;
     await this.#begin();
+    this.mayAffectLogins ||= mayAffectLogins(path, this.#context.loginHome);
     const addDiff = this.#isForeseeing ? undefined : differ?.beforePath(path, before, intent);
     const settle = await recorder?.beforePath(path, before, intent);
     try {

@@ -28,6 +28,7 @@ export interface SystemContext {
   named?: Record<string, string[]>;
   notes?: KeyedValues;
   isRemote?: boolean;
+  hasController?: boolean;
   /** Wherever this run may keep a journal. */
   stateFolders?: string[];
 }
@@ -55,6 +56,8 @@ export class System {
   readonly login: UserInfo;
   /** Whether the login came over the network, and so needs sshd to come again. */
   readonly isRemote: boolean;
+  /** Whether Trowel was started on another machine, which outlasts a restart of this one. */
+  readonly hasController: boolean;
   /** What the step's `env` has added to the environment of this process. */
   readonly env: Record<string, string> | undefined;
   readonly signal: AbortSignal | undefined;
@@ -84,6 +87,7 @@ export class System {
     this.platform = scripted?.platform ?? process.platform;
     this.user = user;
     this.login = login;
+    this.hasController = context.hasController === true;
     this.isRemote = context.isRemote === true;
     this.env = options.env;
     this.signal = signal;
@@ -95,7 +99,14 @@ export class System {
     this.checkAtEnd = checkAtEnd;
     this.named = context.named ?? {};
     this.differ = diff && new Differ(disk, () => this.accounts, diff);
-    this.changes = new Changes({ preview, recorder, differ: this.differ, cache, signal });
+    this.changes = new Changes({
+      preview,
+      recorder,
+      differ: this.differ,
+      cache,
+      signal,
+      loginHome: login.homeDir,
+    });
     this.processes = scripted?.processes ?? new Processes(signal);
     this.files = new Files({
       disk,

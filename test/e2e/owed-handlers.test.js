@@ -111,6 +111,40 @@ const service = (...more) =>
     { conf: "old", loaded: "old" },
   );
 
+test("undoing a run whose handler a later run paid runs that handler", async () => {
+  const here = service(gate);
+  refused(await here.run(), 1);
+  here.remove("broken");
+  await passes(here.run());
+  assert.is(here.read("loaded"), "new");
+  for (const _ of [1, 2]) await passes(here.command("undo"));
+  assert.equal([here.read("conf"), here.read("loaded")], ["old", "old"]);
+});
+
+test("after a rollback or an undo nothing is owed, unless a change that notified is still there", async () => {
+  const lasting = sh("true", { notify: "restart" });
+  for (const [steps, flags, files, restarts] of [
+    [[], ["--rollback"], { fussy: "" }, 2],
+    [[sh("false")], ["--rollback"], {}, 0],
+    [[sh("false")], [], {}, 0],
+    [[lasting, gate], ["--rollback"], {}, 1],
+  ]) {
+    const here = service(...steps);
+    here.put(files);
+    refused(await here.run(...flags), 1);
+    if (flags.length === 0) await passes(here.command("undo"));
+    here.put({
+      "site.json5": {
+        handlers: {
+          restart: sh("cp conf loaded; echo restart >>log; ! grep -q new conf || test ! -e fussy"),
+        },
+      },
+    });
+    await passes(here.run());
+    assert.equal([here.read("loaded"), here.read("log")], ["old", "restart\n".repeat(restarts)]);
+  }
+});
+
 test("a check that fails while handlers are queued runs them and tries again, but a guard does not", async () => {
   const holds = (condition) => ({ assert: "ConditionHolds", with: { condition } });
   const here = service(holds("{fs.readFile('loaded') === 'new'}"), sh("echo later >>log"));

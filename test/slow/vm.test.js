@@ -1,4 +1,5 @@
 import * as assert from "uvu/assert";
+import { neverReturns, rebootsMidway } from "../lab/reboots.js";
 import { ADMIN } from "../lab/sudo.js";
 import { systemSuite } from "../lab/suite.js";
 import { sharedVm } from "../lab/vm.js";
@@ -18,13 +19,17 @@ test("it has a kernel, a firewall and a spare disk of its own, and runs a script
   succeeded(await vm.applyOverSsh(script, ADMIN), "rectified");
 });
 
-test("it reboots with its disks, and can be made never to come back", async () => {
+test("a script goes on after a restart, and one undo reverses both halves", async () => {
   const vm = await lab();
   await vm.sh(`echo spare >${vm.spareDisk}`);
-  await vm.reboot();
+  await rebootsMidway(vm);
   assert.is(await vm.sh(`test ! -e /sys/module/dummy; head -n1 ${vm.spareDisk}`), "spare");
   succeeded(await vm.apply(script), "asserted");
-  vm.neverComeBack();
+});
+
+test("a machine that never returns fails after its timeout", async () => {
+  const vm = await lab();
+  await neverReturns(vm, 40);
   assert.match(await failure(vm.reboot()), "The virtual machine is down");
 });
 

@@ -2,7 +2,7 @@ import type { Recorder } from "../system/changes.ts";
 import { fits, roomFor, TOO_LARGE } from "./eviction.ts";
 
 /** Stands in for the journal in a preview, to warn of what would be too large to keep. */
-export class Foresight {
+export class PredictedJournal {
   #bytes = 0;
 
   /** Gives why the change would not be reversible, if so. */

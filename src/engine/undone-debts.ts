@@ -1,0 +1,113 @@
+import { literalNode } from "../expression/literal-node.ts";
+import { type Debt, readDebts, writeDebts } from "../journal/pending.ts";
+import type { ObjectNode } from "../sdk/node.ts";
+import { reportError } from "./events.ts";
+import { callKey } from "./handler-calls.ts";
+import { subjectOf } from "./journal-writer.ts";
+import type { StepRecord } from "./records.ts";
+import type { Session } from "./session.ts";
+
+/** What an undo has done to a run. */
+export interface Undone {
+  run: string;
+  /** The handlers that it has run again, and that passed. */
+  replayed: Set<string | undefined>;
+  /** The steps with a change that it has left in place. */
+  lasting: Set<number>;
+  /** Whether something, such as `service:nginx`, was not at work before the run. */
+  wasIdle(subject: string | undefined): boolean;
+  report(step: Omit<StepRecord, "kind">): void;
+}
+
+const isOwedFor =
+  (run: string) =>
+  (debt: Debt): boolean =>
+    debt.runs?.some(({ id }) => id === run) === true;
+
+/** Takes the run out of the debts for which `applies` holds, and drops those that were owed for nothing else. */
+function without(debts: Debt[], run: string, applies: (debt: Debt) => boolean): Debt[] {
+  return debts.flatMap((debt) => {
+    if (!isOwedFor(run)(debt) || !applies(debt)) return debt;
+    const runs = debt.runs?.filter(({ id }) => id !== run);
+    return runs?.length ? { ...debt, runs } : [];
+  });
+}
+
+/** Gives whether it passed. */
+async function runAgain(
+  session: Session,
+  { name: handler, call, script }: Debt,
+  undone: Undone,
+): Promise<boolean> {
+  const asserter = call && session.asserters.get(call.assert);
+  if (!call || !asserter?.isBuiltIn) {
+    const change = `the handler "${handler}", which a later run ran for this one, and whose arguments are not kept`;
+    undone.report({ status: "skipped", name: "Undo", result: { change }, reason: "Not reversible" });
+    return true;
+  }
+  if (undone.wasIdle(subjectOf(asserter, call.with))) return true;
+  const node = literalNode(
+    { assert: call.assert, with: call.with },
+    { filename: script, line: 1, column: 1 },
+  ) as ObjectNode;
+  const task = {
+    script,
+    asserter: call.assert,
+    node,
+    handler,
+    env: call.env,
+    step: 0,
+    timeout: undefined,
+    secret: false,
+  };
+  const { status, result, diff, reason, error } = await session
+    .runnerFor(call.become)
+    .then((runner) => runner.attempt(task, async () => {}))
+    .catch(
+      (cause: unknown): Omit<StepRecord, "kind" | "name"> => ({
+        status: "failed",
+        error: reportError(cause, undefined, false),
+      }),
+    );
+  undone.report({
+    status,
+    name: call.assert,
+    handler,
+    result,
+    diff,
+    reason,
+    error: error && { message: error.message },
+  });
+  return status !== "failed";
+}
+
+/**
+ * Settles the handlers that an undone run left owed. One that a later run paid has shown a service the changes that
+ * are now gone, so it runs again. One that is still owed has nothing left to be owed for. Gives whether all passed.
+ */
+export async function settleDebts(session: Session, undone: Undone): Promise<boolean> {
+  const { run, replayed, lasting } = undone;
+  const paid = readDebts("paid");
+  const passed = new Map<string, boolean>();
+  const keyOf = ({ call, name }: Debt): string => (call ? callKey(call) : name);
+  for (const debt of paid.filter(isOwedFor(run))) {
+    if (!passed.has(keyOf(debt)))
+      passed.set(keyOf(debt), replayed.has(debt.name) || (await runAgain(session, debt, undone)));
+  }
+  if (!session.settings.assertOnly) {
+    if (passed.size > 0)
+      writeDebts(
+        "paid",
+        without(paid, run, (debt) => passed.get(keyOf(debt)) === true),
+      );
+    const owed = readDebts("handlers");
+    const isGone = ({ id, steps }: { id: string; steps?: number[] }): boolean =>
+      id !== run || (steps ? !steps.some((step) => lasting.has(step)) : lasting.size === 0);
+    if (owed.some(isOwedFor(run)))
+      writeDebts(
+        "handlers",
+        without(owed, run, ({ name, runs = [] }) => replayed.has(name) || runs.every(isGone)),
+      );
+  }
+  return [...passed.values()].every(Boolean);
+}

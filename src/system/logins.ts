@@ -1,0 +1,9 @@
+/** Where sshd, PAM, sudo, shells and their libraries are set up or kept. */
+const SYSTEM = /^(\/private)?\/(etc|bin|sbin|lib\w*|usr|run|var\/(lib|run|empty|db))(\/|$)|\/\.ssh(\/|$)/;
+
+/** Whether a change to a path may keep the user with this home from logging in, or from using sudo. */
+export function mayAffectLogins(path: string, home: string): boolean {
+  return (
+    SYSTEM.test(path) || path === "/" || `${home}/`.startsWith(`${path}/`) || path.startsWith(`${home}/.`)
+  );
+}

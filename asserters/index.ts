@@ -14,4 +14,5 @@ export const catalogue = new Catalogue({
   "Machine settings": () => import("./machine/index.ts"),
   Firewall: () => import("./firewall/index.ts"),
   "Mounts, swap and modules": () => import("./storage/index.ts"),
+  "Configuration files": () => import("./config/index.ts"),
 });

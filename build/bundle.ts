@@ -26,6 +26,8 @@ const OPTIONS = {
   platform: "node",
   target: "node22",
   external: ["cpu-features", "*.node"],
+  // Its main file hides its imports from a bundler.
+  alias: { "jsonc-parser": "jsonc-parser/lib/esm/main.js" },
   define: { __dirname: '"/"' },
   legalComments: "none",
   metafile: true,

@@ -1,0 +1,2 @@
+export { ConfigValueDeleted } from "./config-value-deleted.ts";
+export { ConfigValueSet } from "./config-value-set.ts";

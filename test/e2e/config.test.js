@@ -11,7 +11,7 @@ const read = (cwd, name) => fs.readFileSync(path.join(cwd, name));
 /** `%` is the value, and the part in angle brackets is deleted. */
 const TEXTS = {
   "a.ini": "<old = 1\n>; é\nk = %\n",
-  "a.json": '{\n<  "old": 1,\n>  "k": "%"\n}\n',
+  "a.json": '{\n<  "old": 1,\n>  "é": 1,\n  "k": "%"\n}\n',
   "a.yaml": "<old: 1\n># é\nk: '%'\n",
   "a.toml": '<old = 1\n># é\nk = "%"\n',
   "a.env": '<old=1\n># é\nk="%"\n',

@@ -44,6 +44,7 @@ const settings = {
     .optional(),
   groups: arg.oneOrMany(label("The groups it is in.")).default([]),
   vars,
+  shared: arg.record(arg.any("What other hosts may read.")).default({}),
 };
 
 const fullEntry = arg.object("A host.", { host: address, name: label("Its name.").optional(), ...settings });
@@ -130,7 +131,7 @@ export function parseHostFile(bytes: Buffer, file: string): Entry[] {
   const nodes = items(member(root, "hosts") ?? root);
   if (hosts.length === 0) problems.push(new ScriptError("The host file names no host", root));
 
-  const shared = { ...defaults, identity: keyPath(defaults.identity, file) };
+  const fallbacks = { ...defaults, identity: keyPath(defaults.identity, file) };
   const read = hosts.map(({ host, ...own }, index): Entry => {
     const place = nodes[index];
     for (const part of ["user", "port"] as const) {
@@ -152,7 +153,8 @@ export function parseHostFile(bytes: Buffer, file: string): Entry[] {
       identity: keyPath(own.identity, file),
       groups: itsGroups,
       vars: Object.fromEntries(layers.flatMap((layer) => Object.entries(layer))),
-      defaults: shared,
+      shared: { ...defaults.shared, ...own.shared },
+      defaults: fallbacks,
       place,
     };
   });

@@ -19,6 +19,8 @@ export interface Entry extends Address, HostSettings {
   groups: string[];
   /** The file's variables, then its groups', then its own. */
   vars: Record<string, Json>;
+  /** Plain data that other hosts may read, unlike `vars`. */
+  shared?: Record<string, Json>;
   /** These count where neither the entry nor a flag says otherwise. */
   defaults?: HostSettings;
   /** Texts from an encrypted host file. Only this host is told them. */
@@ -29,6 +31,7 @@ export interface Entry extends Address, HostSettings {
 /** One host to manage. */
 export interface Host extends Entry {
   name: string;
+  shared: Record<string, Json>;
 }
 
 function addressName({ host, port }: Address): string {
@@ -52,7 +55,7 @@ export function nameHosts(entries: Entry[]): { hosts: Host[]; clashes: ScriptErr
     } else {
       first.set(name, entry);
     }
-    return { ...entry, name };
+    return { ...entry, name, shared: entry.shared ?? {} };
   });
   return { hosts, clashes };
 }

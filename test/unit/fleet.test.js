@@ -54,6 +54,15 @@ test("a host's variables win over its groups', a later group's over an earlier o
   assert.ok(path.isAbsolute(host.identity));
 });
 
+test("a host shares an object, over that of the defaults", () => {
+  const hosts = read(
+    `{defaults: {shared: {port: 80, zone: "a"}}, hosts: [{host: "h", shared: {port: [81]}}]}`,
+  );
+  assert.equal(hosts[0].shared, { port: [81], zone: "a" });
+  assert.equal(read(`["h"]`)[0].shared, {});
+  assert.throws(() => read(`[{host: "h", shared: [1]}]`), /shared" must be an object/);
+});
+
 test("--limit picks by name, group and glob, and leaves out with !", () => {
   const hosts = read(
     `[{host: "web1", groups: "eu"}, "web2", "web10", {host: "db", groups: ["eu", "data"]}, "[::1]:22"]`,

@@ -15,4 +15,5 @@ export const catalogue = new Catalogue({
   Firewall: () => import("./firewall/index.ts"),
   "Mounts, swap and modules": () => import("./storage/index.ts"),
   "Configuration files": () => import("./config/index.ts"),
+  Databases: () => import("./databases/index.ts"),
 });

@@ -28,6 +28,14 @@ function withoutLogins(source: string): string {
   return source.replace(/(?<=:\/\/)[^\s"'/:]*(:[^\s"']*)?(?=@)/g, (login) => "*".repeat(login.length));
 }
 
+/** Hides what is written after a key such as `password` or `dbPassword`, unless it is an expression. */
+function withoutPasswords(source: string): string {
+  const value = /(pass?word["']?\s*:\s*)("(?:\\.|[^"\\])*"?|'(?:\\.|[^'\\])*'?|[^\s,{}[\]]+)/gi;
+  return source.replace(value, (all, key: string, text: string) =>
+    /^.\{.*\}.$/.test(text) ? all : key + "*".repeat(text.length),
+  );
+}
+
 /** As many spaces as a terminal gives the character: none for an accent, two for East Asian text and emoji. */
 function blankFor(character: string): string {
   if (/[\p{Mn}\p{Cf}]/u.test(character)) return "";
@@ -37,7 +45,7 @@ function blankFor(character: string): string {
 }
 
 function excerpt(written: string, line: number, column: number, colors: Colors): string[] {
-  const source = withoutLogins(written);
+  const source = withoutPasswords(withoutLogins(written));
   const start = column > WIDEST_EXCERPT - 20 ? column - 40 : 0;
   const lead = start > 0 ? "…" : "";
   const shown =

@@ -10,6 +10,9 @@ export function useSecrets(secrets: Secrets): void {
   inForce = secrets;
 }
 
+/** For an argument that is a secret wherever it came from, such as a password. */
+export const keepSecret = (text: string): void => inForce?.learn([text]);
+
 export const masked = (text: string): string => inForce?.maskText(text) ?? text;
 
 /** For a message that quotes one word or field of a value. */

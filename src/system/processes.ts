@@ -12,6 +12,8 @@ export interface RunOptions {
   stdin?: string | Buffer;
   /** The exit statuses that are not a failure. Only 0 by default. */
   accept?: number[] | "any";
+  /** For root: the user and the only group that the program runs as. */
+  ids?: { uid: number; gid: number };
   /** Open files, which the program gets as descriptors 3, 4 and so on. */
   descriptors?: number[];
   /** Hears what the program printed, also when it failed or timed out. After a signal the status is -1. */
@@ -176,6 +178,7 @@ export class Processes {
       cwd: options.directory ?? (/^[^/]+\//.test(program) ? undefined : openFolder()),
       env: { ...process.env, PATH: searchPath(), LC_ALL: "C", LANGUAGE: undefined, ...options.env },
       stdio: ["pipe", "pipe", "pipe", ...(options.descriptors ?? [])],
+      ...options.ids,
       // Its own process group, so that a timeout ends its children too and Ctrl-C does not.
       detached: true,
     });

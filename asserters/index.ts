@@ -16,4 +16,5 @@ export const catalogue = new Catalogue({
   "Mounts, swap and modules": () => import("./storage/index.ts"),
   "Configuration files": () => import("./config/index.ts"),
   Databases: () => import("./databases/index.ts"),
+  "Certificates and keys": () => import("./credentials/index.ts"),
 });

@@ -29,6 +29,8 @@ export interface Discretion {
   isReversal?: true;
 }
 
+export const hasPrivateKey = (text: string): boolean => /-----BEGIN [A-Z\d ]*PRIVATE KEY/.test(text);
+
 const octal = (mode: number): string => mode.toString(8).padStart(4, "0");
 const show = (value: Json | undefined): string =>
   value === undefined || value === null
@@ -146,6 +148,7 @@ export class Differ {
     }
     const marks = this.#discretion.marks(path, old, now);
     if (typeof marks === "string") return hidden(marks);
+    if (hasPrivateKey(old.text) || hasPrivateKey(now.text)) return hidden("the file holds a private key");
     const { structuredPatch } = await import("diff");
     const patch = structuredPatch("", "", old.text, now.text, "", "", {
       context: marks.isGuarded ? 0 : 3,

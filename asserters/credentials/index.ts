@@ -1,0 +1,2 @@
+export { CertificateExists } from "./certificate-exists.ts";
+export { SshKeyPairExists } from "./ssh-key-pair-exists.ts";

@@ -10,8 +10,7 @@ export class CronJobExists extends Asserter({
   notes:
     "The job stands between the lines `# BEGIN TROWEL name` and `# END TROWEL name`, and all other lines stay. " +
     "The shell gets `command` as typed: write `%`, not `\\%`. As root on Debian, Red Hat, SUSE and their " +
-    "relatives the crontab is changed as a file, which `trowel undo` can restore. Otherwise the change is made " +
-    "by `crontab`, and cannot be undone.",
+    "relatives the crontab is changed as a file, and otherwise by `crontab`. `trowel undo` restores it either way.",
   args: {
     name: markerPart("Tells this job from the user's others."),
     schedule: arg

@@ -7,8 +7,9 @@ export class UserDeleted extends Asserter({
   notes:
     "It refuses `root` and the user that Trowel logged in as. On Linux a user with running processes is an " +
     "error, and the user's own group goes too unless others are in it or the script asserts it. So do the user's crontab, `at` jobs and lingering, which the next user of that name or id would inherit. A rule in sudoers that names the user is a warning. `removeHome` refuses a home that is a " +
-    "link, belongs to someone else, or holds another user's home or a mount point. `trowel undo` cannot bring " +
-    "back the user or the home.",
+    "link, belongs to someone else, or holds another user's home, a mount point or Trowel's journal. On Linux " +
+    "`trowel undo` brings back the user, with the same ids, password, expiry date and groups, and as much of the " +
+    "home as the journal can keep. A diff does not show the contents of the home.",
   altersUsers: true,
   assertsAbsence: true,
   args: {

@@ -1,4 +1,5 @@
 import { Asserter } from "../../src/sdk/index.ts";
+import { claim } from "../../src/system/claims.ts";
 import { accountName } from "./account-arguments.ts";
 
 export class UserDisabled extends Asserter({
@@ -20,7 +21,8 @@ export class UserDisabled extends Asserter({
     const { user } = this.args;
     if (!(await accounts.findUser(user)))
       throw this.errorAt("user", `There is no user "${user}" to disable. Check the name, or use UserDeleted`);
-    return (await accounts.users()).passwords.isDisabled(user);
+    const isDisabled = await (await accounts.users()).passwords.isDisabled(user);
+    return claim(this.system, `the expiry of ${user}`, "past", isDisabled);
   }
 
   async rectify(): Promise<void> {

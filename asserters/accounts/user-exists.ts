@@ -1,4 +1,6 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
+import { Misfits } from "../../src/sdk/shape.ts";
+import { expiryOf } from "../../src/system/accounts/expiry.ts";
 import { accountId, accountName, passwdField, passwdPath } from "./account-arguments.ts";
 
 export class UserExists extends Asserter({
@@ -9,7 +11,7 @@ export class UserExists extends Asserter({
       "`homeDir` and `comment`.",
     "On Linux a new user's primary group is by default the one with the user's name, which is made if it is " +
       "missing; on macOS it is `staff`. A new `homeDir` does not move the old home. On Linux a new `uid` or " +
-      "primary group is also given to the user's files in the home, and to no others.",
+      "primary group is also given to the user's files in the home, and to no others. If some of them are on a volume that is mounted inside the home, it is an error.",
     "It warns of a home that it was to make, and that is there but not the user's to write in, and of the jobs, " +
       "keys or home that a new user inherits from an earlier one. It refuses to give the user that Trowel logged " +
       "in as a shell that does not exist.",
@@ -21,6 +23,18 @@ export class UserExists extends Asserter({
     gid: accountId("The id of the primary group, which must exist."),
     group: arg.account("The primary group, which must exist.").optional(),
     groups: arg.oneOrMany(arg.account("Groups to be in. The user stays in all others.")).optional(),
+    notInGroups: arg.oneOrMany(arg.account("Groups not to be in. They need not exist.")).optional(),
+    expires: arg
+      .line(
+        'The first day, in UTC, on which the user cannot log in, such as `"2030-01-31"`, or `"never"`. Linux only.',
+      )
+      .map((date) => {
+        const expiry = expiryOf(date);
+        if (expiry === undefined)
+          throw new Misfits('must be a date after 1970-01-01, such as "2030-01-31", or "never"');
+        return expiry;
+      })
+      .optional(),
     shell: passwdPath("The login shell."),
     homeDir: passwdPath("The home folder.").with({ tree: true }),
     comment: passwdField("The full name, or any other note.").optional(),

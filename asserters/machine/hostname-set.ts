@@ -5,7 +5,7 @@ const isLabel = (label: string): boolean => /^[a-z\d]([a-z\d-]{0,61}[a-z\d])?$/i
 export class HostnameSet extends Asserter({
   summary: "The host has a name, now and after a reboot.",
   notes:
-    "On Linux it sets the kernel's name and `/etc/hostname`, of which undo restores only the file. `/etc/hosts` is " +
+    "On Linux it sets the kernel's name and `/etc/hostname`. `/etc/hosts` is " +
     "left alone. On macOS it sets `HostName` with `scutil`, and leaves the computer's name and its Bonjour name alone.",
   args: {
     hostname: arg

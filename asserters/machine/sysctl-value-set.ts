@@ -8,7 +8,7 @@ export class SysctlValueSet extends Asserter({
     "Linux only. The value goes in `/etc/sysctl.d/99-trowel.conf`, unless the files read at boot give it already. " +
     "A line in `/etc/sysctl.conf` that disagrees is corrected, and one in a file that is read later is an error. " +
     "The run fails if the kernel changes an asserted setting along with a later one. " +
-    "Undo restores the files, but not the running kernel's value.",
+    "Undo restores the files and the running kernel's value.",
   args: {
     name: arg
       .name("The setting, with dots or slashes between its parts.")

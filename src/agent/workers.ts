@@ -230,6 +230,13 @@ export class Workers {
     }
   }
 
+  /** For an undo that is about to change this user. A refusal is forgotten too, as sudo may be about to return. */
+  async dismiss(name: string): Promise<void> {
+    const worker = await this.#started.get(name)?.catch(() => undefined);
+    this.#started.delete(name);
+    await worker?.close();
+  }
+
   /** A worker that has died leaves its journal open, which undo copes with. */
   async closeJournals(): Promise<void> {
     await Promise.allSettled(

@@ -65,13 +65,14 @@ export function secretsOfEntries(entries: StoredEntry[]): string[] {
 
 /** What the diff of an undo may show. Marks fit only the content that the run left. */
 export function discretionInUndo(change: PathChange | undefined): Discretion | undefined {
-  if (!change?.intent.amidSecrets) return undefined;
-  const { marks, sha256, hasSecretTarget = false } = change.intent;
+  if (!change?.intent.amidSecrets && !change?.intent.isPrivate) return undefined;
+  const { isPrivate, marks, sha256, hasSecretTarget = false } = change.intent;
   return {
     isWary: true,
     isReversal: true,
     holdsSecret: (value) => hasSecretTarget && value === change.before?.target,
     marks(_, { bytes }) {
+      if (isPrivate) return "it is private";
       if (!marks) return "the run had secrets";
       const found = bytes && process.getBuiltinModule("node:crypto").hash("sha256", bytes);
       return found === sha256 ? marks : "the run had secrets, and the file has changed since";

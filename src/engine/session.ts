@@ -141,6 +141,10 @@ export class Session {
     await this.#workers?.retire(busy);
   }
 
+  async dismissWorker(user: string): Promise<void> {
+    await this.#workers?.dismiss(user);
+  }
+
   /** Looks again at what must have lasted, and reports what has not. Gives whether all is well. */
   async finalChecks(
     marks: Pick<StepRecord, "rollback"> = {},

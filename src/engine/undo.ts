@@ -1,16 +1,16 @@
 import type { RunLog } from "../journal/format.ts";
 import { doubtOfMachine } from "../journal/history.ts";
-import { type Listed, shortfallOf } from "../journal/reversal.ts";
-import { errorCode, errorMessage, NO_SUCH_USER } from "../system/errors.ts";
+import { shortfallOf } from "../journal/reversal.ts";
+import { errorMessage } from "../system/errors.ts";
+import type { Reversed } from "../system/reverser.ts";
 import { reportError } from "./events.ts";
 import { chooseRun } from "./history.ts";
 import type { StepRecord } from "./records.ts";
 import type { Ending, Undo } from "./request.ts";
-import type { Runner } from "./runner.ts";
 import type { Session } from "./session.ts";
+import { accountOf, type Owned, UndoParts } from "./undo-parts.ts";
 import { settleDebts } from "./undone-debts.ts";
 
-type Owned = Listed & { runner: Runner };
 type Report = (step: Omit<StepRecord, "kind">) => void;
 
 const MOST_LISTED = 20;
@@ -18,6 +18,13 @@ const MOST_LISTED = 20;
 /** Whether two paths are the same, or one lies below the other. */
 function overlap(a: string, b: string): boolean {
   return `${a}/`.startsWith(`${b}/`) || b.startsWith(`${a}/`);
+}
+
+/** Only its own user can reverse a change, so the account waits for it. */
+function mustPrecede(stuck: Owned, change: Owned): boolean {
+  if (stuck.path && change.path) return overlap(change.path, stuck.path);
+  const account = accountOf(change);
+  return account !== undefined && (account === accountOf(stuck) || account === stuck.user);
 }
 
 function listOf(lines: Iterable<string>): string {
@@ -34,45 +41,22 @@ class Undoing {
   readonly #shortfalls: string[] = [];
   /** The steps with a change that stays. */
   readonly #lasting = new Set<number>();
-  /** Why a user's part could not be reached. Undoing the rest, such as a sudoers file, may mend that. */
-  unreached: unknown;
-  readonly #runners = new Set<Runner>();
+  readonly #parts: UndoParts;
   readonly #log: RunLog;
   readonly #session: Session;
   readonly #report: Report;
   readonly #isForced: boolean;
-  readonly #mayPassOver: boolean;
 
   constructor(log: RunLog, session: Session, report: Report, isForced: boolean, mayPassOver = false) {
-    this.#mayPassOver = mayPassOver;
     this.#log = log;
+    this.#parts = new UndoParts(log, session, mayPassOver);
     this.#session = session;
     this.#report = report;
     this.#isForced = isForced;
   }
 
-  async #changes(): Promise<Owned[]> {
-    const { run, users } = this.#log;
-    const changes: Owned[][] = [];
-    const miss = (what: string): void => {
-      this.conflicts.add(what);
-      this.#shortfalls.push(what);
-    };
-    for (const user of [undefined, ...users]) {
-      try {
-        const runner = user === undefined ? this.#session.executor : await this.#session.runnerFor(user);
-        const listed = await runner.listChanges(run);
-        if (!listed) miss(`the journal of what was done as ${user} is gone`);
-        this.#runners.add(runner);
-        changes.push((listed ?? []).map((change) => ({ ...change, runner })));
-      } catch (error) {
-        if (errorCode(error) === NO_SUCH_USER)
-          miss(`the user ${user}, who made some of the changes, was removed`);
-        else if (this.#mayPassOver && user !== undefined) this.unreached = error;
-        else throw error;
-      }
-    }
-    return changes.flat().sort((a, b) => a.step - b.step || a.index - b.index);
+  get needsSecondPass(): boolean {
+    return this.#parts.needSecondPass;
   }
 
   /** Gives false if the change is left for the next undo. */
@@ -102,30 +86,40 @@ class Undoing {
 
   async run(stop: AbortSignal | undefined): Promise<Ending> {
     const { run } = this.#log;
-    const changes = await this.#changes();
-    const waiting = changes.filter(({ isUndone }) => !isUndone);
-    for (const { shortfall } of changes) if (shortfall) this.#shortfalls.push(shortfall);
+    const parts = this.#parts;
+    await parts.open();
 
     let isWhole = true;
-    const stuck: string[] = [];
-    const gone = new Set(changes.flatMap(({ brought = [] }) => brought));
-    for (const change of waiting.filter(({ isReplay }) => !isReplay).reverse()) {
+    const stuck: Owned[] = [];
+    const gone = new Set(parts.changes.flatMap(({ brought = [] }) => brought));
+    for (let change = parts.next(); change; change = parts.next()) {
       if (stop?.aborted) return "interrupted";
-      const { path } = change;
+      const { path, subject = "" } = change;
       // Out of order, the next undo would put the state from the middle of the run over the old one.
-      const obstacle = path && stuck.find((other) => overlap(path, other));
+      const obstacle = stuck.find((other) => mustPrecede(other, change));
       if (obstacle) {
-        const reason = `It is left for the next undo, as ${obstacle.toWellFormed()} must come first`;
-        this.#report({ status: "skipped", name: "Undo", result: { path: path.toWellFormed() }, reason });
-      } else if (!(await this.#reverse(change))) {
+        const first = (obstacle.path ?? obstacle.subject ?? "another change")
+          .toWellFormed()
+          .replace(/^(\w+):/, "the $1 ");
+        const reason = `It is left for the next undo, as ${first} must come first`;
+        const result: Reversed["result"] = path
+          ? { path: path.toWellFormed() }
+          : { change: subject.replace(":", " ") };
+        this.#report({ status: "skipped", name: "Undo", result, reason });
+      } else if (!(await parts.around(change, () => this.#reverse(change)))) {
         // The other changes are still worth reversing.
         isWhole = false;
-        if (path) stuck.push(path);
+        stuck.push(change);
         for (const subject of change.brought ?? []) gone.delete(subject);
       }
     }
-
-    if (this.unreached) return "failed";
+    if (parts.needSecondPass) return "failed";
+    const { changes } = parts;
+    for (const { shortfall } of changes) if (shortfall) this.#shortfalls.push(shortfall);
+    for (const what of parts.missing()) {
+      this.conflicts.add(what);
+      this.#shortfalls.push(what);
+    }
 
     // A service that was not running before has no old configuration to pick up.
     const wasIdle = (wanted: string | undefined): boolean =>
@@ -133,9 +127,9 @@ class Undoing {
       false;
     let handlersHold = true;
     const replayed = new Set<string | undefined>();
-    for (const { runner, index, isReplay, subject, mentions = [] } of waiting) {
+    for (const { runner, index, subject, mentions = [] } of parts.replays()) {
       if (stop?.aborted) return "interrupted";
-      if (!isReplay || wasIdle(subject)) continue;
+      if (wasIdle(subject)) continue;
       // An instance, such as getty@tty1, comes with its template.
       if ([subject ?? "", ...mentions].some((one) => gone.has(one.replace(/@.*/, "@")))) continue;
       const { status, asserter, handler, result, reason, diff, error } = await runner.replay(
@@ -162,7 +156,7 @@ class Undoing {
       this.#report({ status: "failed", name: "Undo", error: { message } });
       return false;
     }
-    if (isFinished) for (const runner of [...this.#runners].reverse()) await runner.finishUndo(run);
+    if (isFinished) for (const runner of this.#parts.runners().reverse()) await runner.finishUndo(run);
     else if (!this.#session.settings.assertOnly)
       this.#session.say("warning", `The run ${run} is only partly undone. Mend the cause, and undo again`);
     return isFinished;
@@ -217,7 +211,7 @@ export async function rollBack(session: Session, { force = false } = {}): Promis
     });
     const first = new Undoing(log, session, report, force, true);
     let ending = await first.run(undefined);
-    if (first.unreached) {
+    if (first.needsSecondPass) {
       await session.forgetRefusals();
       ending = await new Undoing(log, session, report, force).run(undefined);
     }

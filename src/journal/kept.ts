@@ -2,7 +2,7 @@ import fs from "node:fs";
 import path from "node:path";
 import { explain } from "../system/errors.ts";
 import type { Entry } from "../system/files/disk.ts";
-import { nativePath } from "../system/text/lossless.ts";
+import { encodeLossless, nativePath } from "../system/text/lossless.ts";
 import { copyPrivately, tryLink } from "./backups.ts";
 import { makeStateFolder, syncFolder } from "./state-folder.ts";
 
@@ -21,4 +21,11 @@ export async function keep(run: string, file: string, entry: Entry): Promise<str
   } catch (error) {
     throw explain(error, `keep what is now in ${file}, so it was left as it is`);
   }
+}
+
+/** The same for what is no file of this user's, such as a crontab. */
+export function keepText(name: string, text: string): string {
+  const kept = path.join(fs.mkdtempSync(path.join(makeStateFolder("kept"), "text-")), name);
+  fs.writeFileSync(kept, encodeLossless(text), { mode: 0o600, flush: true });
+  return kept;
 }

@@ -5,6 +5,7 @@ import type { Reversed, Reverser, Target } from "../system/reverser.ts";
 import { REVERSERS } from "../system/reversers.ts";
 import type { System } from "../system/system.ts";
 import { type Irreversible, type PathChange, type Replay, type RunLog, readRunLog } from "./format.ts";
+import { keepText } from "./kept.ts";
 import { LogFile } from "./log-file.ts";
 import { PastRun } from "./past-run.ts";
 import { pathReverser } from "./path-reverser.ts";
@@ -115,7 +116,10 @@ export class Reversal {
   async reverse(index: number, system: System, forced: boolean): Promise<Reversed> {
     const entry = this.log.entries[index];
     if (!entry) throw new Error(`The journal has no change ${index}`);
-    const reversed = await (await this.#reverserOf(entry.kind)).reverse(entry.data, system, { forced });
+    const reversed = await (await this.#reverserOf(entry.kind)).reverse(entry.data, system, {
+      forced,
+      keep: keepText,
+    });
     if (entry.kind === "mount") this.#past.mountOf = mountLookup(system.changes.predicted(PREDICTED_MOUNTS));
     if (reversed.conflict && !forced) return reversed;
     this.markUndone(index, shortfallOf(reversed));

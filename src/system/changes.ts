@@ -21,6 +21,8 @@ export interface PathIntent {
   marks?: Marks;
   secretParts?: string[];
   hasSecretTarget?: boolean;
+  /** No diff shows the content, as of a private key. */
+  isPrivate?: boolean;
   /** The temporary file with the new content. It is not kept in the journal. */
   staged?: string;
   /** The name stops being one of the old file's, rather than that file getting new content. */
@@ -88,6 +90,7 @@ export class Changes {
   readonly #context: ChangesContext;
   #lastBreath = Date.now();
   #isForeseeing = false;
+  #isPrivate = false;
 
   constructor(context: ChangesContext) {
     this.#context = context;
@@ -152,6 +155,16 @@ export class Changes {
     }
   }
 
+  /** No diff shows the content of the files that `act` changes, nor does that of an undo. */
+  async privately<T>(act: () => Promise<T>): Promise<T> {
+    this.#isPrivate = true;
+    try {
+      return await act();
+    } finally {
+      this.#isPrivate = false;
+    }
+  }
+
   /** For `Files`, whose disk does the previewing. */
   async toPath(
     path: string,
@@ -162,6 +175,7 @@ export class Changes {
     const { recorder, differ, cache } = this.#context;
     await this.#begin();
     this.mayAffectLogins ||= mayAffectLogins(path, this.#context.loginHome);
+    if (this.#isPrivate) intent.isPrivate = true;
     const addDiff = this.#isForeseeing ? undefined : differ?.beforePath(path, before, intent);
     const settle = await recorder?.beforePath(path, before, intent);
     try {

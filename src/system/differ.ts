@@ -87,9 +87,13 @@ export class Differ {
   }
 
   /** Reads the old state now, and gives the function that compares it with the new one. */
-  beforePath(path: string, before: Entry | undefined, { rewrites }: PathIntent): () => Promise<void> {
+  beforePath(
+    path: string,
+    before: Entry | undefined,
+    { rewrites, isPrivate }: PathIntent,
+  ): () => Promise<void> {
     if (this.#length > WHOLE_DIFF_CHARACTERS) return async () => this.#add([]);
-    const old = rewrites ? shownContent(this.#disk, path, before) : undefined;
+    const old = rewrites && !isPrivate ? shownContent(this.#disk, path, before) : undefined;
     return async () => {
       const after = this.#disk.entry(path);
       const lines = await this.#describe(path, before, after);

@@ -27,9 +27,15 @@ export interface Target {
   brought?: string[];
 }
 
+export interface UndoContext {
+  forced: boolean;
+  /** Saves text that a forced undo is about to overwrite, and gives its path. */
+  keep(name: string, text: string): string;
+}
+
 /** Takes back one kind of change. `Data` is stored in journals, so its fields can be added to and never changed. */
 export interface Reverser<Data> {
   target?(data: Data): Target;
   /** Changes the host only through `system`, because each undo is previewed first. */
-  reverse(data: Data, system: System, undo: { forced: boolean }): Promise<Reversed>;
+  reverse(data: Data, system: System, undo: UndoContext): Promise<Reversed>;
 }

@@ -9,6 +9,13 @@ export const REVERSERS = {
   mount: () => import("./mounts/reverser.ts"),
   swap: () => import("./kernel/swap.ts"),
   module: () => import("./kernel/modules.ts"),
+  "user added": () => import("./accounts/undo/user-added.ts"),
+  "user changed": () => import("./accounts/undo/user-changed.ts"),
+  "user deleted": () => import("./accounts/undo/user-deleted.ts"),
+  login: () => import("./accounts/undo/login.ts"),
+  group: () => import("./accounts/undo/group.ts"),
+  crontab: () => import("./cron/reverser.ts"),
+  setting: () => import("./machine/reverser.ts"),
 };
 
 type Kind = keyof typeof REVERSERS;

@@ -160,16 +160,17 @@ test("the time zone converges, inside the host only", async () => {
   assert.equal(thisMachine(), untouched);
 });
 
-test("undo restores the files", async () => {
+test("undo restores the files and the running values", async () => {
   const host = await lab();
   const files = () =>
-    host.sh("cat /etc/hostname /etc/sysctl.conf /etc/sysctl.d/*.conf; readlink /etc/localtime");
+    host.sh(`cat /etc/hostname /etc/sysctl.conf /etc/sysctl.d/*.conf; readlink /etc/localtime
+      hostname; cat /proc/sys/${TTL.replaceAll(".", "/")}`);
   const before = await files();
   const changes = [sysctl(TTL, 90), hostname("undone"), timezone("Africa/Lagos")];
   succeeded(await host.apply(changes), "rectified", "rectified", "rectified");
   const { output } = await host.try("/opt/trowel/trowel undo");
   assert.is(await files(), before, output);
-  assert.match(output, `set ${TTL} in the running kernel`);
+  assert.not.match(output, "Not reversible");
 });
 
 test("root is needed only for a change, and malformed values are refused before any", async () => {

@@ -1,4 +1,5 @@
 import type { Group, User } from "./lookup.ts";
+import type { ShadowRecords } from "./shadow-records.ts";
 
 /** The accounts that the host itself keeps, as opposed to those of a directory server. */
 export interface Roster {
@@ -30,6 +31,9 @@ export interface WantedUser extends Partial<Omit<User, "name">> {
   user: string;
   group?: string | number;
   groups?: (string | number)[];
+  notInGroups?: (string | number)[];
+  /** As /etc/shadow has it. */
+  expires?: string;
   system?: boolean;
   createHome?: boolean;
   passwordHash?: string;
@@ -49,6 +53,8 @@ export interface NewUser {
 export interface Backend {
   /** Whether new ids for a user are also given to the files in its home. */
   readonly reownsHome: boolean;
+  /** Without them, no change to an account can be undone. */
+  readonly records?: ShadowRecords;
   defaults(isSystem: boolean): Defaults;
   roster(): Promise<Roster>;
   /** Throws if a new account cannot have this name. */
@@ -60,9 +66,10 @@ export interface Backend {
   passwordHash(name: string): string | undefined;
   addUser(plan: NewUser): Promise<void>;
   changeUser(before: User, after: User, joins: Group[]): Promise<void>;
+  leaveGroup(user: string, group: string): Promise<void>;
   setPasswordHash(name: string, hash: string): Promise<void>;
   disableUser(name: string): Promise<void>;
-  deleteUser(user: User, removeHome: boolean): Promise<void>;
+  deleteUser(user: User): Promise<void>;
   addGroup(group: Group, wanted: { gid?: number; system?: boolean }): Promise<void>;
   /** `followers` have it as their primary group, and keep it. */
   changeGid(name: string, gid: number, followers: string[]): Promise<void>;

@@ -91,18 +91,22 @@ export class DirectoryService implements Backend {
     await this.#flush();
   }
 
+  async leaveGroup(user: string, group: string): Promise<void> {
+    await this.#editGroup("edit", "-d", user, "-t", "user", group);
+    await this.#flush();
+  }
+
   async disableUser(name: string): Promise<void> {
     await this.#dscl("-append", `/Users/${name}`, "AuthenticationAuthority", DISABLED);
     await this.#flush();
   }
 
   /** Groups list members by name, so a later user of that name would inherit what is left. */
-  async deleteUser({ name, homeDir }: User, removeHome: boolean): Promise<void> {
+  async deleteUser({ name }: User): Promise<void> {
     for (const [group, members] of await this.#list("/Groups", "GroupMembership"))
       if (members.split(/\s+/).includes(name)) await this.#editGroup("edit", "-d", name, "-t", "user", group);
     await this.#dscl("-delete", `/Users/${name}`);
     await this.#flush();
-    if (removeHome) await this.#system.files.remove(homeDir);
   }
 
   async addGroup({ name, gid }: Group): Promise<void> {

@@ -1,9 +1,16 @@
+import type { UndoEntry } from "../reversers.ts";
 import type { System } from "../system.ts";
 import type { Backend } from "./backend.ts";
 import type { Group } from "./lookup.ts";
 import { PredictedAccounts } from "./predicted-accounts.ts";
 
 const SUDO_GROUPS = ["sudo", "wheel", "admin"];
+
+/** For a user who is about to lose a group. */
+export function warnOfLostSudo({ login, warn }: System, user: string, group: string): void {
+  if (login.uid !== 0 && user === login.name && SUDO_GROUPS.includes(group))
+    warn(`${user} is running Trowel, and without the group ${group} may not be able to use sudo`);
+}
 
 /** Changes groups. What the platform's tools would refuse is refused here first, so that a preview says so too. */
 export class Groups {
@@ -23,7 +30,13 @@ export class Groups {
     const group = { name, gid, members: [] };
     predicted.group(undefined, group);
     await this.#system.changes.make(
-      { action, values: { gid: [undefined, gid] }, predicts: predicted.predicts, fullyPredicted: true },
+      {
+        action,
+        values: { gid: [undefined, gid] },
+        predicts: predicted.predicts,
+        fullyPredicted: true,
+        undo: this.#undo(name, undefined, gid),
+      },
       () => this.#backend.addGroup(group, wanted),
     );
   }
@@ -38,7 +51,13 @@ export class Groups {
       predicted.user(user, { ...user, gid });
     }
     await this.#system.changes.make(
-      { action, values: { gid: [group.gid, gid] }, predicts: predicted.predicts, fullyPredicted: true },
+      {
+        action,
+        values: { gid: [group.gid, gid] },
+        predicts: predicted.predicts,
+        fullyPredicted: true,
+        undo: this.#undo(group.name, group, gid),
+      },
       () => this.#backend.changeGid(group.name, gid, followers),
     );
   }
@@ -53,16 +72,23 @@ export class Groups {
           "First give each another group, or delete the user",
       );
     }
-    const { login, warn } = this.#system;
-    if (login.uid !== 0 && SUDO_GROUPS.includes(group.name) && group.members.includes(login.name))
-      warn(
-        `${login.name} is running Trowel, and without the group ${group.name} may not be able to use sudo`,
-      );
+    for (const member of group.members) warnOfLostSudo(this.#system, member, group.name);
     predicted.group(group, undefined);
     await this.#system.changes.make(
-      { action, values: { gid: [group.gid, undefined] }, predicts: predicted.predicts, fullyPredicted: true },
+      {
+        action,
+        values: { gid: [group.gid, undefined] },
+        predicts: predicted.predicts,
+        fullyPredicted: true,
+        undo: this.#undo(group.name, group),
+      },
       () => this.#backend.deleteGroup(group.name),
     );
+  }
+
+  #undo(group: string, before?: Group, gid?: number): UndoEntry | undefined {
+    const { records } = this.#backend;
+    return records && { kind: "group", data: { group, before: before && records.group(before), gid } };
   }
 
   async #begin(action: string, newGid?: number): Promise<PredictedAccounts> {

@@ -1,5 +1,7 @@
+import { dirname } from "node:path";
 import type { Files } from "../files/files.ts";
-import { findMountPoint } from "../files/mounts.ts";
+import { contains, removalObstacle } from "../files/guards.ts";
+import { findMountPoint, MountsBelow } from "../files/mounts.ts";
 import type { System } from "../system.ts";
 import type { Defaults, Roster } from "./backend.ts";
 import type { User } from "./lookup.ts";
@@ -39,20 +41,50 @@ export async function makeHome(files: Files, user: User, { homeMode, skeleton }:
   }
 }
 
-/** Hands what the old ids own in the home to the new ones, as `usermod` does. */
-export async function reownHome(files: Files, before: User, after: User): Promise<void> {
-  if (before.uid === after.uid && before.gid === after.gid) return;
-  const { path, entry } = files.resolve(after.homeDir);
-  if (entry?.type !== "directory" || ![before.uid, after.uid].includes(entry.uid)) return;
-  for (const item of [{ path, entry }, ...files.walk(path)]) {
-    const uid = item.entry.uid === before.uid ? after.uid : undefined;
-    const gid = item.entry.gid === before.gid ? after.gid : undefined;
-    await files.setAttributes(item.path, { uid, gid }, false);
+/** The home and its parents, as far as they are missing. */
+export function missingFolders(files: Files, folder: string): string[] {
+  return files.resolve(folder, false).entry ? [] : [folder, ...missingFolders(files, dirname(folder))];
+}
+
+/** What has one of a user's new ids already, and must keep it when the old ones are given back. */
+export type Bystander = { path: string; uid?: number; gid?: number };
+
+/** What `usermod` will do to the home when the ids change. It would cross into other volumes, so that is refused. */
+export function planReowning(
+  files: Files,
+  before: User,
+  after: User,
+): { foresee(): Promise<void>; bystanders: Bystander[] } {
+  const ids = (["uid", "gid"] as const).filter((id) => before[id] !== after[id]);
+  const home = ids.length > 0 ? files.resolve(after.homeDir) : undefined;
+  if (home?.entry?.type !== "directory" || ![before.uid, after.uid].includes(home.entry.uid))
+    return { foresee: async () => {}, bystanders: [] };
+  const all = [{ path: home.path, entry: home.entry }, ...files.walk(home.path)];
+  const having = (user: User): Bystander[] =>
+    all.flatMap(({ path, entry }) => {
+      const same = ids.filter((id) => entry[id] === user[id]);
+      return same.length > 0 ? { path, ...Object.fromEntries(same.map((id) => [id, after[id]])) } : [];
+    });
+  const reowned = having(before);
+  const mounts = new MountsBelow(home.path);
+  for (const { path: mount } of all.filter(({ path }) => mounts.has(path))) {
+    if (!reowned.some(({ path }) => contains(mount, path))) continue;
+    throw new Error(
+      `Refusing to change the ids of ${before.name}: usermod would also change the owner of files on another ` +
+        `volume, mounted at ${mount}. Unmount it first`,
+    );
   }
+  return {
+    async foresee() {
+      for (const { path, ...owner } of reowned) await files.setAttributes(path, owner, false);
+    },
+    bystanders: having(after),
+  };
 }
 
 /** Why removing a user's home could destroy what is not the user's. */
-export function homeRemovalObstacle(files: Files, user: User, { users }: Roster): string | undefined {
+export function homeRemovalObstacle(system: System, user: User, { users }: Roster): string | undefined {
+  const { files } = system;
   const { path, entry } = files.resolve(user.homeDir, false);
   if (!entry) return undefined;
   if (entry.type !== "directory") return "it is not a directory";
@@ -61,6 +93,8 @@ export function homeRemovalObstacle(files: Files, user: User, { users }: Roster)
     [path, user.homeDir.replace(/\/+$/, "")].some((home) => `${folder}/`.startsWith(`${home}/`));
   const neighbour = users.find(({ name, homeDir }) => name !== user.name && isInside(homeDir));
   if (neighbour) return `the home of ${neighbour.name} would go with it`;
+  const obstacle = removalObstacle(system, path, entry);
+  if (obstacle) return obstacle;
   const mount = findMountPoint([path, ...files.walk(path).map((item) => item.path)]);
   return mount && `${mount} is a mount point`;
 }

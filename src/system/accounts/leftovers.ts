@@ -33,6 +33,12 @@ export function jobFiles(files: Files, { name, uid }: User, ownsUid = true): str
   );
 }
 
+export function mailboxOf(files: Files, { name, uid }: User): string | undefined {
+  const path = `/var/mail/${name}`;
+  const { entry } = files.resolve(path, false);
+  return entry?.type === "file" && entry.uid === uid ? path : undefined;
+}
+
 /** The rules are the administrator's, so they are only pointed out. */
 export function warnOfSudoRules({ files, warn }: System, name: string): void {
   const namesUser = (line: string): boolean =>

@@ -11,6 +11,7 @@ export type User = {
   homeDir: string;
   shell: string;
 };
+export const FIELDS = ["uid", "gid", "shell", "homeDir", "comment"] as const;
 export type Group = { name: string; gid: number; members: string[] };
 
 /** By name, and by id. */

@@ -1,16 +1,22 @@
 import { digestOf } from "../files/disk.ts";
 import { declareKeys, type Keyed, keyed } from "../keys.ts";
+import type { UndoEntry } from "../reversers.ts";
 import type { System } from "../system.ts";
 import type { Backend } from "./backend.ts";
+import { dateOf, isPast } from "./expiry.ts";
+import type { Login } from "./shadow-records.ts";
 
 const DISABLED = declareKeys<boolean>("user disabled");
 const PASSWORD = declareKeys<Password | undefined>("password");
+const EXPIRY = declareKeys<string>("user expiry");
 
 /** Predictions reach the workers of other users, so they hold a digest of a hash and never the hash. */
 interface Password {
   isLocked: boolean;
   digest: string;
 }
+
+const NO_PASSWORD = "*";
 
 async function describe(hash: string): Promise<Password> {
   return { isLocked: hash.startsWith("!"), digest: await digestOf([Buffer.from(hash.replace(/^!+/, ""))]) };
@@ -27,8 +33,12 @@ export class Passwords {
   }
 
   /** What a preview must know of a user who has just been added. */
-  static async predictsForNew(name: string): Promise<Keyed[]> {
-    return [keyed(DISABLED(name), false), keyed(PASSWORD(name), await describe("!"))];
+  static async predictsForNew(name: string, { hash = "!", expiredate = "" }: Login = {}): Promise<Keyed[]> {
+    return [
+      keyed(DISABLED(name), /^[!*]/.test(hash) && isPast(expiredate)),
+      keyed(PASSWORD(name), await describe(hash)),
+      keyed(EXPIRY(name), expiredate),
+    ];
   }
 
   isDisabled(name: string): Promise<boolean> {
@@ -38,12 +48,14 @@ export class Passwords {
   async disable(name: string): Promise<void> {
     const action = `disable the user ${name}`;
     this.#system.needRoot(action);
+    const hash = this.#backend.records?.login(name)?.hash?.replace(/^!?/, "!");
     await this.#system.changes.make(
       {
         action,
         values: { disabled: [false, true] },
-        predicts: [keyed(DISABLED(name), true)],
+        predicts: [keyed(DISABLED(name), true), keyed(EXPIRY(name), "1")],
         fullyPredicted: true,
+        undo: this.#undo(name, { hash, expiredate: "1" }),
       },
       () => this.#backend.disableUser(name),
     );
@@ -51,11 +63,7 @@ export class Passwords {
 
   /** The lock on a disabled user's password is not a difference, or the two assertions would undo each other. */
   async hasHash(name: string, hash: string): Promise<boolean> {
-    const wanted = await describe(hash);
-    const actual = await this.#system.changes.look(PASSWORD(name), async () => {
-      const stored = this.#backend.passwordHash(name);
-      return stored === undefined ? undefined : describe(stored);
-    });
+    const [wanted, actual] = [await describe(hash), await this.#password(name)];
     if (actual?.digest !== wanted.digest) return false;
     return actual.isLocked === wanted.isLocked || this.isDisabled(name);
   }
@@ -65,8 +73,71 @@ export class Passwords {
     this.#system.needRoot(action);
     const stored = !hash.startsWith("!") && (await this.isDisabled(name)) ? `!${hash}` : hash;
     await this.#system.changes.make(
-      { action, predicts: [keyed(PASSWORD(name), await describe(stored))], fullyPredicted: true },
+      {
+        action,
+        predicts: [keyed(PASSWORD(name), await describe(stored))],
+        fullyPredicted: true,
+        undo: this.#undo(name, { hash: stored }),
+      },
       () => this.#backend.setPasswordHash(name, stored),
     );
+  }
+
+  /** As /etc/shadow has it. */
+  expiry(name: string): Promise<string> {
+    const { records } = this.#backend;
+    if (!records) throw new Error("Accounts expire only on Linux. Leave out expires");
+    return this.#system.changes.look(EXPIRY(name), async () => records.login(name)?.expiredate ?? "");
+  }
+
+  setExpiry(name: string, expiredate: string): Promise<void> {
+    return this.set(`set the expiry date of ${name}`, name, { expiredate });
+  }
+
+  /** Whether the hash and the expiry date, where they are given, are exactly these. */
+  async are(name: string, { hash, expiredate }: Login): Promise<boolean> {
+    if (expiredate !== undefined && expiredate !== (await this.expiry(name))) return false;
+    if (hash === undefined) return true;
+    const [wanted, actual] = [await describe(hash), await this.#password(name)];
+    return actual?.digest === wanted.digest && actual.isLocked === wanted.isLocked;
+  }
+
+  async set(action: string, name: string, login: Login): Promise<void> {
+    this.#system.needRoot(action);
+    const old = await this.expiry(name);
+    const { hash, expiredate = old } = login;
+    const password = hash === undefined ? await this.#password(name) : await describe(hash);
+    const isClosed = password?.isLocked || password?.digest === (await describe(NO_PASSWORD)).digest;
+    await this.#system.changes.make(
+      {
+        action,
+        values: { expires: [dateOf(old), dateOf(expiredate)] },
+        predicts: [
+          keyed(DISABLED(name), isClosed && isPast(expiredate)),
+          keyed(PASSWORD(name), password),
+          keyed(EXPIRY(name), expiredate),
+        ],
+        fullyPredicted: true,
+        undo: this.#undo(name, login),
+      },
+      async () => this.#backend.records?.setLogin(name, login),
+    );
+  }
+
+  #password(name: string): Promise<Password | undefined> {
+    return this.#system.changes.look(PASSWORD(name), async () => {
+      const stored = this.#backend.passwordHash(name);
+      return stored === undefined ? undefined : describe(stored);
+    });
+  }
+
+  #undo(user: string, after: Login): UndoEntry | undefined {
+    const old = this.#backend.records?.login(user);
+    if (!old) return undefined;
+    const before = {
+      ...(after.hash !== undefined && { hash: old.hash, lastday: old.lastday }),
+      ...(after.expiredate !== undefined && { expiredate: old.expiredate }),
+    };
+    return { kind: "login", data: { user, before, after } };
   }
 }

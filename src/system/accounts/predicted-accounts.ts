@@ -45,6 +45,11 @@ export class PredictedAccounts {
     for (const group of groups) this.group(group, { ...group, members: [...group.members, user] });
   }
 
+  leave(user: string, groups: Group[]): void {
+    for (const group of groups)
+      this.group(group, { ...group, members: group.members.filter((member) => member !== user) });
+  }
+
   /** The users whose primary group has this id. */
   followers(gid: number): string[] {
     return this.roster.users.filter((user) => user.gid === gid).map(({ name }) => name);

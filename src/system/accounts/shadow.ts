@@ -1,10 +1,11 @@
 import fs from "node:fs";
-import { errorCode, unless } from "../errors.ts";
+import { unless } from "../errors.ts";
 import type { System } from "../system.ts";
 import type { Backend, Defaults, IdRange, NewUser, Roster } from "./backend.ts";
+import { isPast } from "./expiry.ts";
 import { type Group, parseTable, toGroup, toUser, type User } from "./lookup.ts";
+import { ShadowRecords } from "./shadow-records.ts";
 
-const DAY_MS = 86_400_000;
 const LONGEST_NAME = 32;
 
 /** Each value is joined to its option, so that none can be taken for another option. */
@@ -18,13 +19,24 @@ function options(values: Record<string, string | number | boolean | undefined>):
 const namesOf = (groups: Group[]): string | undefined =>
   groups.map(({ name }) => name).join(",") || undefined;
 
+/** As `userdel` finds them: by the real, effective or saved id. */
+export function processesOf(uid: number): string[] {
+  const idsOf = (pid: string): string[] => {
+    const status = unless(["ENOENT", "ESRCH"], () => fs.readFileSync(`/proc/${pid}/status`, "utf8"));
+    return /^Uid:\s+(\d+)\s+(\d+)\s+(\d+)/m.exec(status ?? "")?.slice(1) ?? [];
+  };
+  return fs.readdirSync("/proc").filter((pid) => /^\d+$/.test(pid) && idsOf(pid).includes(String(uid)));
+}
+
 /** Linux's shadow-utils: `useradd` and its relatives. */
 export class Shadow implements Backend {
   readonly reownsHome = true;
+  readonly records: ShadowRecords;
   readonly #system: System;
 
   constructor(system: System) {
     this.#system = system;
+    this.records = new ShadowRecords(system);
   }
 
   defaults(isSystem: boolean): Defaults {
@@ -70,19 +82,17 @@ export class Shadow implements Backend {
   }
 
   blockingProcess(uid: number): string | undefined {
-    const ownerOf = (pid: string): number | undefined =>
-      unless(["ENOENT", "ESRCH"], () => fs.statSync(`/proc/${pid}`).uid);
-    return fs.readdirSync("/proc").find((pid) => /^\d+$/.test(pid) && ownerOf(pid) === uid);
+    return processesOf(uid)[0];
   }
 
   /** A locked password alone still lets keys in. sshd and PAM turn an expired account away. */
   async isDisabled(name: string): Promise<boolean> {
-    const [, hash = "", , , , , , expiry] = this.#shadowEntry(name) ?? [];
-    return /^[!*]/.test(hash) && Number(expiry) > 0 && Number(expiry) < Math.floor(Date.now() / DAY_MS);
+    const { hash = "", expiredate } = this.records.login(name) ?? {};
+    return /^[!*]/.test(hash) && isPast(expiredate);
   }
 
   passwordHash(name: string): string | undefined {
-    return this.#shadowEntry(name)?.[1];
+    return this.records.login(name)?.hash;
   }
 
   addUser({ user, wanted, makesGroup, makesHome, joins }: NewUser): Promise<void> {
@@ -114,17 +124,20 @@ export class Shadow implements Backend {
     });
   }
 
-  /** On standard input, because any user can read a program's arguments. */
-  async setPasswordHash(name: string, hash: string): Promise<void> {
-    await this.#system.processes.run(["chpasswd", "--encrypted"], { stdin: `${name}:${hash}\n` });
+  leaveGroup(user: string, group: string): Promise<void> {
+    return this.#run("gpasswd", group, { delete: user });
+  }
+
+  setPasswordHash(name: string, hash: string): Promise<void> {
+    return this.records.setLogin(name, { hash });
   }
 
   disableUser(name: string): Promise<void> {
     return this.#run("usermod", name, { lock: true, expiredate: 1 });
   }
 
-  deleteUser({ name }: User, removeHome: boolean): Promise<void> {
-    return this.#run("userdel", name, { remove: removeHome });
+  deleteUser({ name }: User): Promise<void> {
+    return this.#run("userdel", name, {});
   }
 
   addGroup({ name }: Group, { gid, system }: { gid?: number; system?: boolean }): Promise<void> {
@@ -153,14 +166,5 @@ export class Shadow implements Backend {
     const text = `${this.#read(`/usr/etc/${name}`)}\n${this.#read(`/etc/${name}`)}`;
     const settings = text.matchAll(/^[ \t]*(\w+)[ \t=]+"?([^\s"]+)/gm);
     return new Map(Array.from(settings, ([, key = "", value = ""]) => [key, value]));
-  }
-
-  #shadowEntry(name: string): string[] | undefined {
-    try {
-      return parseTable(this.#read("/etc/shadow")).find(([user]) => user === name);
-    } catch (error) {
-      if (errorCode(error) === "EACCES") this.#system.needRoot(`see whether and how ${name} can log in`);
-      throw error;
-    }
   }
 }

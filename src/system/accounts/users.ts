@@ -1,26 +1,22 @@
-import { basename, dirname, normalize } from "node:path";
-import type { Change } from "../changes.ts";
 import { claim, isClaimed, warnOfRivalry } from "../claims.ts";
 import { Unknowable } from "../errors.ts";
 import type { System } from "../system.ts";
 import type { Backend, Defaults, WantedUser } from "./backend.ts";
-import { hasHome, homeRemovalObstacle, makeHome, reownHome, warnIfUnwritable } from "./home.ts";
-import { jobFiles, warnOfInheritance, warnOfSudoRules } from "./leftovers.ts";
-import type { Group, User } from "./lookup.ts";
+import { isPast } from "./expiry.ts";
+import { warnOfLostSudo } from "./groups.ts";
+import {
+  hasHome,
+  homeRemovalObstacle,
+  makeHome,
+  missingFolders,
+  planReowning,
+  warnIfUnwritable,
+} from "./home.ts";
+import { jobFiles, mailboxOf, warnOfInheritance, warnOfSudoRules } from "./leftovers.ts";
+import { FIELDS, type Group, type User } from "./lookup.ts";
 import { Passwords } from "./passwords.ts";
 import { PredictedAccounts } from "./predicted-accounts.ts";
-
-const FIELDS = ["uid", "gid", "shell", "homeDir", "comment"] as const;
-
-const tidy = (path: string): string => normalize(`${path}/`);
-
-function valuesOf(before: User | undefined, after: User | undefined, joins: Group[] = []): Change["values"] {
-  const shown = <T>(value: T): T | undefined => (value === "" ? undefined : value);
-  return {
-    ...Object.fromEntries(FIELDS.map((field) => [field, [shown(before?.[field]), shown(after?.[field])]])),
-    "added to groups": [undefined, shown(joins.map(({ name }) => name).join(", "))],
-  };
-}
+import { type Difference, differenceOf, groupsToJoin, groupsToLeave, valuesOf } from "./user-difference.ts";
 
 /** Changes users. What the platform's tools would refuse is refused here first, so that a preview says so too. */
 export class Users {
@@ -36,7 +32,7 @@ export class Users {
 
   async isAsWanted(wanted: WantedUser): Promise<boolean> {
     const system = this.#system;
-    const { user: name, passwordHash, createHome } = wanted;
+    const { user: name, passwordHash, expires, createHome } = wanted;
     // First, so that a platform without such hashes refuses before a user is half made.
     const hasHash =
       passwordHash === undefined ||
@@ -46,14 +42,24 @@ export class Users {
         passwordHash,
         await this.passwords.hasHash(name, passwordHash),
       );
+    const hasExpiry =
+      expires === undefined ||
+      claim(
+        system,
+        `the expiry of ${name}`,
+        isPast(expires) ? "past" : expires,
+        (await this.passwords.expiry(name)) === expires,
+      );
     const user = await system.accounts.findUser(name);
     if (!claim(system, `the user ${name}`, "present", user !== undefined) || !user) {
       this.#claimFields(wanted, () => true);
+      this.#claimGroups(wanted, undefined);
       return false;
     }
-    const difference = await this.#difference(user, wanted);
+    const difference = await differenceOf(system, user, wanted);
+    this.#claimGroups(wanted, difference);
     this.#claimFields(wanted, (field) => !difference || difference.after[field] === user[field]);
-    if (!hasHash || difference || (createHome && !hasHome(system.files, user))) return false;
+    if (!hasHash || !hasExpiry || difference || (createHome && !hasHome(system.files, user))) return false;
     // After a change, this assertion has said so already.
     if (createHome && system.changes.count === 0) await warnIfUnwritable(system, user);
     return true;
@@ -67,10 +73,24 @@ export class Users {
     }
   }
 
+  #claimGroups({ user, groups = [], notInGroups = [] }: WantedUser, difference?: Difference): void {
+    const claimAll = (keys: (string | number)[], state: string, wrong: Group[] = []): void => {
+      for (const key of keys) {
+        const holds = !wrong.some(({ name, gid }) => key === name || key === gid);
+        claim(this.#system, `whether ${user} is in the group ${key}`, state, holds);
+      }
+    };
+    claimAll(groups, "in", difference?.joins);
+    claimAll(notInGroups, "out", difference?.leaves);
+  }
+
   async makeAsWanted(wanted: WantedUser): Promise<void> {
-    const { user: name, passwordHash } = wanted;
+    const { user: name, passwordHash, expires } = wanted;
     const user = await this.#system.accounts.findUser(name);
     await (user ? this.#change(user, wanted) : this.#add(wanted));
+    // Before the password, which stays locked for as long as the user is disabled.
+    if (expires !== undefined && (await this.passwords.expiry(name)) !== expires)
+      await this.passwords.setExpiry(name, expires);
     if (passwordHash !== undefined && !(await this.passwords.hasHash(name, passwordHash)))
       await this.passwords.setHash(name, passwordHash);
     const wantsHome = wanted.createHome ?? (!user && !wanted.system);
@@ -82,34 +102,79 @@ export class Users {
     const { files, changes, accounts } = this.#system;
     const { name, homeDir } = user;
     const action = `delete the user ${name}${removeHome ? ` and ${homeDir}` : ""}`;
-    const predicted = await this.#begin(action);
-    const obstacle = removeHome && homeRemovalObstacle(files, user, predicted.roster);
+    const { roster } = await this.#begin(action);
+    const obstacle = removeHome && homeRemovalObstacle(this.#system, user, roster);
     if (obstacle)
       throw new Error(`Refusing to remove the home ${homeDir}: ${obstacle}. Leave out removeHome`);
-
     this.#doubtIfBusy(user);
-    predicted.user(user, undefined);
-    for (const group of predicted.roster.groups.filter(({ members }) => members.includes(name)))
-      predicted.group(group, { ...group, members: group.members.filter((member) => member !== name) });
-    const own = predicted.roster.groups.find((group) => group.name === name && group.gid === user.gid);
-    const isUnused = own?.members.length === 0 && predicted.followers(user.gid).length === 0;
-    if (isUnused && this.#backend.defaults(false).sharedGroup === undefined) predicted.group(own, undefined);
-    await changes.make(
-      {
-        action,
-        values: valuesOf(user, undefined),
-        predicts: predicted.predicts,
-        foresee: removeHome ? () => files.remove(homeDir) : undefined,
-        fullyPredicted: true,
-      },
-      () => this.#backend.deleteUser(user, removeHome),
-    );
-    const ownsUid = !predicted.roster.users.some(({ uid }) => uid === user.uid);
+    const own = await this.erase(user, action);
+    const ownsUid = !roster.users.some((other) => other.uid === user.uid && other.name !== name);
     for (const path of jobFiles(files, user, ownsUid)) await files.remove(path);
+    for (const path of removeHome ? [homeDir, mailboxOf(files, user)] : [])
+      if (path) await changes.privately(() => files.remove(path));
     warnOfSudoRules(this.#system, name);
     // userdel cannot be told to leave the user's own group.
     if (own && isClaimed(this.#system, `the group ${name}`, "present") && !(await accounts.findGroup(name)))
       await (await accounts.groups()).add(name, { gid: own.gid });
+  }
+
+  /** Deletes the account and none of its files. Gives the user's own group, which may have gone with it. */
+  async erase(user: User, action: string): Promise<Group | undefined> {
+    const { name } = user;
+    const { records } = this.#backend;
+    const predicted = await this.#begin(action);
+    const { groups } = predicted.roster;
+    const own = groups.find((group) => group.name === name && group.gid === user.gid);
+    const data = records && { user, ownGroup: own && records.group(own), ...records.user(name, groups) };
+    predicted.user(user, undefined);
+    predicted.leave(
+      name,
+      groups.filter(({ members }) => members.includes(name)),
+    );
+    const isUnused =
+      own?.members.every((member) => member === name) && predicted.followers(user.gid).length === 0;
+    if (isUnused && this.#backend.defaults(false).sharedGroup === undefined) predicted.group(own, undefined);
+    await this.#system.changes.make(
+      {
+        action,
+        values: valuesOf(user, undefined),
+        predicts: predicted.predicts,
+        fullyPredicted: true,
+        undo: data && { kind: "user deleted", data },
+      },
+      () => this.#backend.deleteUser(user),
+    );
+    return own;
+  }
+
+  /** Does nothing if nothing differs. */
+  async modify(before: User, { after, joins, leaves }: Difference): Promise<void> {
+    const { files, changes } = this.#system;
+    const { name } = before;
+    const action = `change the user ${name}`;
+    const needsUsermod = joins.length > 0 || FIELDS.some((field) => after[field] !== before[field]);
+    if (!needsUsermod && leaves.length === 0) return;
+    const predicted = await this.#begin(action, after.uid === before.uid ? undefined : after.uid);
+    const { foresee, bystanders = [] } = this.#backend.reownsHome ? planReowning(files, before, after) : {};
+    predicted.user(before, after);
+    predicted.join(name, joins);
+    predicted.leave(name, leaves);
+    const left = leaves.map(({ name, gid }) => ({ name, gid }));
+    const data = { before, after, joined: joins.map((group) => group.name), left, bystanders };
+    await changes.make(
+      {
+        action,
+        values: valuesOf(before, after, joins, leaves),
+        predicts: predicted.predicts,
+        foresee,
+        fullyPredicted: true,
+        undo: this.#backend.records && { kind: "user changed", data },
+      },
+      async () => {
+        if (needsUsermod) await this.#backend.changeUser(before, after, joins);
+        for (const group of leaves) await this.#backend.leaveGroup(name, group.name);
+      },
+    );
   }
 
   async #add(wanted: WantedUser): Promise<void> {
@@ -131,8 +196,17 @@ export class Users {
     const user = { name, uid, gid: primary.gid, comment, homeDir, shell };
     // The user's own group is not there yet, and may be listed all the same.
     const listed = wanted.groups?.filter((key) => existing || key !== name);
-    const joins = await this.#groupsToJoin(user, listed);
+    const joins = await groupsToJoin(this.#system, user, listed);
+    await groupsToLeave(this.#system, user, wanted);
     const hadHome = hasHome(files, user);
+    const { records } = this.#backend;
+    const data = records && {
+      user,
+      groups: joins.map((group) => group.name),
+      oldGroup: existing?.name === name ? records.group(existing) : undefined,
+      folders: makesHome ? missingFolders(files, homeDir) : [],
+      inherited: [...jobFiles(files, user), mailboxOf(files, user) ?? []].flat(),
+    };
     if (!existing && isClaimed(this.#system, `the group ${name}`, "absent"))
       warnOfRivalry(this.#system, `the group ${name}`);
     if (!existing) predicted.group(undefined, primary);
@@ -145,6 +219,7 @@ export class Users {
         predicts: [...predicted.predicts, ...(await Passwords.predictsForNew(name))],
         foresee: makesHome ? () => makeHome(files, user, defaults) : undefined,
         fullyPredicted: true,
+        undo: data && { kind: "user added", data },
       },
       () => this.#backend.addUser({ user, wanted, makesGroup: !existing, makesHome, joins }),
     );
@@ -171,67 +246,22 @@ export class Users {
   }
 
   async #change(before: User, wanted: WantedUser): Promise<void> {
-    const { files, changes } = this.#system;
-    const action = `change the user ${before.name}`;
-    const { after = before, joins } = (await this.#difference(before, wanted)) ?? {};
-    if (joins) {
-      if (
-        after.name === this.#system.login.name &&
-        after.shell !== before.shell &&
-        !files.resolve(after.shell).entry
-      )
-        throw new Error(
-          `Refusing to give ${after.name}, who is running Trowel, the shell ${after.shell}: it does not exist, ` +
-            "so the next login would fail. Install it first",
-        );
-      const predicted = await this.#begin(action, after.uid === before.uid ? undefined : after.uid);
-      if (after.uid !== before.uid || after.homeDir !== before.homeDir) this.#doubtIfBusy(before);
-      predicted.user(before, after);
-      predicted.join(before.name, joins);
-      await changes.make(
-        {
-          action,
-          values: valuesOf(before, after, joins),
-          predicts: predicted.predicts,
-          foresee: this.#backend.reownsHome ? () => reownHome(files, before, after) : undefined,
-          fullyPredicted: true,
-        },
-        () => this.#backend.changeUser(before, after, joins),
+    const { files, login } = this.#system;
+    const difference = await differenceOf(this.#system, before, wanted);
+    const after = difference?.after ?? before;
+    if (after.name === login.name && after.shell !== before.shell && !files.resolve(after.shell).entry)
+      throw new Error(
+        `Refusing to give ${after.name}, who is running Trowel, the shell ${after.shell}: it does not exist, ` +
+          "so the next login would fail. Install it first",
       );
-    }
+    if (after.uid !== before.uid || after.homeDir !== before.homeDir) this.#doubtIfBusy(before);
+    if (difference) await this.modify(before, difference);
+    for (const group of difference?.leaves ?? []) warnOfLostSudo(this.#system, before.name, group.name);
     const needsHome = wanted.createHome ?? (after.homeDir !== before.homeDir && !wanted.system);
     if (needsHome && !hasHome(files, after)) {
       this.#system.needRoot(`make the home of ${after.name}`);
       await makeHome(files, after, this.#backend.defaults(wanted.system ?? false));
     }
-  }
-
-  async #difference(user: User, wanted: WantedUser): Promise<{ after: User; joins: Group[] } | undefined> {
-    const { uid = user.uid, comment = user.comment } = wanted;
-    const shell = wanted.shell && !this.#isSameShell(wanted.shell, user.shell) ? wanted.shell : user.shell;
-    const homeDir =
-      wanted.homeDir && tidy(wanted.homeDir) !== tidy(user.homeDir) ? wanted.homeDir : user.homeDir;
-    const primary = wanted.group ?? wanted.gid ?? user.gid;
-    const gid = primary === user.gid ? user.gid : (await this.#system.accounts.needGroup(primary)).gid;
-    const after = { name: user.name, uid, gid, comment, homeDir, shell };
-    const joins = await this.#groupsToJoin(after, wanted.groups);
-    const differs = joins.length > 0 || FIELDS.some((field) => after[field] !== user[field]);
-    return differs ? { after, joins } : undefined;
-  }
-
-  /** /bin may lead to /usr/bin. The last part counts as it is spelt, as rbash is a link to bash. */
-  #isSameShell(first: string, second: string): boolean {
-    const folder = (shell: string): string => this.#system.files.resolve(dirname(shell)).path;
-    return first === second || (basename(first) === basename(second) && folder(first) === folder(second));
-  }
-
-  async #groupsToJoin({ name, gid }: User, keys: (string | number)[] = []): Promise<Group[]> {
-    const missing = new Map<string, Group>();
-    for (const key of keys) {
-      const group = await this.#system.accounts.needGroup(key);
-      if (group.gid !== gid && !group.members.includes(name)) missing.set(group.name, group);
-    }
-    return [...missing.values()];
   }
 
   /** A real run leaves this to the tools. A preview cannot know whether an earlier step would end the process. */

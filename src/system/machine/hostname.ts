@@ -19,7 +19,7 @@ async function askMacos({ processes }: System): Promise<string> {
   throw new CommandError(command, result);
 }
 
-function liveName(system: System): Promise<string> {
+export function liveName(system: System): Promise<string> {
   return system.changes.look(LIVE, async () =>
     system.platform === "darwin" ? askMacos(system) : os.hostname(),
   );
@@ -50,19 +50,24 @@ export async function hostnameHolds(system: System, name: string): Promise<boole
   return claim(system, "the hostname", name, holds);
 }
 
+export async function renameRunningHost(system: System, name: string): Promise<void> {
+  const old = await liveName(system);
+  if (old === name) return;
+  await system.changes.make(
+    {
+      action: `rename the running host to ${name}`,
+      values: { hostname: [old || undefined, name] },
+      predicts: [keyed(LIVE, name)],
+      fullyPredicted: true,
+      undo: { kind: "setting", data: { setting: "hostname", before: old, after: name } },
+    },
+    () => setLiveName(system, name),
+  );
+}
+
 export async function setHostname(system: System, name: string): Promise<void> {
   system.needRoot("set the hostname");
-  const [old, content] = [await liveName(system), newFile(system, name)];
-  if (old !== name) {
-    await system.changes.make(
-      {
-        action: `rename the running host to ${name}`,
-        values: { hostname: [old || undefined, name] },
-        predicts: [keyed(LIVE, name)],
-        fullyPredicted: true,
-      },
-      () => setLiveName(system, name),
-    );
-  }
+  const content = newFile(system, name);
+  await renameRunningHost(system, name);
   if (content) await system.files.write(FILE, content, { newMode: 0o644 });
 }

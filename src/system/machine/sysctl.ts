@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import { claim } from "../claims.ts";
-import { errorCode, explain } from "../errors.ts";
+import { errorCode, explain, unless } from "../errors.ts";
 import { declareKeys, keyed } from "../keys.ts";
 import type { System } from "../system.ts";
 import { editFile, filesToEdit, pathOf, type Setting, tidy } from "./sysctl-files.ts";
@@ -9,6 +9,12 @@ import { canonical, isSame } from "./sysctl-values.ts";
 const LIVE = declareKeys<string>("sysctl");
 /** By path, the settings that have held in this run. */
 const HELD = declareKeys<Setting>("sysctl held");
+
+const PAIRS = [
+  ["vm/dirty_bytes", "vm/dirty_ratio"],
+  ["vm/dirty_background_bytes", "vm/dirty_background_ratio"],
+  ["vm/overcommit_kbytes", "vm/overcommit_ratio"],
+];
 
 const fileOf = (name: string): string => `/proc/sys/${pathOf(name)}`;
 
@@ -45,7 +51,7 @@ function writeExactly({ name, value }: Setting, old: string): void {
   }
 }
 
-function liveValue(system: System, name: string): Promise<string> {
+export function liveValue(system: System, name: string): Promise<string> {
   if (system.platform !== "linux") throw new Error("Kernel settings are supported only on Linux");
   return system.changes.look(LIVE(fileOf(name)), async () => read(name));
 }
@@ -84,6 +90,58 @@ function othersHeld({ notes }: System, name: string): Setting[] {
     );
 }
 
+/** By path, the values of the settings that the kernel may change along with this one. */
+function companionsOf(name: string): Record<string, string> {
+  const path = pathOf(name);
+  const [, family, leaf] =
+    /^(net\/ipv[46])\/conf\/(?:all|default)\/(\w+)$/.exec(
+      path.replace(/^net\/ipv4\/ip_forward$/, "net/ipv4/conf/all/forwarding"),
+    ) ?? [];
+  const paths = PAIRS.find((pair) => pair.includes(path)) ?? [];
+  // `all` and `default` come first, as they spread to the interfaces.
+  const devices = family ? new Set(["all", "default", ...fs.readdirSync(`/proc/sys/${family}/conf`)]) : [];
+  const spread = Array.from(devices, (device) => `${family}/conf/${device}/${leaf}`);
+  if (family === "net/ipv4" && leaf === "forwarding") spread.push("net/ipv4/conf/all/accept_redirects");
+  return Object.fromEntries(
+    [...paths, ...spread].flatMap((other) => {
+      const value = other === path ? undefined : readIfAny(other);
+      return value === undefined ? [] : [[other, value]];
+    }),
+  );
+}
+
+function readIfAny(path: string): string | undefined {
+  return unless(["ENOENT", "EIO"], () => tidy(fs.readFileSync(fileOf(path), "utf8")));
+}
+
+/** For undo. */
+export async function restoreSysctl(
+  system: System,
+  setting: Setting,
+  companions: Record<string, string>,
+): Promise<void> {
+  const { name, value } = setting;
+  const old = await liveValue(system, name);
+  const predicts = Object.entries({ ...companions, [name]: value }).map(([one, was]) =>
+    keyed(LIVE(fileOf(one)), was),
+  );
+  await system.changes.make(
+    {
+      action: `set ${name} in the running kernel`,
+      values: { [name]: [old, value] },
+      predicts,
+      fullyPredicted: true,
+    },
+    async () => {
+      // Setting one of a pair is what puts the other to zero, and the kernel may not take a zero itself.
+      const isPairedOff = value === "0" && PAIRS.some((pair) => pair.includes(pathOf(name)));
+      if (!isPairedOff || Object.values(companions).includes("0")) writeExactly(setting, old);
+      for (const [path, was] of Object.entries(companions))
+        if ((readIfAny(path) ?? was) !== was) write(path, was);
+    },
+  );
+}
+
 export async function setSysctl(system: System, name: string, written: string): Promise<void> {
   const setting = { name, value: tidy(written) };
   const { value } = setting;
@@ -97,6 +155,10 @@ export async function setSysctl(system: System, name: string, written: string): 
         values: { [name]: [old, value] },
         predicts: [keyed(LIVE(fileOf(name)), value)],
         fullyPredicted: true,
+        undo: {
+          kind: "setting",
+          data: { setting: "sysctl", name, before: old, after: value, companions: companionsOf(name) },
+        },
       },
       async () => {
         const others = othersHeld(system, name);

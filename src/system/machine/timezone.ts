@@ -25,7 +25,25 @@ const plain = (zone = ""): string => zone.replace(/^(Etc\/)?(UTC|UCT|Universal|Z
 /** `systemsetup` offers no UTC. Its GMT is the same time all year. */
 const onMacos = (zone?: string): string => plain(zone).replace(/^(UTC|Etc\/GMT)$/, "GMT");
 
-function linux({ files, changes, processes }: System): TimezoneBackend {
+/** While systemd-timedated runs, it goes on telling timedatectl the zone that it read at its start. It starts on demand. */
+export async function rereadZone({ files, changes, processes }: System): Promise<void> {
+  const isThere = (name: string): boolean => files.resolve(`/run/systemd/${name}`, false).entry !== undefined;
+  if (!isThere("system")) return;
+  await changes.make(
+    {
+      action: "have systemd read the time zone",
+      fullyPredicted: true,
+      undo: { kind: "setting", data: { setting: "timezone" } },
+    },
+    async () => {
+      if (isThere("units/invocation:systemd-timedated.service"))
+        await processes.run(["systemctl", "stop", "systemd-timedated.service"]);
+    },
+  );
+}
+
+function linux(system: System): TimezoneBackend {
+  const { files } = system;
   const linksTo = (zone: string): boolean =>
     plain(zoneOf(files.resolve(LINK, false).entry?.target)) === plain(zone) &&
     files.resolve(LINK).entry !== undefined;
@@ -50,36 +68,38 @@ function linux({ files, changes, processes }: System): TimezoneBackend {
       if (nameIsStale(zone)) await files.write(NAME_FILE, Buffer.from(`${zone}\n`));
       if (linksTo(zone)) return;
       await files.makeLink(LINK, `${ZONES}/${zone}`);
-      // While it runs, it goes on telling timedatectl the zone that it read at its start. It starts on demand.
-      if (!files.resolve("/run/systemd/units/invocation:systemd-timedated.service", false).entry) return;
-      await changes.make(
-        { action: "stop systemd-timedated", fullyPredicted: true, undo: "nothing to undo" },
-        () => processes.run(["systemctl", "stop", "systemd-timedated.service"]),
-      );
+      await rereadZone(system);
     },
   };
 }
 
-function macos({ changes, processes }: System): TimezoneBackend {
-  // `systemsetup -gettimezone` would need root.
-  const current = (): Promise<string | undefined> =>
-    changes.look(ZONE, async () => zoneOf((await processes.run(["readlink", LINK])).stdout));
+/** `systemsetup -gettimezone` would need root. */
+export function macosZone({ changes, processes }: System): Promise<string | undefined> {
+  return changes.look(ZONE, async () => zoneOf((await processes.run(["readlink", LINK])).stdout));
+}
+
+function macos(system: System): TimezoneBackend {
+  const { changes, processes } = system;
   const known = (): Promise<string[]> =>
     changes.look(KNOWN_ZONES, async () => {
       const { stdout } = await processes.run(["systemsetup", "-listtimezones"]);
       return stdout.match(/(?<=^ +)\S+$/gm) ?? [];
     });
   return {
-    holds: async (zone) => onMacos(await current()) === onMacos(zone),
+    holds: async (zone) => onMacos(await macosZone(system)) === onMacos(zone),
     isKnown: async (zone) => (await known()).includes(onMacos(zone)),
     known,
     async set(zone) {
+      const before = await macosZone(system);
       await changes.make(
         {
           action: `set the time zone to ${zone}`,
-          values: { timezone: [await current(), zone] },
+          values: { timezone: [before, zone] },
           predicts: [keyed(ZONE, zone)],
           fullyPredicted: true,
+          undo: before
+            ? { kind: "setting", data: { setting: "timezone", before, after: onMacos(zone) } }
+            : undefined,
         },
         () => processes.run(["systemsetup", "-settimezone", onMacos(zone)]),
       );

@@ -17,9 +17,11 @@ const as = (become, assertion) => ({ ...assertion, become });
 const HASH = "$6$pepper$c2VjcmV0IGhhc2g/that.nothing/matches";
 
 const undo = (host, flags = "", options = {}) => host.try(`/opt/trowel/trowel undo ${flags}`, options);
+// A member who returns comes last in the list, whose order means nothing.
+const sortMembers = (state) => state.replace(/[\w-]+(,[\w-]+)+$/gm, (list) => list.split(",").sort().join());
 const stateOf = (host) =>
   host.sh(`cd /etc; for table in passwd shadow group gshadow subuid subgid; do sort $table; done
-    find /home /srv /var/spool/cron /var/tmp/trowel-* -name .local -prune -o -printf '%p %U %G %m\\n' 2>&- | sort`);
+    find /home /srv /var/spool/cron /var/tmp/trowel-* -name .local -prune -o -printf '%p %U %G %m\\n' 2>&- | sort`).then(sortMembers);
 
 function passed(run) {
   assert.is(run.status, 0, run.output);
@@ -37,7 +39,7 @@ test("one undo takes back new, changed, disabled and deleted users and groups", 
   const before = await stateOf(host);
   const script = [
     group("fresh"),
-    group("moved", { gid: 2501 }),
+    group("moved", { gid: 2550 }),
     user("dan", { groups: ["fresh", "video"], passwordHash: HASH, homeDir: "/srv/homes/dan" }),
     user("early", { expires: "2040-02-03" }),
     user("ann", { uid: 2600, group: "users", shell: "/bin/bash", groups: "video", notInGroups: "crew" }),
@@ -147,7 +149,7 @@ test("the running hostname, time zone and kernel settings return, with those tha
     "cd /proc/sys/net/ipv4; echo 0 >ip_forward; echo 0 >conf/all/accept_redirects; echo 1 >conf/lo/forwarding",
   );
   const running = () =>
-    host.sh(`hostname; timedatectl show -P Timezone; cd /proc/sys/net/ipv4
+    host.sh(`hostname; timedatectl show --value -p Timezone; cd /proc/sys/net/ipv4
       grep . ip_forward conf/*/forwarding conf/all/accept_redirects`);
   const before = await running();
   const script = [

@@ -6,11 +6,16 @@ import type { System } from "../system.ts";
 import { decodeLossless, encodeLossless } from "../text/lossless.ts";
 
 const CRONTAB = declareKeys<string | undefined>("crontab");
+const IS_REMOVED = declareKeys<boolean>("crontab removed");
 
 const commandFor = (system: System, user: User): string[] =>
   user.uid === system.user.uid ? ["crontab"] : ["crontab", "-u", user.name];
 
 async function* nothing(): AsyncGenerator<Buffer> {}
+
+/** Whether a preview has had `crontab` remove it. The file does not show that. */
+export const wouldHaveNoCrontab = ({ changes }: System, name: string): boolean =>
+  changes.predicted(IS_REMOVED(name)) === true;
 
 /** Undefined if the user has none. */
 export function listCrontab(system: System, user: User): Promise<string | undefined> {
@@ -42,7 +47,7 @@ export async function installCrontab(
   await system.changes.make(
     {
       action: `change the crontab of ${user.name}`,
-      predicts: [keyed(CRONTAB(user.name), text)],
+      predicts: [keyed(CRONTAB(user.name), text), keyed(IS_REMOVED(user.name), text === undefined)],
       fullyPredicted: true,
       ...more,
     },

@@ -1,5 +1,6 @@
 import fs from "node:fs";
 import { dirname } from "node:path";
+import { wouldHaveNoCrontab } from "../../cron/crontab-program.ts";
 import { findMountPoint } from "../../files/mounts.ts";
 import type { Reverser } from "../../reverser.ts";
 import type { System } from "../../system.ts";
@@ -22,6 +23,12 @@ export interface UserAdded {
   inherited: string[];
 }
 
+function gainedJobs(system: System, user: User, { inherited }: UserAdded): string[] {
+  const isGone = (path: string): boolean =>
+    path.startsWith("/var/spool/cron/") && path.endsWith(`/${user.name}`) && wouldHaveNoCrontab(system, user.name);
+  return jobFiles(system.files, user).filter((path) => !inherited.includes(path) && !isGone(path));
+}
+
 async function laterChange(system: System, now: User, added: UserAdded): Promise<string | undefined> {
   const { name } = now;
   const field = FIELDS.find((field) => now[field] !== added.user[field]);
@@ -32,7 +39,7 @@ async function laterChange(system: System, now: User, added: UserAdded): Promise
   const { passwords } = await system.accounts.users();
   // Red Hat's useradd writes the lock twice, which counts as the same.
   if (!(await passwords.are(name, { hash: "!" }))) return `${name} was given a password`;
-  const job = jobFiles(system.files, now).find((path) => !added.inherited.includes(path));
+  const [job] = gainedJobs(system, now, added);
   if (job) return `${name} has gained ${job}`;
   const own = groups.find((group) => group.name === name && group.gid === now.gid);
   return own && !added.oldGroup ? groupUse(system, own, name) : undefined;
@@ -102,7 +109,7 @@ export const reverser: Reverser<UserAdded> = {
       await files.remove(mailbox);
     if (!system.previewing)
       for (const folder of spentJournals(system, uid)) fs.rmSync(folder, { recursive: true });
-    const jobs = jobFiles(files, added.user).filter((path) => !added.inherited.includes(path));
+    const jobs = gainedJobs(system, added.user, added);
     const kept = [...(homeStays ? [homeDir] : []), ...jobs];
     return {
       status: changes.count > 0 ? "rectified" : "asserted",

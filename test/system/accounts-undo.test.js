@@ -20,8 +20,10 @@ const undo = (host, flags = "", options = {}) => host.try(`/opt/trowel/trowel un
 // A member who returns comes last in the list, whose order means nothing.
 const sortMembers = (state) => state.replace(/[\w-]+(,[\w-]+)+$/gm, (list) => list.split(",").sort().join());
 const stateOf = (host) =>
-  host.sh(`cd /etc; for table in passwd shadow group gshadow subuid subgid; do sort $table; done
-    find /home /srv /var/spool/cron /var/tmp/trowel-* -name .local -prune -o -printf '%p %U %G %m\\n' 2>&- | sort`).then(sortMembers);
+  host
+    .sh(`cd /etc; for table in passwd shadow group gshadow subuid subgid; do sort $table; done
+    find /home /srv /var/spool/cron /var/tmp/trowel-* -name .local -prune -o -printf '%p %U %G %m\\n' 2>&- | sort`)
+    .then(sortMembers);
 
 function passed(run) {
   assert.is(run.status, 0, run.output);

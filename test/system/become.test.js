@@ -199,6 +199,7 @@ test("a user who is changed during the run is become anew, and all of it is undo
   succeeded(await host.apply(script), ...Array(4).fill("rectified"));
   assert.is(await host.sh("cat /tmp/before /tmp/after | xargs"), "Groups: 2500 Groups: 29 2500");
   await host.sh("/opt/trowel/trowel undo; test ! -e /tmp/before -a ! -e /tmp/after");
+  assert.is(await host.sh("id temp || useradd -m temp"), "");
   succeeded(
     await host.apply([groups("last"), { assert: "UserDeleted", with: { user: "temp" } }]),
     "rectified",

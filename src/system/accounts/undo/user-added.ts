@@ -25,7 +25,9 @@ export interface UserAdded {
 
 function gainedJobs(system: System, user: User, { inherited }: UserAdded): string[] {
   const isGone = (path: string): boolean =>
-    path.startsWith("/var/spool/cron/") && path.endsWith(`/${user.name}`) && wouldHaveNoCrontab(system, user.name);
+    path.startsWith("/var/spool/cron/") &&
+    path.endsWith(`/${user.name}`) &&
+    wouldHaveNoCrontab(system, user.name);
   return jobFiles(system.files, user).filter((path) => !inherited.includes(path) && !isGone(path));
 }
 

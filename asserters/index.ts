@@ -17,4 +17,5 @@ export const catalogue = new Catalogue({
   "Configuration files": () => import("./config/index.ts"),
   Databases: () => import("./databases/index.ts"),
   "Certificates and keys": () => import("./credentials/index.ts"),
+  "Software settings and Python": () => import("./software/index.ts"),
 });

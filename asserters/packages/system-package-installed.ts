@@ -3,6 +3,12 @@ import type { Transaction } from "../../src/system/packages/manager.ts";
 import type { SideEffects } from "../../src/system/packages/packages.ts";
 import { packageNames } from "./package-names.ts";
 
+const source = (description: string) =>
+  arg
+    .name(description)
+    .check((name) => /^\w[\w.:/+-]*$/.test(name), 'must have only letters, digits and "_.:/+-"')
+    .optional();
+
 export class SystemPackageInstalled extends Asserter({
   summary: "Packages are installed, by apt, dnf, yum or Homebrew.",
   notes: [
@@ -14,7 +20,9 @@ export class SystemPackageInstalled extends Asserter({
     "- A package that an earlier assertion removes is left out if it is only recommended. If it is needed, that is an error.",
     "- With apt, as root, a package that came as a dependency is marked manual, so that `apt autoremove` leaves it. " +
       "That counts as a change, and the result names it in `markedManual`. dnf's marks are left alone.",
-    "- Nothing prompts. An edited configuration file is kept, and a held package is an error.",
+    "- Nothing prompts. An edited configuration file is kept, and a held package is an error unless `hold` is stated.",
+    '- With `version: "latest"`, the lists are fetched once in a run, which needs root. The result names what changed in `upgraded`.',
+    "- `recommends`, `release` and `repository` say how to install. They change nothing about a package that holds already.",
     "- Locks are waited for, with apt and dnf5 up to ten minutes. What an interrupted dpkg began is finished.",
     "- Lists are fetched when a source has none, and when they turn out to be out of date. With apt, a source " +
       "that cannot be fetched is a warning.",
@@ -27,17 +35,32 @@ export class SystemPackageInstalled extends Asserter({
       "back end has not run on a Mac.",
   ].join("\n"),
   args: {
-    package: packageNames(
-      "The packages. An architecture is `libc6:i386` for apt and `glibc.i686` for dnf.",
-    ).with({ subject: "package" }),
+    package: packageNames("The packages. An architecture is `libc6:i386` for apt and `glibc.i686` for dnf.")
+      .with({ subject: "package" })
+      .optional(),
+    file: arg
+      .path("A .deb or .rpm on the host, in place of `package`. Its version is the one asserted.")
+      .optional(),
     version: arg
-      .name("The version of each, exact or ending in `*`. A newer one is downgraded.")
+      .name('The version of each, exact or ending in `*`. A newer one is downgraded. `"latest"` upgrades.')
       .check(
         (value) => /^\w[\w.+~^:-]*(\*|(?<!-))$/.test(value),
         'must be a version such as "1.22.1-9" or "1.22.*"',
       )
       .optional(),
     update: arg.boolean("Fetches the lists first, when there is something to install.").default(false),
+    recommends: arg
+      .boolean("Whether recommended packages come along. By default as the host is set up.")
+      .optional(),
+    release: source("For apt: the release to install from, such as `bookworm-backports`."),
+    repository: source("For dnf: a disabled repository to use as well, such as `crb`."),
+    hold: arg
+      .boolean("For apt: whether they are held, so that no upgrade changes them. This assertion still may.")
+      .optional(),
+  },
+  rule({ package: names, file, version }) {
+    if ((names === undefined) === (file === undefined)) return 'needs either "package" or "file"';
+    return file && version ? 'takes no "version" with "file", which has its own' : undefined;
   },
   example: { package: ["nginx", "curl"] },
 }) {
@@ -47,19 +70,35 @@ export class SystemPackageInstalled extends Asserter({
   #sideEffects: SideEffects = {};
 
   async assert(): Promise<boolean> {
-    return this.system.packages.holds(this.#transaction());
+    const transaction = await this.#transaction();
+    const upgrade = await this.#upgrade(transaction);
+    const isLatest = !(await upgrade?.plan());
+    return (await this.system.packages.holds(transaction)) && isLatest;
   }
 
   async rectify(): Promise<void> {
-    this.#sideEffects = await this.system.packages.carryOut(this.#transaction());
+    const transaction = await this.#transaction();
+    const upgraded = await (await this.#upgrade(transaction))?.perform();
+    const installed = await this.system.packages.carryOut(transaction);
+    const alsoRemoved = [upgraded?.alsoRemoved ?? [], installed.alsoRemoved ?? []].flat();
+    this.#sideEffects = { ...upgraded, ...installed, ...(alsoRemoved.length > 0 && { alsoRemoved }) };
   }
 
   override result(): unknown {
-    return { package: this.args.package, ...this.#sideEffects };
+    const { package: names, file } = this.args;
+    return { ...(file ? { file } : { package: names }), ...this.#sideEffects };
   }
 
-  #transaction(): Transaction {
-    const { package: names, version, update } = this.args;
-    return { verb: "install", names: [names].flat(), version, update };
+  async #upgrade(transaction: Transaction) {
+    const isWanted = this.args.version === "latest" && transaction.names.length > 0;
+    return isWanted ? this.system.packages.upgrade(transaction) : undefined;
+  }
+
+  async #transaction(): Promise<Transaction> {
+    const { package: names = [], file, version, ...how } = this.args;
+    const what = file
+      ? await (await import("../../src/system/packages/package-file.ts")).inPackageFile(this.system, file)
+      : { names: [names].flat(), version: version === "latest" ? undefined : version };
+    return { verb: "install", ...how, ...what };
   }
 }

@@ -3,6 +3,10 @@ import type { Reverser } from "./reverser.ts";
 /** The kinds of change that undo can take back, beside those to files. The names are stored in journals. */
 export const REVERSERS = {
   tree: () => import("./files/tree-reverser.ts"),
+  alternative: () => import("./software/alternatives.ts"),
+  debconf: () => import("./software/debconf.ts"),
+  locale: () => import("./software/locales.ts"),
+  python: () => import("./python/reverser.ts"),
   packages: () => import("./packages/reverser.ts"),
   service: () => import("./services/reverser.ts"),
   firewall: () => import("./firewall/reverser.ts"),

@@ -17,7 +17,7 @@ export interface HttpRequest {
   /** Statuses that are the answer, although they redirect. */
   stopAt?: number[];
   /** For content that nothing else vouches for. It holds for each redirect too. */
-  isHttpsOnly?: boolean;
+  httpsOnly?: { advice: string };
 }
 
 export interface HttpResponse {
@@ -155,9 +155,9 @@ async function ask(url: URL, request: HttpRequest): Promise<HttpResponse & { loc
 export async function get(request: HttpRequest): Promise<HttpResponse> {
   let url = new URL(request.url);
   for (let count = 0; count <= MOST_REDIRECTS; count++) {
-    if (request.isHttpsOnly && url.protocol !== "https:")
+    if (request.httpsOnly && url.protocol !== "https:")
       throw new Error(
-        `Cannot fetch ${shownUrl(request.url)}: it leads to ${url.origin}, which is not HTTPS. Give a "digest"`,
+        `Cannot fetch ${shownUrl(request.url)}: it leads to ${url.origin}, which is not HTTPS. ${request.httpsOnly.advice}`,
       );
     const response = await ask(url, request);
     const { status, location } = response;

@@ -5,7 +5,7 @@ import { digestParts } from "./digest.ts";
 
 /** The bytes at a URL. Throws after the last of them if they do not have `digest`. Without one, only HTTPS will do. */
 export async function* download(request: HttpRequest, digest?: string): AsyncGenerator<Buffer> {
-  const response = await get({ ...request, isHttpsOnly: !digest });
+  const response = await get({ ...request, httpsOnly: digest ? undefined : { advice: 'Give a "digest"' } });
   const wanted = digest ? digestParts(digest) : undefined;
   try {
     if (response.status !== 200)

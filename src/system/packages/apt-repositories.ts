@@ -16,8 +16,12 @@ export function aptRepositories(system: System): RepositoryFormat {
   const file = (name: string): string => `/etc/apt/sources.list.d/${name}.sources`;
   return {
     file,
+    olderFile: (name) => `/etc/apt/sources.list.d/${name}.list`,
     keyFile: (name) => `/etc/apt/keyrings/${name}.asc`,
-    text({ url, suite = codename(system), components = ["main"], architectures, trusted }, keyFile) {
+    text(
+      { url, suite = codename(system), components = ["main"], architectures, trusted, options = {} },
+      keyFile,
+    ) {
       const fields = {
         Types: "deb",
         URIs: url,
@@ -27,7 +31,11 @@ export function aptRepositories(system: System): RepositoryFormat {
         "Signed-By": keyFile,
         Trusted: trusted && "yes",
       };
-      return Object.entries(fields)
+      const spelt = Object.entries(options).map(([name, value]) => [
+        name,
+        typeof value === "boolean" ? (value ? "yes" : "no") : String(value),
+      ]);
+      return [...Object.entries(fields), ...spelt]
         .map(([name, value]) => (value ? `${name}: ${value}\n` : ""))
         .join("");
     },

@@ -25,12 +25,13 @@ import {
 import type { Restorer } from "./restorer.ts";
 
 const DPKG = declareKey<Map<string, DpkgEntry>>("dpkg");
+const UPGRADES = { safe: ["--with-new-pkgs", "upgrade"], full: ["dist-upgrade"] };
 const MARKS = "/var/lib/apt/extended_states";
 
 /** To apt, a name that ends in `-` asks for a removal. */
 const NAME = /^[a-z0-9][a-z0-9+._-]*(?<!-)(:[a-z0-9-]+(?<!-))?$/;
 const OUTDATED_LISTS =
-  /Unable to locate package|no installation candidate|was not found|find an archive|Failed to fetch|Unable to correct problems/;
+  /Unable to locate package|no installation candidate|was not found|find an archive|Failed to fetch|Unable to correct problems|invalid for APT::Default-Release/;
 const HELD = /Held packages were changed/;
 
 const said = (error: unknown, pattern: RegExp): boolean =>
@@ -54,6 +55,7 @@ export function parseSimulation(output: string): Simulation["versions"] {
 
 export class Apt implements PackageManager {
   readonly needsRoot = true;
+  readonly hasMarks = true;
   readonly repositories: RepositoryFormat;
   readonly #system: System;
 
@@ -135,10 +137,14 @@ export class Apt implements PackageManager {
 
   async #command(transaction: Transaction, ...flags: string[]): Promise<string[]> {
     const { verb, names, version, without = [], pending = [], removes } = transaction;
+    const { file, upgrade, keep = [], recommends, release, hold } = transaction;
     const torn = [...(await this.entries()).values()].filter(({ isTorn }) => isTorn).map(({ name }) => name);
     const isRepair = verb === "install" && names.some((name) => torn.includes(name.replace(/:.*/, "")));
     const spec = (name: string, wanted: string | undefined): string =>
       wanted ? `${name}=${wanted.replace(/^0:/, "")}` : exactName(name);
+    // apt reads a file whose path has a colon, but installs nothing unless its package is named too.
+    const fromFile = (path: string | undefined, named: string): string[] =>
+      path ? [path, ...(path.includes(":") ? [named] : [])] : [named];
     // "install" also takes removals, which is how a preview tries one together with pending installs.
     const isMixed = verb !== "install" && pending.length > 0;
     return [
@@ -147,9 +153,13 @@ export class Apt implements PackageManager {
       ...(isRepair ? aptOptions("APT::Get::ReInstall=true") : []),
       ...(verb === "install" && removes?.length === 0 ? aptOptions("APT::Get::Remove=false") : []),
       ...flags,
-      isMixed ? "install" : verb,
-      ...pending.map((other) => spec(other.name, other.version)),
-      ...names.map((name) => spec(name, version) + (isMixed ? "-" : "")),
+      ...(recommends === undefined ? [] : aptOptions(`APT::Install-Recommends=${recommends}`)),
+      ...(release ? ["--target-release", release] : []),
+      ...(hold === undefined ? [] : ["--allow-change-held-packages"]),
+      ...(upgrade && names.length === 0 ? UPGRADES[upgrade] : [isMixed ? "install" : verb]),
+      ...pending.flatMap((other) => fromFile(other.file, spec(other.name, other.version))),
+      ...keep.map((other) => spec(other.name, other.version)),
+      ...names.flatMap((name) => fromFile(file, spec(name, version) + (isMixed ? "-" : ""))),
       ...without.map((name) => `${exactName(name)}-`),
     ];
   }
@@ -205,8 +215,13 @@ export class Apt implements PackageManager {
     return new (await import("./apt-restorer.ts")).AptRestorer(this.#system, this);
   }
 
-  async markManual(names: string[]): Promise<void> {
-    await runWhenUnlocked(this.#system, ["apt-mark", "manual", ...names]);
+  async readFile(file: string): Promise<{ name: string; version: string }> {
+    if (!file.endsWith(".deb"))
+      throw new Error(`apt installs only a file whose name ends in .deb, and not ${file}`);
+    const command = ["dpkg-deb", "--show", `--showformat=\${Package} \${Version} \${Architecture}`, file];
+    const [name = "", version = "", arch] = (await this.#system.processes.run(command)).stdout.split(" ");
+    const isNative = arch === "all" || arch === (await this.entries()).get("dpkg")?.arch;
+    return { name: isNative ? name : `${name}:${arch}`, version };
   }
 
   async perform(transaction: Transaction): Promise<void> {

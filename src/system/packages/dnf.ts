@@ -67,16 +67,14 @@ export class Dnf implements PackageManager {
   readonly repositories: RepositoryFormat = {
     file: (name) => `/etc/yum.repos.d/${name}.repo`,
     keyFile: (name) => `/etc/pki/rpm-gpg/RPM-GPG-KEY-${name}`,
-    text({ name, url, trusted }, keyFile) {
+    text({ name, url, trusted, options = {} }, keyFile) {
       if (name === "main") throw new Error('dnf keeps the name "main" for its own settings. Choose another');
-      const lines = [
-        `[${name}]`,
-        `name=${name}`,
-        `baseurl=${url}`,
-        "enabled=1",
-        `gpgcheck=${trusted ? 0 : 1}`,
-      ];
-      return `${[...lines, ...(keyFile ? [`gpgkey=file://${keyFile}`] : [])].join("\n")}\n`;
+      const gpgkey = keyFile && { gpgkey: `file://${keyFile}` };
+      const settings = { name, baseurl: url, enabled: true, gpgcheck: !trusted, ...gpgkey, ...options };
+      const lines = Object.entries(settings).map(
+        ([key, value]) => `${key}=${typeof value === "boolean" ? Number(value) : value}\n`,
+      );
+      return `[${name}]\n${lines.join("")}`;
     },
     fetch: async (name) => {
       const alone = ["--disablerepo=*", `--enablerepo=${name}`, `--setopt=${name}.skip_if_unavailable=False`];
@@ -121,6 +119,24 @@ export class Dnf implements PackageManager {
     const command = ["rpm", "--query", "--queryformat", "%{NAME}\\n", "--file", ...files];
     const { stdout } = await this.#system.processes.run(command, { accept: "any" });
     return stdout.match(/^\S+$/gm) ?? [];
+  }
+
+  async readFile(file: string): Promise<{ name: string; version: string }> {
+    if (!file.endsWith(".rpm"))
+      throw new Error(`dnf installs only a file whose name ends in .rpm, and not ${file}`);
+    const command = [
+      "rpm",
+      "--query",
+      "--nosignature",
+      "--nomanifest",
+      "--queryformat",
+      QUERY_FORMAT,
+      "--package",
+      file,
+    ];
+    const [rpm] = parseRpms((await this.#system.processes.run(command)).stdout);
+    if (!rpm) throw new Error(`${file} holds no package`);
+    return { name: spell(rpm.name, rpm.arch), version: `${rpm.epoch}:${rpm.version}-${rpm.release}` };
   }
 
   async restorer(): Promise<Restorer> {
@@ -168,15 +184,20 @@ export class Dnf implements PackageManager {
   }
 }
 
-function wordsOf({ verb, names, version, without = [], pending = [] }: Transaction): string[] {
+function wordsOf(transaction: Transaction): string[] {
+  const { verb, names, version, without = [], pending = [] } = transaction;
+  const { file, upgrade, keep = [], recommends, repository } = transaction;
   // By default dnf would also take every dependency that nothing else needs.
   if (verb !== "install") return ["--setopt=clean_requirements_on_remove=False", "remove", ...names];
   return [
     "--setopt=strict=True",
-    ...without.map((name) => `--exclude=${name}`),
-    "install",
-    ...pending.map((other) => withVersion(other.name, other.version)),
-    ...names.map((name) => withVersion(name, version)),
+    ...[...without, ...keep.map(({ name }) => name)].map((name) => `--exclude=${name}`),
+    ...(recommends === undefined ? [] : [`--setopt=install_weak_deps=${recommends}`]),
+    ...(repository ? [`--enablerepo=${repository}`] : []),
+    upgrade ? "upgrade" : "install",
+    ...(upgrade === "full" ? ["--allowerasing"] : []),
+    ...pending.map((other) => other.file ?? withVersion(other.name, other.version)),
+    ...names.map((name) => file ?? withVersion(name, version)),
   ];
 }
 

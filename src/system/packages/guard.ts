@@ -65,6 +65,7 @@ export class Guard {
         throw this.#refusal(`it needs ${brought.join(", ")}, which this script removes`);
     }
 
+    await this.#protectHolds(simulation);
     const removes = [...simulation.versions].filter(([, next]) => !next).map(([name]) => name);
     const planned = removes.length > 0 ? (this.#system.named["unconditional package"] ?? []) : [];
     const later = await this.#holding(planned.filter((name) => !this.#system.notes.has(WISH(name))));
@@ -123,6 +124,13 @@ export class Guard {
     if (next.length === 0) throw this.#refusal(`it would remove ${name}, which this script asserts`);
     if (!isDone(wish, { status, versions: next }))
       throw this.#refusal(`it would change ${name} to ${next[0]}, and this script asserts ${wish.version}`);
+  }
+
+  /** To let the named packages change, the manager was told to ignore all holds. */
+  async #protectHolds({ versions }: Simulation): Promise<void> {
+    for (const name of this.#wanted.hold === undefined ? [] : this.unasked([...versions.keys()]))
+      if ((await this.#system.packages.find(name)).isHeld)
+        throw this.#refusal(`it would change ${name}, which is held`);
   }
 
   async #protectLogin(removes: string[]): Promise<void> {

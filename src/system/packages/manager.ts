@@ -27,12 +27,25 @@ export interface Transaction extends Wish {
   names: string[];
   /** Fetches the lists of packages first. */
   update?: boolean;
+  /** The .deb or .rpm that has the one name. */
+  file?: string;
+  /** It upgrades the names, or all packages if there are none. `full` may remove others. */
+  upgrade?: "safe" | "full";
+  /** Packages that an upgrade leaves at these versions. */
+  keep?: { name: string; version?: string }[];
+  recommends?: boolean;
+  /** apt's target release. */
+  release?: string;
+  /** A repository that dnf enables for it. */
+  repository?: string;
+  /** Whether the names are to be held. Where that is stated, their hold is not in the way. */
+  hold?: boolean;
   /** Packages that must not come with it. */
   without?: string[];
   /** The packages that its simulation removed. */
   removes?: string[];
   /** In a preview, what earlier assertions would have installed. */
-  pending?: { name: string; version?: string }[];
+  pending?: { name: string; version?: string; file?: string }[];
 }
 
 export interface Simulation {
@@ -54,11 +67,14 @@ export interface Repository {
   suite?: string;
   components?: string[];
   architectures?: string[];
+  options?: Record<string, string | number | boolean>;
 }
 
 export interface RepositoryFormat {
   file(name: string): string;
   keyFile(name: string): string;
+  /** Where else a definition of that name may be. */
+  olderFile?(name: string): string;
   text(repository: Repository, keyFile: string | undefined): string;
   /** Fetches the lists of one repository, which shows that it can be used. */
   fetch(name: string): Promise<void>;
@@ -66,6 +82,8 @@ export interface RepositoryFormat {
 
 export interface PackageManager {
   readonly needsRoot: boolean;
+  /** Whether packages can be marked manual, and held. */
+  readonly hasMarks?: boolean;
   readonly repositories?: RepositoryFormat;
   /** Refuses a name that the manager would read as a pattern, a file or another order. */
   find(name: string): Promise<Package>;
@@ -81,7 +99,8 @@ export interface PackageManager {
   /** Whether newer lists might mend this failure. */
   blamesLists?(error: unknown): boolean;
   fetchLists(): Promise<void>;
-  markManual?(names: string[]): Promise<void>;
+  /** The package that a file holds. */
+  readFile?(file: string): Promise<{ name: string; version: string }>;
   /** Without one, its changes are not reversible. */
   restorer?(): Promise<Restorer>;
   /** One transaction, inside `changes.make`. */

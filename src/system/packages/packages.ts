@@ -3,6 +3,7 @@ import { declareKeys } from "../keys.ts";
 import type { System } from "../system.ts";
 import { chooseManager, type Package, type PackageManager, type Transaction, type Wish } from "./manager.ts";
 import type { WantedRepository } from "./repository.ts";
+import type { Upgrade } from "./upgrades.ts";
 
 export const PACKAGE = declareKeys<Package>("package");
 /** What the latest assertion about a name wants. */
@@ -24,6 +25,7 @@ export function isDone({ verb, version }: Wish, { status, versions }: Package): 
 export interface SideEffects {
   alsoRemoved?: string[];
   markedManual?: string[];
+  upgraded?: string[];
 }
 
 /** The host's packages. */
@@ -48,7 +50,8 @@ export class Packages {
   async holds(transaction: Transaction): Promise<boolean> {
     const outstanding = await this.outstanding(transaction);
     for (const name of transaction.names) this.#note(name, transaction, !outstanding.includes(name));
-    return outstanding.length === 0 && (await this.automatic(transaction)).length === 0;
+    const marks = [...(await this.automatic(transaction)), ...(await this.wronglyHeld(transaction))];
+    return outstanding.length === 0 && marks.length === 0;
   }
 
   /** The names in a transaction that are not yet as it asks. */
@@ -61,9 +64,23 @@ export class Packages {
     return this.#select(transaction, (found) => transaction.verb === "install" && found.isAutomatic === true);
   }
 
+  async wronglyHeld(transaction: Transaction): Promise<string[]> {
+    const { hold } = transaction;
+    if (hold === undefined) return [];
+    if (!(await this.manager()).hasMarks) throw new Error('"hold" needs apt. With dnf, state a "version"');
+    return this.#select(
+      transaction,
+      ({ status, isHeld = false }) => status === "installed" && isHeld !== hold,
+    );
+  }
+
   /** Does what is outstanding, in one transaction. */
   async carryOut(transaction: Transaction): Promise<SideEffects> {
     return (await import("./transaction.ts")).carryOut(this.#system, transaction);
+  }
+
+  async upgrade(wanted: Omit<Transaction, "verb">): Promise<Upgrade> {
+    return new (await import("./upgrades.ts")).Upgrade(this.#system, wanted);
   }
 
   async hasRepository(repository: WantedRepository): Promise<boolean> {
@@ -72,6 +89,14 @@ export class Packages {
 
   async addRepository(repository: WantedRepository): Promise<void> {
     await (await import("./repository.ts")).addRepository(this.#system, repository);
+  }
+
+  async lacksRepository(name: string): Promise<boolean> {
+    return (await import("./repository.ts")).repositoryIsGone(this.#system, name);
+  }
+
+  async deleteRepository(name: string): Promise<void> {
+    await (await import("./repository.ts")).deleteRepository(this.#system, name);
   }
 
   async #select({ names }: Transaction, wanted: (found: Package) => boolean): Promise<string[]> {

@@ -1,4 +1,5 @@
 import { decodeTextFile } from "../text/text-file.ts";
+import { fingerprints } from "./fingerprints.ts";
 
 const BEGIN = "-----BEGIN PGP PUBLIC KEY BLOCK-----";
 const END = "-----END PGP PUBLIC KEY BLOCK-----";
@@ -27,6 +28,13 @@ function unarmour(body: string): Buffer | undefined {
   const packets = Buffer.from(data, "base64");
   const isWhole = checksum === undefined || crc24(packets).toString("base64") === checksum;
   return isWhole && PUBLIC_KEY_TAGS.includes(packets[0] ?? 0) ? packets : undefined;
+}
+
+/** Of the keys in what `armouredKeys` gave. Undefined if it is damaged. */
+export function fingerprintsIn(armoured: string): string[] | undefined {
+  const blocks = [...armoured.matchAll(new RegExp(`${BEGIN}(.*?)${END}`, "gs"))];
+  const all = blocks.map(([, body = ""]) => fingerprints(unarmour(body) ?? Buffer.of(0)));
+  return all.length > 0 && all.every((some) => some?.length) ? all.flatMap((some) => some ?? []) : undefined;
 }
 
 /** Public keys, binary or armoured in any layout, as the clean armour that both apt and rpm read. */

@@ -19,36 +19,46 @@ function describe({ status, versions: [version] }: Package): string | undefined 
 const listOf = ({ names, version }: Transaction): string =>
   names.map((name) => (version ? `${name} ${version}` : name)).join(", ");
 
-const actionOf = (transaction: Transaction): string => `${transaction.verb} ${listOf(transaction)}`;
+const actionOf = (transaction: Transaction): string =>
+  `${transaction.upgrade ? "upgrade" : transaction.verb} ${listOf(transaction) || "all packages"}`;
 
 export async function carryOut(system: System, whole: Transaction): Promise<SideEffects> {
   const { packages, changes } = system;
-  const manager = await packages.manager();
   const names = await packages.outstanding(whole);
   const pending = changes.predicted(PENDING)?.filter(({ name }) => !names.includes(name));
-  const alsoRemoved = names.length > 0 ? await withLists(system, manager, { ...whole, names, pending }) : [];
-  const markedManual = manager.markManual ? await packages.automatic(whole) : [];
-  if (markedManual.length > 0) await markManual(system, manager, markedManual);
+  const alsoRemoved = names.length > 0 ? await transact(system, { ...whole, names, pending }) : [];
+  const markedManual = (await packages.manager()).hasMarks ? await packages.automatic(whole) : [];
+  await setMark(system, "manual", markedManual);
+  await setMark(system, whole.hold ? "hold" : "unhold", await packages.wronglyHeld(whole));
   return Object.fromEntries(Object.entries({ alsoRemoved, markedManual }).filter(([, all]) => all.length));
 }
 
-async function markManual(system: System, manager: PackageManager, names: string[]): Promise<void> {
+const MARKS = {
+  manual: { state: { isAutomatic: false }, words: "manually installed" },
+  hold: { state: { isHeld: true }, words: "held" },
+  unhold: { state: { isHeld: false }, words: "not held" },
+};
+
+async function setMark(system: System, mark: keyof typeof MARKS, names: string[]): Promise<void> {
+  if (names.length === 0) return;
+  const { state, words } = MARKS[mark];
+  const action = `mark ${names.join(", ")} as ${words}`;
+  system.needRoot(action);
   const predicts: Keyed[] = [];
   for (const name of names)
-    predicts.push(keyed(PACKAGE(name), { ...(await system.packages.find(name)), isAutomatic: false }));
-  const action = `mark ${names.join(", ")} as manually installed`;
-  const marks = Object.fromEntries(names.map((name) => [name, { isAutomatic: false }]));
-  await makeReversibly(system, { action, predicts, fullyPredicted: true }, { marks }, async () =>
-    manager.markManual?.(names),
+    predicts.push(keyed(PACKAGE(name), { ...(await system.packages.find(name)), ...state }));
+  const marks = Object.fromEntries(names.map((name) => [name, state]));
+  const values =
+    mark === "manual" ? undefined : { held: [mark !== "hold", mark === "hold"] as [boolean, boolean] };
+  const restorer = await (await system.packages.manager()).restorer?.();
+  await makeReversibly(system, { action, values, predicts, fullyPredicted: true }, { marks }, async () =>
+    restorer?.mark(mark, names),
   );
 }
 
 /** Fetches the lists when asked to, when some are missing, and when they turn out to be out of date. */
-async function withLists(
-  system: System,
-  manager: PackageManager,
-  transaction: Transaction,
-): Promise<string[]> {
+export async function transact(system: System, transaction: Transaction): Promise<string[]> {
+  const manager = await system.packages.manager();
   const obstacle = manager.obstacle?.(transaction);
   if (obstacle) throw new Error(obstacle);
   if (manager.needsRoot) system.needRoot(actionOf(transaction));
@@ -78,7 +88,8 @@ async function attempt(
   if (canFetch && manager.blamesLists?.(simulation?.failure)) throw simulation?.failure;
 
   const before = (await manager.installed?.()) ?? [];
-  const mayChangeAnything = wanted.verb !== "install" || Boolean(transaction.removes?.length);
+  const mayChangeAnything =
+    wanted.verb !== "install" || Boolean(wanted.upgrade || transaction.removes?.length);
   const change = {
     action: actionOf(wanted),
     mayChangeAnything,
@@ -104,8 +115,8 @@ async function effects(
   transaction: Transaction,
   simulation: Simulation | undefined,
 ): Promise<Pick<Change, "values" | "predicts">> {
-  const { verb, names, version, pending = [] } = transaction;
-  const asked = names.map((name): [string, string[] | undefined] => [
+  const { verb, names, version, file, upgrade, pending = [] } = transaction;
+  const asked = (upgrade ? [] : names).map((name): [string, string[] | undefined] => [
     name,
     verb === "install" ? [version ?? "installed"] : undefined,
   ]);
@@ -123,8 +134,12 @@ async function effects(
     const next: Package = versions ? { status: "installed", versions, holders: [name], isAutomatic } : gone;
     predicts.push(keyed(PACKAGE(name), next));
   }
+  if (upgrade) return { values, predicts };
   if (verb === "install") predicts.push(keyed(PACKAGES_TO_COME, listOf(transaction)));
-  const added = verb === "install" && !simulation?.failure ? names.map((name) => ({ name, version })) : [];
+  // Repeated without these, an install would bring other packages than it did.
+  const isPlain = !transaction.release && !transaction.repository && transaction.recommends === undefined;
+  const isRepeatable = verb === "install" && isPlain && !simulation?.failure;
+  const added = isRepeatable ? names.map((name) => ({ name, version, file })) : [];
   const kept = pending.filter(({ name }) => !transaction.removes?.includes(name));
   predicts.push(keyed(PENDING, [...kept, ...added]));
   return { values, predicts };

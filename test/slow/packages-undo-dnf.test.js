@@ -22,11 +22,11 @@ let booting;
 function lab() {
   booting ??= bootHost(PACKAGING_HOST).then(async (host) => {
     await posingAsRocky(host);
-    await publishRpms(host, "/srv/main", RPMS);
+    await publishRpms(host, "/srv/base", RPMS);
     await publishRpms(host, "/srv/spare", [{ name: "loose" }, { name: "rare" }]);
-    const script = [repository("main", { module_hotfixes: true }), repository("spare", { enabled: false })];
+    const script = [repository("base", { module_hotfixes: true }), repository("spare", { enabled: false })];
     succeeded(await host.apply(script), "rectified", "rectified");
-    await host.sh("grep -x module_hotfixes=1 /etc/yum.repos.d/main.repo; dnf -y install tool-1.0");
+    await host.sh("grep -x module_hotfixes=1 /etc/yum.repos.d/base.repo; dnf -y install tool-1.0");
     return host;
   });
   return booting;
@@ -48,7 +48,7 @@ test("latest, file, recommends and repository converge, and are undone", async (
   succeeded(await host.apply(script), "rectified", "rectified", "rectified");
   assert.is(await stateOf(host), "lean-1.0 libtool2-1.0 loose-1.0 rare-1.0 tool-2.0");
   succeeded(await host.apply(script), "asserted", "asserted", "asserted");
-  await host.sh("rpm -e lean rare loose; rpm -U --oldpackage /srv/main/noarch/tool-1*; rpm -e libtool2");
+  await host.sh("rpm -e lean rare loose; rpm -U --oldpackage /srv/base/noarch/tool-1*; rpm -e libtool2");
   succeeded(await host.apply(script), "rectified", "rectified", "rectified");
   assert.is(await stateOf(host), "lean-1.0 libtool2-1.0 loose-1.0 rare-1.0 tool-2.0");
   succeeded(await undo(host), "rectified", "rectified", "rectified");
@@ -78,7 +78,7 @@ test("an upgrade stays where the old version is gone, and undo says so", async (
     },
   );
   assert.equal(run.steps[0].result, { upgraded: ["tool"] });
-  await host.sh("cd /srv/main; rm noarch/tool-1*; createrepo_c --quiet .");
+  await host.sh("cd /srv/base; rm noarch/tool-1*; createrepo_c --quiet .");
   refused(await undo(host), 1, /tool 1.0-1 can no longer be had/, /libtool2 is left as it is/);
   assert.is(await stateOf(host), "db-1.0 libtool2-1.0 tool-2.0 webapp-1.0");
 });

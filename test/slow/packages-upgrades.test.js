@@ -79,6 +79,19 @@ test("latest, file, recommends, release, hold and a whole upgrade converge, and 
   assert.is(await stateOf(host), fixed);
 });
 
+test("recommends: true brings what the host would leave out, and undo takes it too", async () => {
+  const host = await lab();
+  await host.sh("dpkg -r lean; echo 'APT::Install-Recommends false;' >/etc/apt/apt.conf.d/99lean");
+  const observe = "ls /etc | grep -xE '(extra|lean).marker'";
+  await convergesOn(host, installed({ package: "lean", recommends: true }), {
+    observe,
+    expected: "extra.marker\nlean.marker",
+    drift: "dpkg -r lean extra",
+  });
+  succeeded(await undo(host), "rectified");
+  assert.is((await host.try(observe)).stdout, "");
+});
+
 test("hold: false releases a hold, and undo sets it again", async () => {
   const host = await lab();
   const observe = "apt-mark showhold";
@@ -126,7 +139,7 @@ test("only a full upgrade removes a package, and undo brings it back", async () 
     host,
     { assert: "SystemPackagesUpgraded", with: { full: true } },
     {
-      observe: "ls /etc/loose.marker; dpkg-query -W stale",
+      observe: "dpkg-query -W stale; ls /etc/loose.marker",
       expected: "stale\t3.0",
       drift: "dpkg -i /srv/main/stale_2* /srv/files/loose_*",
     },
@@ -171,7 +184,10 @@ test("a key is fetched once over HTTPS and held to its fingerprint", async () =>
   refused(await host.apply(repository({ options: { Languages: "a\nTrusted: yes" } })), 2, /one line/);
   assert.is(await host.sh(files), "");
 
-  const wanted = repository({ options: { "By-Hash": false } });
+  const wanted = repository({
+    options: { "By-Hash": false },
+    fingerprint: ["B".repeat(40), fingerprint.toLowerCase().replace(/..../g, "$& ").trim()],
+  });
   await convergesOn(host, wanted, {
     observe:
       "grep By-Hash /etc/apt/sources.list.d/vendor.sources && ls /etc/apt/keyrings && apt-cache pkgnames signed",

@@ -1,8 +1,7 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import type { KeyFiles } from "../../src/system/accounts/key-files.ts";
-import { formatKey } from "../../src/system/text/authorized-keys.ts";
 import { accountName } from "./account-arguments.ts";
-import { publicKey } from "./key-arguments.ts";
+import { formatKeys, publicKeys } from "./key-arguments.ts";
 
 export class AuthorizedKeyDeleted extends Asserter({
   summary: "A public key is not among a user's authorized keys.",
@@ -12,7 +11,7 @@ export class AuthorizedKeyDeleted extends Asserter({
   assertsAbsence: true,
   args: {
     user: accountName("The user."),
-    key: publicKey("The text of the `.pub` file."),
+    key: publicKeys("The text of the `.pub` file, or a list of them."),
     options: arg.oneOrMany(arg.text("Ignored: the key goes whatever its options.")).optional(),
   },
   example: {
@@ -20,16 +19,20 @@ export class AuthorizedKeyDeleted extends Asserter({
     key: "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIGFuIGV4YW1wbGUgdGhhdCBvcGVucyBubyBkb29ycy4u",
   },
 }) {
+  readonly #keys = [this.args.key].flat();
+
   async assert(): Promise<boolean> {
-    return (await this.#files())?.lacks(this.args.key) ?? true;
+    const files = await this.#files();
+    return !files || this.#keys.map((key) => files.lacks(key)).every(Boolean);
   }
 
   async rectify(): Promise<void> {
-    await (await this.#files())?.remove(this.args.key);
+    const files = await this.#files();
+    for (const key of this.#keys) await files?.remove(key);
   }
 
   override result(): unknown {
-    return { user: this.args.user, key: formatKey(this.args.key) };
+    return { user: this.args.user, key: formatKeys(this.args.key) };
   }
 
   async #files(): Promise<KeyFiles | undefined> {

@@ -1,48 +1,62 @@
-import { Asserter } from "../../src/sdk/index.ts";
+import { Asserter, arg } from "../../src/sdk/index.ts";
 import type { KeyFiles } from "../../src/system/accounts/key-files.ts";
-import { formatKey, type PublicKey } from "../../src/system/text/authorized-keys.ts";
+import type { PublicKey } from "../../src/system/text/authorized-keys.ts";
 import { accountName } from "./account-arguments.ts";
-import { keyOptions, publicKey } from "./key-arguments.ts";
+import { formatKeys, keyOptions, publicKeys } from "./key-arguments.ts";
 
 export class AuthorizedKeyExists extends Asserter({
   summary: "A public key may log in as a user.",
   notes: [
     "The key goes in the user's `~/.ssh/authorized_keys`, whatever `AuthorizedKeysFile` says. It is known by " +
-      "its base64 part, so another comment is the same key. Other lines stay.",
+      "its base64 part, so another comment is the same key. Other lines stay, unless `exclusive` is set.",
     "If the file or its folder is missing, or sshd's `StrictModes` would pass it over, it becomes the user's, " +
       "with mode 0600 or 0700. A home that others can write in is an error, and so is a link to another " +
       "user's file.",
+    "With `exclusive`, give all of the user's keys in one assertion: under `forEach` each item would remove the " +
+      "others. It also removes the key that Trowel logged in with, if that is not listed. " +
+      "[`keepAccess`](../access.md) guards against that.",
   ].join("\n\n"),
   args: {
     user: accountName("The user."),
-    key: publicKey("The text of the `.pub` file."),
+    key: publicKeys("The text of the `.pub` file, or a list of them."),
     options: keyOptions(
-      'sshd\'s options, such as `restrict` or `from="10.0.0.0/8"`. They replace those of the key; `[]` removes ' +
+      'sshd\'s options, such as `restrict` or `from="10.0.0.0/8"`. They replace those of each key; `[]` removes ' +
         "them. Left out, a key that is there keeps its own.",
     ),
+    exclusive: arg
+      .boolean("Removes all other keys, from `authorized_keys2` too. Comments and blank lines stay.")
+      .default(false),
   },
-  rule: ({ key, options }) =>
-    key.options !== undefined && options !== undefined
-      ? 'takes options in "key" or in "options", not both'
-      : undefined,
+  rule({ key, options, exclusive }) {
+    const keys = [key].flat();
+    if (options !== undefined && keys.some((one) => one.options !== undefined))
+      return 'takes options in "key" or in "options", not both';
+    if (exclusive && keys.length === 0)
+      return 'would remove every key, as "key" is an empty list. If that is meant, use AuthorizedKeyDeleted or UserDisabled';
+    const optionsOf = new Map(keys.map((one) => [one.blob, one.options]));
+    const twice = keys.find((one) => optionsOf.get(one.blob) !== one.options);
+    return twice && `has the key that ends in ${twice.blob.slice(-16)} twice, with different options`;
+  },
   example: {
     user: "deploy",
     key: "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIGFuIGV4YW1wbGUgdGhhdCBvcGVucyBubyBkb29ycy4u ci",
     options: ["restrict", 'from="10.0.0.0/8"'],
   },
 }) {
-  readonly #key: PublicKey = { ...this.args.key, options: this.args.options ?? this.args.key.options };
+  readonly #keys: PublicKey[] = [this.args.key]
+    .flat()
+    .map((key) => ({ ...key, options: this.args.options ?? key.options }));
 
   async assert(): Promise<boolean> {
-    return (await this.#files()).admits(this.#key);
+    return (await this.#files()).admits(this.#keys, this.args.exclusive);
   }
 
   async rectify(): Promise<void> {
-    await (await this.#files()).add(this.#key);
+    await (await this.#files()).add(this.#keys, this.args.exclusive);
   }
 
   override result(): unknown {
-    return { user: this.args.user, key: formatKey(this.args.key) };
+    return { user: this.args.user, key: formatKeys(this.args.key) };
   }
 
   async #files(): Promise<KeyFiles> {

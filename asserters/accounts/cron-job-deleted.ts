@@ -12,6 +12,7 @@ export class CronJobDeleted extends Asserter({
     name: markerPart("The job's name."),
     schedule: arg.text("Ignored: the name alone finds the job.").optional(),
     command: arg.text("Ignored too.").optional(),
+    env: arg.any("Ignored too.").optional(),
     user: accountName("Whose job it is. By default, the user that the assertion runs as.").optional(),
   },
   example: { name: "backup" },

@@ -3,6 +3,7 @@ import { Asserter, arg } from "../../src/sdk/index.ts";
 import { Misfits } from "../../src/sdk/shape.ts";
 import type { Crontab } from "../../src/system/cron/crontab.ts";
 import { escapeCommand, LONGEST_COMMAND, scheduleProblem } from "../../src/system/cron/entry.ts";
+import { variablesProblem, withExports } from "../../src/system/cron/variables.ts";
 import { accountName } from "./account-arguments.ts";
 
 export class CronJobExists extends Asserter({
@@ -10,7 +11,10 @@ export class CronJobExists extends Asserter({
   notes:
     "The job stands between the lines `# BEGIN TROWEL name` and `# END TROWEL name`, and all other lines stay. " +
     "The shell gets `command` as typed: write `%`, not `\\%`. As root on Debian, Red Hat, SUSE and their " +
-    "relatives the crontab is changed as a file, and otherwise by `crontab`. `trowel undo` restores it either way.",
+    "relatives the crontab is changed as a file, and otherwise by `crontab`. `trowel undo` restores it either way.\n\n" +
+    "`env` holds for this job alone, and its values are text: `$PATH` is not expanded. `MAILTO` and `SHELL` become " +
+    "lines of the crontab, which are set back below the job. Other variables are exported at the start of the " +
+    "command. Cron logs that and the process list shows it, so keep a password in a file that the job reads.",
   args: {
     name: markerPart("Tells this job from the user's others."),
     schedule: arg
@@ -27,19 +31,40 @@ export class CronJobExists extends Asserter({
         `is too long for cron, which takes ${LONGEST_COMMAND} bytes. Put it in a script`,
       )
       .unlisted(),
+    env: arg
+      .record(
+        arg.either(
+          (value) => typeof value !== "number",
+          withoutMarker(
+            arg.line('Environment variables for the job, such as `{ PATH: "/opt/bin:/bin", MAILTO: "" }`.'),
+          ),
+          arg.number("", -Number.MAX_SAFE_INTEGER).map(String),
+        ),
+      )
+      .map((env) => {
+        const problem = variablesProblem(env);
+        if (problem) throw new Misfits(problem);
+        return env;
+      })
+      .optional(),
     user: accountName("Whose job it is. By default, the user that the assertion runs as.").optional(),
   },
+  rule: ({ command, env = {} }) =>
+    Buffer.byteLength(escapeCommand(withExports(command, env))) > LONGEST_COMMAND
+      ? `has a "command" and an "env" that are together too long for cron, which takes ${LONGEST_COMMAND} bytes. Put them in a script`
+      : undefined,
   example: { name: "backup", schedule: "30 2 * * *", command: "tar -czf /backup/$(date +%F).tgz /srv" },
 }) {
   readonly #user = this.args.user ?? this.system.user.name;
-  readonly #entry = `${this.args.schedule} ${escapeCommand(this.args.command.trimStart())}`;
+  readonly #entry =
+    `${this.args.schedule} ${escapeCommand(withExports(this.args.command.trimStart(), this.args.env ?? {}))}`;
 
   async assert(): Promise<boolean> {
-    return (await this.#crontab()).holds(this.args.name, this.#entry);
+    return (await this.#crontab()).holds(this.args.name, this.#entry, this.args.env);
   }
 
   async rectify(): Promise<void> {
-    await (await this.#crontab()).set(this.args.name, this.#entry);
+    await (await this.#crontab()).set(this.args.name, this.#entry, this.args.env);
   }
 
   override result(): unknown {

@@ -2,6 +2,7 @@ import { arg } from "../../src/sdk/index.ts";
 import { Misfits, type Shape } from "../../src/sdk/shape.ts";
 import { didYouMean } from "../../src/sdk/suggest.ts";
 import {
+  formatKey,
   isWholeKey,
   optionNames,
   type PublicKey,
@@ -33,13 +34,22 @@ export function keyOptions(description: string): Shape<string | undefined> {
     .optional();
 }
 
+/** One key stays apart from a list of one, so that the result has the form that was given. */
+export function publicKeys(description: string): Shape<PublicKey | PublicKey[]> {
+  const one = publicKey(description);
+  return arg.either((value) => !Array.isArray(value), one, arg.list(one)).with({ type: "text, or a list" });
+}
+
+export const formatKeys = (keys: PublicKey | PublicKey[]): string | string[] =>
+  Array.isArray(keys) ? keys.map(formatKey) : formatKey(keys);
+
 /** The text of a `.pub` file. No error repeats it, in case it is a private key. */
-export function publicKey(description: string): Shape<PublicKey> {
+function publicKey(description: string): Shape<PublicKey> {
   return arg.text(description).map((text) => {
     if (text.includes("PRIVATE KEY-----"))
       throw new Misfits("is a private key. Give the text of its .pub file");
     if (/[\0\r\n]/.test(text.trim()))
-      throw new Misfits("must be one key on one line. Use forEach for several");
+      throw new Misfits("must be one key on one line. Give a list for several");
     const key = parseKeyLine(text.trim());
     if (!key) throw new Misfits('must be the text of a public key, such as "ssh-ed25519 AAAA… name"');
     if (key.type.includes("-cert-"))

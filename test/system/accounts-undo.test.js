@@ -3,7 +3,7 @@ import { sharedHost } from "../lab/host.js";
 import { whoLogsIn } from "../lab/openssh.js";
 import { systemSuite } from "../lab/suite.js";
 import { sh, write } from "../support/assertions.js";
-import { refused, succeeded } from "../support/expect.js";
+import { convergesOn, refused, succeeded } from "../support/expect.js";
 
 const test = systemSuite("undo of accounts");
 const lab = sharedHost({ installed: ["cron"] });
@@ -170,14 +170,21 @@ test("the running hostname, time zone and kernel settings return, with those tha
 
 test("an expiry date closes the login, and its undo opens it", async () => {
   const host = await lab();
-  const script = [user("plain", { expires: "2001-01-01", notInGroups: ["audio", "no-such-group"] })];
   await host.sh("usermod -aG audio plain");
-  succeeded(await host.apply(script, { flags: ["--assertOnly"] }), "wouldRectify");
-  succeeded(await host.apply([...script, ...script]), "rectified", "asserted");
-  assert.is(await host.sh("id -Gn plain"), "plain");
+  await convergesOn(host, user("plain", { expires: "2001-01-01", notInGroups: ["audio", "no-such-group"] }), {
+    observe: "id -Gn plain; chage -il plain | sed -n 's/^Account expires.*: //p'",
+    expected: "plain\n2001-01-01",
+    drift: "usermod -aG audio -e '' plain",
+  });
   assert.not.equal((await whoLogsIn(host, "plain")).status, 0);
   passed(await undo(host));
   assert.is((await whoLogsIn(host, "plain")).stdout, "plain\n");
+  assert.is(await host.sh("id -Gn plain"), "plain audio");
+  await host.sh("chage -E 2001-01-01 plain");
+  succeeded(await host.apply(user("plain", { expires: "never" })), "rectified");
+  assert.is((await whoLogsIn(host, "plain")).stdout, "plain\n");
+  refused(await host.apply(user("plain", { notInGroups: "plain" })), 1, "which is the primary group");
+  refused(await host.apply(user("plain", { expires: "2030-02-30" })), 2, "must be a date");
 });
 
 test("new ids never reach into a volume, and a home with the journal in it stays", async () => {

@@ -64,6 +64,42 @@ test("options replace those of the same key, which a user may do without root, a
   assert.is((await whoLogsIn(host, "plain", pair.file)).stdout, "a, b\n");
 });
 
+test("a list of keys converges, exclusive shuts all others out, and undo lets them in again", async () => {
+  const [host, one, two, old, spare] = [await lab(), newKey(), newKey(), newKey(), newKey()];
+  await host.sh("useradd -m lee");
+  const keys = (pairs, more) => ({
+    assert: "AuthorizedKeyExists",
+    with: { user: "lee", key: pairs.map(({ text }) => text), ...more },
+  });
+  const observe = "cat ~lee/.ssh/*";
+  const admitted = async () => {
+    const logins = await Promise.all([one, two, old, spare].map(({ file }) => whoLogsIn(host, "lee", file)));
+    return logins.map(({ status }) => status === 0);
+  };
+  const { steps } = await convergesOn(host, keys([old, one]), {
+    observe,
+    expected: `${old.line}\n${one.line}`,
+    drift: "sed -i 2d ~lee/.ssh/authorized_keys",
+  });
+  assert.equal(steps[0].result.key, [old.line, one.line]);
+
+  const addSpare = `printf '# spare\\n${spare.line}\\n' >~lee/.ssh/authorized_keys2`;
+  await host.sh(addSpare);
+  await convergesOn(host, keys([one, two], { exclusive: true, options: "no-pty" }), {
+    observe,
+    expected: `no-pty ${one.line}\nno-pty ${two.line}\n# spare`,
+    drift: `${addSpare}; echo '${old.line}' >>~lee/.ssh/authorized_keys`,
+  });
+  assert.equal(await admitted(), [true, true, false, false]);
+  await host.sh("/opt/trowel/trowel undo");
+  assert.equal(await admitted(), [true, true, true, true]);
+
+  const gone = { assert: "AuthorizedKeyDeleted", with: { user: "lee", key: [old.text, spare.text] } };
+  succeeded(await host.apply([gone, keys([one, two], { exclusive: true })]), "rectified", "asserted");
+  const rivals = await host.apply([one, two].map((pair) => keys([pair], { exclusive: true })));
+  assert.match(rivals.output, "undo each other");
+});
+
 test("a preview follows the key of a user who would be added", async () => {
   const [host, pair] = [await lab(), newKey()];
   const script = [{ assert: "UserExists", with: { user: "new" } }, key("new", pair), key("new", pair)];

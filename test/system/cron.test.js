@@ -98,6 +98,37 @@ test("cron gives the shell each command as typed", async () => {
   assert.is(await host.sh("cd /home/deploy; for f in out-*; do cat $f; echo; done"), texts.join("\n"));
 });
 
+test("a job's variables converge, reach that job alone, and are undone", async () => {
+  const host = await lab();
+  await host.sh("useradd -m vera; echo MAILTO=me | crontab -u vera -");
+  const text = `it's "100%" \\% $(id) \`id\` ~`;
+  const show = (name, env) =>
+    job(name, {
+      user: "vera",
+      schedule: "@reboot",
+      command: `echo "$0 $MAILTO $N" >${name}; printenv A >>${name}; touch ${name}-ran`,
+      env,
+    });
+  const first = show("first", { N: 7, A: text, SHELL: "/bin/bash", MAILTO: "" });
+  await convergesOn(host, first, {
+    observe: "crontab -u vera -l | grep -v '^[#@]'",
+    expected: 'MAILTO=me\nMAILTO=""\nSHELL="/bin/bash"\nMAILTO=me\nSHELL=/bin/sh',
+    drift: "crontab -u vera -l | sed /^SHELL/d | crontab -u vera -",
+  });
+  succeeded(await host.apply([first, show("second")]), "asserted", "rectified");
+  await host.sh("rm /run/crond.reboot; systemctl restart cron");
+  await until(
+    "the jobs have run",
+    async () => (await host.try("cd ~vera; ls first-ran second-ran")).status === 0,
+  );
+  assert.is(await host.sh("cd ~vera; cat first second"), `/bin/bash  7\n${text}\n/bin/sh me`);
+
+  const before = await host.sh(list("vera"));
+  succeeded(await host.apply(show("first", { N: 8 }), { user: "vera" }), "rectified");
+  await host.sh("/opt/trowel/trowel undo", { user: "vera" });
+  assert.is(await host.sh(list("vera")), before);
+});
+
 test("crontab takes every schedule that Trowel does, and a lost marker is an error that loses nothing", async () => {
   const host = await lab();
   const schedules = ["*/5 0-23/2 1,15 jan-Mar SUN", "0\t0  31 12 7", "00 */24 * * mon-fri,0", "@midnight"];

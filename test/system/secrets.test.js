@@ -105,6 +105,7 @@ test("neither a cron job's secret nor the one before it shows, however the cront
   );
   for (const become of [true, false]) {
     const script = [job("a", "{`true ${vars.a}`}", { become }), job("b", "{`true ${vars.b}`}", { become })];
+    script[1].with.env = { A: "{vars.a}", B: "{vars.b}" };
     const run = await host.applyOverSsh(script, { cwd, env, flags, user: "deploy" });
     assert.not.match(succeeded(run, "rectified", "rectified").output, /hunter|Qz|former/);
     assert.match(run.steps[0].diff, "@yearly true ********");

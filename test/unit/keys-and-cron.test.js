@@ -4,11 +4,13 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { AuthorizedKeyExists, CronJobExists } from "../../asserters/accounts/index.ts";
 import { escapeCommand } from "../../src/system/cron/entry.ts";
+import { withExports } from "../../src/system/cron/variables.ts";
 import {
   formatKey,
   hasKey,
   parseKeyLine,
   withKey,
+  withOnlyKeys,
   withoutKey,
 } from "../../src/system/text/authorized-keys.ts";
 import { holds } from "../support/property.js";
@@ -64,6 +66,17 @@ test("adding and removing a key is stable and touches only that key's lines", ()
   );
 });
 
+test("keeping only one key leaves its lines, the comments and the blank lines as they are", () => {
+  holds(
+    fc.property(anyFile, anyKey(MINE), (lines, key) => {
+      const kept = lines.filter(
+        ({ isMine, other }) => isMine || ["", `# ${KEY}`, ` #a ${KEY}`].includes(other),
+      );
+      assert.is(withOnlyKeys(textOf(lines), [key]), textOf(kept));
+    }),
+  );
+});
+
 test("a key or option that would add a line, or that sshd would pass over, is refused", () => {
   for (const [args, message] of [
     [{ key: `${KEY}\n${type} ${OTHER}` }, /one key on one line/],
@@ -79,6 +92,10 @@ test("a key or option that would add a line, or that sshd would pass over, is re
     [{ options: ["no-ptty"] }, /does not know.*no-pty/],
     [{ options: ["from"] }, /does not know.*from=/],
     [{ key: `pty ${KEY}`, options: [] }, /not both/],
+    [{ key: [KEY, `pty ${type} ${OTHER}`], options: [] }, /not both/],
+    [{ key: [KEY, `pty ${KEY}`] }, /twice, with different options/],
+    [{ key: [KEY, ""] }, /must be the text of a public key/],
+    [{ key: [], exclusive: true }, /would remove every key/],
   ])
     assert.throws(() => AuthorizedKeyExists.shape.parse({ user: "a", key: KEY, ...args }), message);
 });
@@ -98,6 +115,13 @@ test("a job that would add a line, or that cron would reject, is refused", () =>
     [{ schedule: "* * * mon *" }, /as its month/],
     [{ command: "%".repeat(500) }, /too long for cron/],
     [{ command: "true # END TROWEL a" }, /must not hold/],
+    [{ env: { A: "a\n* * * * * false" } }, /one line/],
+    [{ env: { A: "# END TROWEL a" } }, /must not hold/],
+    [{ env: { "A;B": "a" } }, /has the name "A;B"/],
+    [{ env: { MAILTO: 'a" b' } }, /must have as MAILTO/],
+    [{ env: { SHELL: "bash" } }, /must have as SHELL a full path/],
+    [{ env: { CRON_TZ: "UTC" } }, /cannot set CRON_TZ for one job/],
+    [{ env: { A: "a".repeat(990) } }, /together too long/],
   ])
     assert.throws(() => CronJobExists.shape.parse({ ...job, ...args }), message);
 });
@@ -109,6 +133,18 @@ test("an escaped command reaches the shell as typed, whether or not cron halves 
       const entry = escapeCommand(`printf %s '${text}'`);
       assert.not.match(entry.replace(/\\./g, ""), "%", "a bare % would end the command");
       return execFileSync("sh", ["-c", entry.replace(escapes, "$1")], { encoding: "utf8" }) === text;
+    }),
+    100,
+  );
+});
+
+test("a job's variable reaches its programs as typed", () => {
+  holds(
+    fc.property(fc.string({ unit: fc.constantFrom(...`%\\"'$\`~:;#(1 é`) }), (text) => {
+      const entry = escapeCommand(withExports("printenv A", { A: text }));
+      return (
+        execFileSync("sh", ["-c", entry.replace(/\\([%\\])/g, "$1")], { encoding: "utf8" }) === `${text}\n`
+      );
     }),
     100,
   );

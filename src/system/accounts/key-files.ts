@@ -1,7 +1,14 @@
 import { claim } from "../claims.ts";
 import type { Attributes, Entry } from "../files/disk.ts";
 import type { System } from "../system.ts";
-import { hasKey, type PublicKey, parseKeyLine, withKey, withoutKey } from "../text/authorized-keys.ts";
+import {
+  hasKey,
+  type PublicKey,
+  parseKeyLine,
+  withKey,
+  withOnlyKeys,
+  withoutKey,
+} from "../text/authorized-keys.ts";
 import { decodeLossless, encodeLossless } from "../text/lossless.ts";
 import type { User } from "./lookup.ts";
 
@@ -41,10 +48,24 @@ export class KeyFiles {
     this.#file = `${this.#folder}/authorized_keys`;
   }
 
-  async admits(key: PublicKey): Promise<boolean> {
+  async admits(keys: PublicKey[], isExclusive: boolean): Promise<boolean> {
+    if (keys.length === 0) return true;
     await this.#checkHome();
     const isRead = !this.#repair(this.#folder, "directory") && !this.#repair(this.#file, "file");
     const text = isRead ? this.#read(this.#file) : "";
+    const hasAll = keys.map((key) => this.#claimPresent(text, key)).every(Boolean);
+    return (!isExclusive || this.#lacksOthers(keys)) && hasAll;
+  }
+
+  #lacksOthers(keys: PublicKey[]): boolean {
+    const texts = [this.#file, `${this.#file}2`].map((file) => this.#read(file));
+    for (const found of texts.flatMap((text) => text.split(/\r?\n/).map(parseKeyLine)))
+      if (found && !keys.some(({ blob }) => blob === found.blob))
+        claim(this.#system, this.#describe(found), "absent", false);
+    return texts.every((text) => withOnlyKeys(text, keys) === text);
+  }
+
+  #claimPresent(text: string, key: PublicKey): boolean {
     const holds = including(text, key) === text;
     if (key.options !== undefined)
       claim(this.#system, `the options of ${this.#describe(key)}`, key.options, holds);
@@ -59,16 +80,22 @@ export class KeyFiles {
     return `the key of ${this.#user.name} that ends in ${blob.slice(-16)}`;
   }
 
-  async add(key: PublicKey): Promise<void> {
+  async add(keys: PublicKey[], isExclusive: boolean): Promise<void> {
     const { files } = this.#system;
     this.#refuseIfForeign(this.#folder, "directory");
     this.#refuseIfForeign(this.#file, "file");
+    const second = `${this.#file}2`;
+    const old = isExclusive ? this.#read(second) : "";
+    const pruned = withOnlyKeys(old, keys);
+    if (pruned !== old) this.#refuseIfForeign(second, "file");
     await files.makeDirectory(this.#folder, this.#repair(this.#folder, "directory"));
     const attributes = this.#repair(this.#file, "file") ?? {};
     const text = this.#read(this.#file);
-    const edited = including(text, key);
+    const edited = keys.reduce(including, isExclusive ? withOnlyKeys(text, keys) : text);
     if (edited === text) await files.setAttributes(this.#file, attributes);
     else await files.write(this.#file, encodeLossless(edited), attributes);
+    // Last, so that a run that is cut off never leaves the user without a key.
+    if (pruned !== old) await files.write(second, encodeLossless(pruned));
   }
 
   #filesWith(key: PublicKey): string[] {

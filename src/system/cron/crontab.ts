@@ -3,10 +3,11 @@ import { claim } from "../claims.ts";
 import { errorMessage } from "../errors.ts";
 import { hasAttributes } from "../files/disk.ts";
 import type { System } from "../system.ts";
-import { withBlock, withoutBlock } from "../text/blocks.ts";
+import { aboveBlock, withBlock, withoutBlock } from "../text/blocks.ts";
 import { decodeLossless, encodeLossless } from "../text/lossless.ts";
 import { installCrontab, listCrontab } from "./crontab-program.ts";
 import { isSameEntry } from "./entry.ts";
+import { type Variables, withSettings } from "./variables.ts";
 
 /** One user's crontab, as text. */
 interface Store {
@@ -87,11 +88,11 @@ export class Crontab {
   }
 
   /** Whether the job is this entry. Without an entry, whether there is no such job. */
-  async holds(name: string, entry?: string): Promise<boolean> {
+  async holds(name: string, entry?: string, env: Variables = {}): Promise<boolean> {
     if (entry !== undefined && !this.#system.processes.find("crontab"))
       throw new Error("cron is not installed. Assert SystemPackageInstalled first, with cron or cronie");
     const text = await this.#store.read();
-    const isThere = (line: string | undefined): boolean => this.#edited(text, name, line) === text;
+    const isThere = (line: string | undefined): boolean => this.#edited(text, name, line, env) === text;
     const holds =
       entry === undefined
         ? isThere(undefined)
@@ -101,14 +102,15 @@ export class Crontab {
   }
 
   /** Without an entry, removes the job. */
-  async set(name: string, entry?: string): Promise<void> {
-    await this.#store.write(this.#edited(await this.#store.read(), name, entry));
+  async set(name: string, entry?: string, env: Variables = {}): Promise<void> {
+    await this.#store.write(this.#edited(await this.#store.read(), name, entry, env));
   }
 
-  #edited(text: string, name: string, entry: string | undefined): string {
+  #edited(text: string, name: string, entry: string | undefined, env: Variables): string {
     const block = { name, comment: "#" };
     try {
-      return entry === undefined ? withoutBlock(text, block) : withBlock(text, block, entry);
+      if (entry === undefined) return withoutBlock(text, block);
+      return withBlock(text, block, withSettings(entry, env, aboveBlock(text, block), this.#user.name));
     } catch (error) {
       throw new Error(`Cannot edit the crontab of ${this.#user.name}. ${errorMessage(error)}`, {
         cause: error,

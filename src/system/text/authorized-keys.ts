@@ -70,3 +70,12 @@ export function withKey(text: string, key: PublicKey): string {
 export function withoutKey(text: string, key: PublicKey): string {
   return withoutLines(text, (line) => isKey(line, key));
 }
+
+/** The text with only these keys and its comments. A line that is not understood goes too, as sshd may accept it. */
+export function withOnlyKeys(text: string, keys: PublicKey[]): string {
+  const blobs = new Set(keys.map(({ blob }) => blob));
+  return withoutLines(
+    text,
+    (line) => !/^[ \t]*(#|$)/.test(line) && !blobs.has(parseKeyLine(line)?.blob ?? ""),
+  );
+}

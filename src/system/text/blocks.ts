@@ -65,6 +65,11 @@ function locate(text: string, block: Block): { begin: LineSpan; end: LineSpan } 
   return { begin, end };
 }
 
+/** What comes before the block, or before a new one at the end. */
+export function aboveBlock(text: string, block: Block): string {
+  return text.slice(0, locate(text, block)?.begin.start);
+}
+
 /** The text with `contents` between the block's markers. `add` places a new block. */
 export function withBlock(text: string, block: Block, contents: string, add = appendLines): string {
   if (holdsMarker(contents)) throw new Error("The contents of a block must not hold a block's marker");

@@ -35,6 +35,7 @@ test("one undo takes back new, changed, disabled and deleted users and groups", 
   const host = await lab();
   await host.sh(`groupadd crew; groupadd band; groupadd -g 2500 moved; groupadd early
     for name in ann bob cat; do useradd -m -G audio,crew $name; echo $name:old | chpasswd; chage -d 100 $name; done
+    usermod -c "-it's \\"a\\" \\\\ \\$(id)" cat; useradd -m eve; echo eve:old | chpasswd; chage -d 100 eve
     chage -E 2040-01-01 -M 90 -W 3 cat; gpasswd -A cat audio; gpasswd -A ann -M ann,bob band
     install -o cat -m 600 /dev/null ~cat/key; echo c2VjcmV0 >~cat/key; install -o ann -g users -d ~ann/shared
     echo '0 0 31 2 * true' | crontab -u cat -`);
@@ -47,6 +48,7 @@ test("one undo takes back new, changed, disabled and deleted users and groups", 
     user("ann", { uid: 2600, group: "users", shell: "/bin/bash", groups: "video", notInGroups: "crew" }),
     user("bob", { passwordHash: HASH }),
     { assert: "UserDisabled", with: { user: "bob" } },
+    { assert: "UserDisabled", with: { user: "eve" } },
     noUser("cat", { removeHome: true }),
     noGroup("band"),
   ];
@@ -138,6 +140,7 @@ test("a crontab that its user changed returns, and a forced undo keeps what was 
   const host = await lab();
   const plain = { user: "plain" };
   succeeded(await host.apply([job("one"), job("two")], plain), "rectified", "rectified");
+  assert.is((await host.try("grep -rl 'TROWEL two' ~plain")).stdout, "");
   await host.sh("(crontab -l; echo '# mine') | crontab -", plain);
   refused(await undo(host, "", plain), 1, "the crontab of plain was changed");
   const { steps } = passed(await undo(host, "--force", plain));
@@ -185,6 +188,24 @@ test("an expiry date closes the login, and its undo opens it", async () => {
   assert.is((await whoLogsIn(host, "plain")).stdout, "plain\n");
   refused(await host.apply(user("plain", { notInGroups: "plain" })), 1, "which is the primary group");
   refused(await host.apply(user("plain", { expires: "2030-02-30" })), 2, "must be a date");
+});
+
+test("an account is taken back also when it got other ids than Trowel expected", async () => {
+  const host = await lab();
+  for (const [program, range] of [
+    ["useradd", "UID"],
+    ["groupadd", "GID"],
+  ])
+    await host.write(
+      `/opt/other/${program}`,
+      `#!/bin/sh\nexec /usr/sbin/${program} -K ${range}_MIN=9000 "$@"\n`,
+    );
+  await host.sh("chmod +x /opt/other/*");
+  const before = await stateOf(host);
+  passed(await host.apply([user("far"), group("away")], { env: { PATH: "/opt/other:/usr/bin" } }));
+  assert.is(await host.sh("id -u far"), "9000");
+  passed(await undo(host));
+  assert.is(await stateOf(host), before);
 });
 
 test("new ids never reach into a volume, and a home with the journal in it stays", async () => {

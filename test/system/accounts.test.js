@@ -95,6 +95,11 @@ test("a password hash is set, is in no argument list or output, and does not ena
 
   const first = succeeded(await host.apply(user("pat", { passwordHash: HASH }), options), "rectified");
   assert.is(await stored(), HASH);
+  succeeded(await host.apply(disabled("pat")), "rectified");
+  await host.sh("/opt/trowel/trowel undo");
+  assert.is(await stored(), HASH);
+  const copies = (text) => host.sh(`grep -rlF '${text}' /var/lib /var/log /root || :`);
+  assert.is(await copies("pepper"), "");
   const script = [disabled("pat"), user("pat", { passwordHash: `${HASH}2` })];
   const second = succeeded(await host.apply(script, options), "rectified", "rectified");
   assert.is(await stored(), `!${HASH}2`);
@@ -103,7 +108,9 @@ test("a password hash is set, is in no argument list or output, and does not ena
   const argumentLists = await host.sh("cat /tmp/arguments");
   assert.match(argumentLists, /useradd.*chpasswd.*usermod.*chpasswd/s);
   assert.not.match(argumentLists + first.output + second.output, "pepper");
-  assert.is(await host.sh("grep -rl pepper /var/lib /var/log /root || :"), "");
+  // Undo needs the hash that was replaced, and never the new one.
+  assert.is(await copies(`${HASH}2`), "");
+  assert.match(await copies("pepper"), /^\/var\/lib\/trowel\/runs\/[^/]+\/journal.jsonl$/);
 });
 
 test("a preview of new accounts tells what a real run does, ids and homes included", async () => {

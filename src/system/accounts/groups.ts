@@ -36,6 +36,7 @@ export class Groups {
         predicts: predicted.predicts,
         fullyPredicted: true,
         undo: this.#undo(name, undefined, gid),
+        outcome: this.#backend.records && (() => this.#system.accounts.findGroup(name)),
       },
       () => this.#backend.addGroup(group, wanted),
     );

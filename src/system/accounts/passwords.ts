@@ -16,10 +16,20 @@ interface Password {
   digest: string;
 }
 
+/** What tells one `Login` from another, without the hash. */
+export interface LoginState {
+  password?: Password;
+  expiredate?: string;
+}
+
 const NO_PASSWORD = "*";
 
 async function describe(hash: string): Promise<Password> {
   return { isLocked: hash.startsWith("!"), digest: await digestOf([Buffer.from(hash.replace(/^!+/, ""))]) };
+}
+
+async function stateOf({ hash, expiredate }: Login): Promise<LoginState> {
+  return { password: hash === undefined ? undefined : await describe(hash), expiredate };
 }
 
 /** Whether and how a user can log in. */
@@ -55,7 +65,7 @@ export class Passwords {
         values: { disabled: [false, true] },
         predicts: [keyed(DISABLED(name), true), keyed(EXPIRY(name), "1")],
         fullyPredicted: true,
-        undo: this.#undo(name, { hash, expiredate: "1" }),
+        undo: await this.#undo(name, { hash, expiredate: "1" }, true),
       },
       () => this.#backend.disableUser(name),
     );
@@ -77,7 +87,7 @@ export class Passwords {
         action,
         predicts: [keyed(PASSWORD(name), await describe(stored))],
         fullyPredicted: true,
-        undo: this.#undo(name, { hash: stored }),
+        undo: await this.#undo(name, { hash: stored }),
       },
       () => this.#backend.setPasswordHash(name, stored),
     );
@@ -95,18 +105,24 @@ export class Passwords {
   }
 
   /** Whether the hash and the expiry date, where they are given, are exactly these. */
-  async are(name: string, { hash, expiredate }: Login): Promise<boolean> {
+  async are(name: string, login: Login): Promise<boolean> {
+    return this.areAs(name, await stateOf(login));
+  }
+
+  async areAs(name: string, { password: wanted, expiredate }: LoginState): Promise<boolean> {
     if (expiredate !== undefined && expiredate !== (await this.expiry(name))) return false;
-    if (hash === undefined) return true;
-    const [wanted, actual] = [await describe(hash), await this.#password(name)];
+    if (!wanted) return true;
+    const actual = await this.#password(name);
     return actual?.digest === wanted.digest && actual.isLocked === wanted.isLocked;
   }
 
-  async set(action: string, name: string, login: Login): Promise<void> {
+  /** `unlocks` takes the lock off the password that the user has. */
+  async set(action: string, name: string, login: Login, unlocks = false): Promise<void> {
     this.#system.needRoot(action);
     const old = await this.expiry(name);
     const { hash, expiredate = old } = login;
-    const password = hash === undefined ? await this.#password(name) : await describe(hash);
+    const locked = hash === undefined ? await this.#password(name) : await describe(hash);
+    const password = locked && unlocks ? { ...locked, isLocked: false } : locked;
     const isClosed = password?.isLocked || password?.digest === (await describe(NO_PASSWORD)).digest;
     await this.#system.changes.make(
       {
@@ -118,9 +134,16 @@ export class Passwords {
           keyed(EXPIRY(name), expiredate),
         ],
         fullyPredicted: true,
-        undo: this.#undo(name, login),
+        undo: await this.#undo(name, login),
       },
-      async () => this.#backend.records?.setLogin(name, login),
+      async () => {
+        const { records } = this.#backend;
+        const now = unlocks ? records?.login(name) : undefined;
+        await records?.setLogin(
+          name,
+          now ? { ...login, hash: now.hash?.replace(/^!/, ""), lastday: now.lastday } : login,
+        );
+      },
     );
   }
 
@@ -131,13 +154,14 @@ export class Passwords {
     });
   }
 
-  #undo(user: string, after: Login): UndoEntry | undefined {
+  async #undo(user: string, { hash, expiredate }: Login, onlyLocks = false): Promise<UndoEntry | undefined> {
     const old = this.#backend.records?.login(user);
     if (!old) return undefined;
     const before = {
-      ...(after.hash !== undefined && { hash: old.hash, lastday: old.lastday }),
-      ...(after.expiredate !== undefined && { expiredate: old.expiredate }),
+      ...(hash !== undefined && { password: await describe(old.hash ?? "") }),
+      ...(expiredate !== undefined && { expiredate: old.expiredate }),
     };
-    return { kind: "login", data: { user, before, after } };
+    const replaced = hash === undefined || onlyLocks ? undefined : { hash: old.hash, lastday: old.lastday };
+    return { kind: "login", data: { user, before, after: await stateOf({ hash, expiredate }), replaced } };
   }
 }

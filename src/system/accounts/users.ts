@@ -220,6 +220,7 @@ export class Users {
         foresee: makesHome ? () => makeHome(files, user, defaults) : undefined,
         fullyPredicted: true,
         undo: data && { kind: "user added", data },
+        outcome: data && (() => this.#system.accounts.findUser(name)),
       },
       () => this.#backend.addUser({ user, wanted, makesGroup: !existing, makesHome, joins }),
     );

@@ -1,5 +1,6 @@
 import type { User } from "../accounts/lookup.ts";
 import type { Change } from "../changes.ts";
+import { digestOf } from "../files/disk.ts";
 import { declareKeys, keyed } from "../keys.ts";
 import { CommandError } from "../processes.ts";
 import type { System } from "../system.ts";
@@ -12,6 +13,8 @@ const commandFor = (system: System, user: User): string[] =>
   user.uid === system.user.uid ? ["crontab"] : ["crontab", "-u", user.name];
 
 async function* nothing(): AsyncGenerator<Buffer> {}
+
+export const digestOfCrontab = (text: string): Promise<string> => digestOf([encodeLossless(text)]);
 
 /** Whether a preview has had `crontab` remove it. The file does not show that. */
 export const wouldHaveNoCrontab = ({ changes }: System, name: string): boolean =>

@@ -5,7 +5,7 @@ import { hasAttributes } from "../files/disk.ts";
 import type { System } from "../system.ts";
 import { aboveBlock, withBlock, withoutBlock } from "../text/blocks.ts";
 import { decodeLossless, encodeLossless } from "../text/lossless.ts";
-import { installCrontab, listCrontab } from "./crontab-program.ts";
+import { digestOfCrontab, installCrontab, listCrontab } from "./crontab-program.ts";
 import { isSameEntry } from "./entry.ts";
 import { type Variables, withSettings } from "./variables.ts";
 
@@ -58,7 +58,10 @@ function crontabProgram(system: System, user: User): Store {
         lines.filter((line) => line !== "" && !others.includes(line)).join("\n") || undefined;
       await installCrontab(system, user, text, {
         values: { lines: [only(before, after), only(after, before)] },
-        undo: { kind: "crontab", data: { user: user.name, before: old ?? null, after: text } },
+        undo: {
+          kind: "crontab",
+          data: { user: user.name, before: old ?? null, after: await digestOfCrontab(text) },
+        },
       });
     },
   };

@@ -1,10 +1,11 @@
 import type { Reverser } from "../reverser.ts";
-import { installCrontab, listCrontab } from "./crontab-program.ts";
+import { digestOfCrontab, installCrontab, listCrontab } from "./crontab-program.ts";
 
 /** Null stands for no crontab at all. */
 export interface CrontabChange {
   user: string;
   before: string | null;
+  /** A digest, as a new job may hold a secret. */
   after: string;
 }
 
@@ -16,7 +17,7 @@ export const reverser: Reverser<CrontabChange> = {
     const user = await system.accounts.needUser(name);
     const now = (await listCrontab(system, user)) ?? null;
     if (now === before) return { status: "asserted", result };
-    const isForeign = now !== after;
+    const isForeign = now === null || (await digestOfCrontab(now)) !== after;
     if (isForeign && !forced)
       return { status: "skipped", result, conflict: `the crontab of ${name} was changed` };
     const kept = isForeign && now && !system.previewing ? keep(`crontab-${name}`, now) : undefined;

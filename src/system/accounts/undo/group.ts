@@ -10,6 +10,8 @@ export interface GroupChange {
   group: string;
   before?: GroupRecord;
   gid?: number;
+  /** As `groupadd` made it, maybe with another id than expected. */
+  after?: Group;
 }
 
 /** Who has come to depend on a group, beside `owner`. */
@@ -62,7 +64,7 @@ export function impossible(result: Reversed["result"], conflict: string, forced:
 export const reverser: Reverser<GroupChange> = {
   target: ({ group }) => ({ subject: `group:${group}` }),
 
-  async reverse({ group: name, before, gid }, system, { forced }) {
+  async reverse({ group: name, before, gid, after }, system, { forced }) {
     const { accounts } = system;
     const result = { action: before ? "restore" : "remove", group: name };
     if (before && gid === undefined) {
@@ -75,7 +77,7 @@ export const reverser: Reverser<GroupChange> = {
     if (!now)
       return { status: "skipped", result, conflict: `the group ${name} was removed`, reason: "It is gone" };
     const use = before ? undefined : await groupUse(system, now);
-    const conflict = now.gid === gid ? use : `the gid of ${name} was changed`;
+    const conflict = now.gid === (after?.gid ?? gid) ? use : `the gid of ${name} was changed`;
     if (conflict && !forced) return { status: "skipped", result, conflict };
     const groups = await accounts.groups();
     await (before ? groups.changeGid(now, before.gid) : groups.delete(now));

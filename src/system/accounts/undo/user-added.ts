@@ -14,6 +14,8 @@ import { runningAs } from "./processes.ts";
 
 export interface UserAdded {
   user: User;
+  /** As `useradd` made it. That passes over the ids of a directory server, so they may not be those expected. */
+  after?: User;
   groups: string[];
   /** The group of the user's name, if it was there before. `userdel` takes it along all the same. */
   oldGroup?: GroupRecord;
@@ -90,7 +92,8 @@ async function removeHome(system: System, { user, folders }: UserAdded): Promise
 export const reverser: Reverser<UserAdded> = {
   target: ({ user }) => ({ subject: `user:${user.name}`, wasActive: false }),
 
-  async reverse(added, system, { forced }) {
+  async reverse(expected, system, { forced }) {
+    const added = { ...expected, user: expected.after ?? expected.user };
     const { accounts, files, changes } = system;
     const { name, uid, homeDir } = added.user;
     const result = { action: "remove", user: name };

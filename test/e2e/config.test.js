@@ -93,6 +93,29 @@ test("a file that cannot be edited is named with the cause, and stays as it is",
   for (const [name, text] of Object.entries(files)) assert.ok(read(cwd, name).toString() === text, name);
 });
 
+test("in each format, a file that does not parse is an error with its line, and stays as it is", async () => {
+  const files = {
+    ini: "k=1\n[s\n",
+    json: '{"k": 1\n"j": 1}',
+    yaml: "k: 1\nk: 1\n",
+    toml: "k = 1\nj = = 1\n",
+    env: 'k=1\nj="x\n',
+    sshd: 'k 1\nj "x\n',
+    plain: "k 1\n[s]\n",
+  };
+  const cwd = scratch(files);
+  const script = Object.keys(files)
+    .flatMap((format) => [setting(format, "k", 2, { format }), deleting(format, "k", { format })])
+    .map((assertion) => ({ ...assertion, ignoreErrors: true }));
+  const { steps, output } = await apply(script, { cwd });
+  assert.equal(
+    steps.map(({ error }) => /Line 2 does not parse/.test(error?.message)),
+    script.map(() => true),
+    output,
+  );
+  for (const [name, text] of Object.entries(files)) assert.is(read(cwd, name).toString(), text);
+});
+
 test("two values for one key are warned of", async () => {
   const run = await apply([setting("a.ini", "k", 1), setting("a.ini", "j", 1), setting("a.ini", "k", 2)]);
   assert.is(run.output.match(/disagree about/g)?.length, 1, run.output);

@@ -17,6 +17,8 @@ export interface Dialect {
   hasHangingLines?: boolean;
   /** A name may stand without a value. */
   hasFlags?: boolean;
+  /** It is not known whether `Port` and `port` are one name. */
+  mayIgnoreCase?: boolean;
   /** How true and false are written. Without it they are text like any other. */
   booleans?: [string, string];
   /** The same text for all spellings of a name. */
@@ -84,6 +86,7 @@ export const UNKNOWN_PROGRAM = {
   value: () => /(?![#;](?:\s|$))(?:(?:"[^"\n]*"|'[^'\n]*'|\S)(?:\S|[ \t]+(?=[^\s#;]))*)|/y,
   trailer: /[#;].*/y,
   hasFlags: true,
+  mayIgnoreCase: true,
   booleans: ["true", "false"],
   read: (written) => /^"([^"\\]*)"$|^'([^'\\]*)'$/.exec(written)?.slice(1).join("") ?? written,
   write(value, old) {

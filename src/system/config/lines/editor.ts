@@ -40,7 +40,7 @@ export class LineEditor implements Editor {
     const address = this.address(key);
     const values = this.#scalars(value);
     const sheet = scan(this.dialect, text);
-    const all = sheet.settings.filter(isAt(address));
+    const all = this.#find(text, sheet, address);
     if (!Array.isArray(value) && all.length > 0 && all.every((each) => this.has(each, value))) return text;
     const lines = Array.isArray(value) ? all : this.#counting(text, all);
 
@@ -57,7 +57,7 @@ export class LineEditor implements Editor {
   remove(text: string, key: KeyPath): string {
     const address = this.address(key);
     const sheet = scan(this.dialect, text);
-    const lines = sheet.settings.filter(isAt(address));
+    const lines = this.#find(text, sheet, address);
     const edited = lines.reduceRight((rest, { start, next }) => splice(rest, start, next), text);
     if (edited !== text) this.#verify(sheet, edited, address, []);
     return edited;
@@ -90,6 +90,17 @@ export class LineEditor implements Editor {
     if (meaning(actual) === meaning(String(value))) return true;
     // Where values are written as they are given, they may bring their own quotes.
     return written === value && this.dialect.write(value, "", name) === value;
+  }
+
+  #find(text: string, { settings }: Sheet, address: Address): Setting[] {
+    const lines = settings.filter(isAt(address));
+    if (lines.length > 0 || !this.dialect.mayIgnoreCase) return lines;
+    const folded = ({ section, name }: Address | Setting): string => `${section}\n${name}`.toLowerCase();
+    const twin = settings.find((each) => folded(each) === folded(address));
+    if (!twin) return lines;
+    throw new Error(
+      `Line ${lineAt(text, twin.start)} has it in other capitals, which the program may ignore. Spell "key" as the file does`,
+    );
   }
 
   #scalars(value: Json): Scalar[] {

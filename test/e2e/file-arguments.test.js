@@ -76,6 +76,53 @@ test("edits with places, groups and modes, and PathDeleted", async () => {
   await lives(cwd, script, check, `chmod 666 a b; sed -i 2s/3/4/ c; sed -i s/ps:/p:/ d; ${make}`);
 });
 
+test("a line after an anchor, a block before one, and the first and the last match", async () => {
+  const files = { a: "x\ny\n", b: "x\ny\n", c: "p 1\np 2\n", d: "p 1\np 2\n" };
+  const cwd = scratch(files);
+  const script = [
+    step("FileLineExists", { file: "a", line: "new", after: "^x" }),
+    step("FileBlockExists", { file: "b", name: "n", contents: "k", before: "^y" }),
+    step("FileLineExists", { file: "c", regex: "^p ", line: "p 3", match: "first" }),
+    step("FileLineExists", { file: "d", regex: "^p ", line: "p 3", match: "last" }),
+  ];
+  const check = () =>
+    assert.equal(
+      Object.keys(files).map((name) => read(cwd, name)),
+      ["x\nnew\ny\n", "x\n# BEGIN TROWEL n\nk\n# END TROWEL n\ny\n", "p 3\np 2\n", "p 1\np 3\n"],
+    );
+  await lives(cwd, script, check, "sed -i '/new/d; /TROWEL/d; /^k/d; s/3/4/' a b c d");
+});
+
+test("each asserter with validate checks a file in its place, and puts the old one back", async () => {
+  const old = "k=1\n# BEGIN TROWEL n\nj=1\n# END TROWEL n\n";
+  const edits = Object.entries({
+    FileContains: { contents: "new" },
+    FileRendered: { template: "template" },
+    FileLineExists: { line: "new" },
+    FileLineDeleted: { line: "k=1" },
+    FileBlockExists: { name: "n", contents: "new" },
+    FileBlockDeleted: { name: "n" },
+    FileTextReplaced: { regex: "k=1", replacement: "new" },
+    ConfigValueSet: { key: "k", value: 2, format: "env" },
+    ConfigValueDeleted: { key: "k", format: "env" },
+  });
+  const cwd = scratch({ old, template: "new", ...Object.fromEntries(edits.map(([name]) => [name, old])) });
+  const start = treeOf(cwd);
+  const checkedBy = (command) =>
+    edits.map(([file, args]) => [file, { file, ...args, validate: ["sh", "-c", `${command} old ${file}`] }]);
+  const run = await apply(
+    checkedBy("cmp").map((edit) => failing(...edit)),
+    { cwd },
+  );
+  assertErrors(run, ...edits.map(() => /differ|EOF on/));
+  assert.is(treeOf(cwd), start);
+  const check = () => {
+    for (const [name] of edits) assert.is.not(read(cwd, name), old, name);
+  };
+  const passing = checkedBy("! cmp").map((edit) => step(...edit));
+  await lives(cwd, passing, check, "for name in File* Config*; do cp old $name; done");
+});
+
 test("ifMissing and replaceLink, on all four writers", async () => {
   const cwd = scratch({ source: "new", target: "new" });
   const writers = (prefix, more) => [

@@ -109,6 +109,33 @@ secret root:root 644`;
   assert.is(await host.sh("stat -c '%U %a %s' /srv/t/d/suid /srv/t/d/run"), "deploy 4755 0\ndeploy 750 0");
 });
 
+test("an edit gives its file an owner and a mode, and undo restores them", async () => {
+  const host = await lab();
+  const edits = Object.entries({
+    FileLineExists: { line: "x=1" },
+    FileBlockExists: { name: "n", contents: "x=1" },
+    ConfigValueSet: { key: "x", value: 1, format: "env" },
+    ConfigValueDeleted: { key: "k", format: "env" },
+  });
+  const script = edits.map(([name, args]) =>
+    step(name, { file: `/srv/e/${name}`, owner: "plain:deploy", mode: "0640", ...args }),
+  );
+  await host.sh(`mkdir /srv/e; cd /srv/e; echo k=1 | tee ${edits.map(([name]) => name).join(" ")}`);
+  const observe = () => host.sh("stat -c '%U:%G %a' /srv/e/* | uniq");
+  const run = async (status, expected, flags = []) => {
+    succeeded(await host.apply(script, { flags }), ...script.map(() => status));
+    assert.is(await observe(), expected);
+  };
+  await run("wouldRectify", "root:root 644", ["--assertOnly"]);
+  await run("rectified", "plain:deploy 640");
+  await run("asserted", "plain:deploy 640");
+  await undone(host);
+  assert.is(await observe(), "root:root 644");
+  await run("rectified", "plain:deploy 640");
+  await host.sh("chown admin /srv/e/*");
+  await run("rectified", "plain:deploy 640");
+});
+
 test("system folders and hard links out of the tree are refused", async () => {
   const host = await lab();
   await host.sh("mkdir /srv/h; touch /srv/h/a /srv/private; ln /srv/private /srv/h/z; ln -s /usr /srv/u");

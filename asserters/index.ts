@@ -1,4 +1,4 @@
-import { Catalogue } from "../src/sdk/catalogue.ts";
+import { Catalogue, onlyFor } from "../src/sdk/catalogue.ts";
 
 /** The most used families come first. */
 export const catalogue = new Catalogue({
@@ -12,10 +12,13 @@ export const catalogue = new Catalogue({
   Network: () => import("./network/index.ts"),
   Archives: () => import("./archives/index.ts"),
   "Machine settings": () => import("./machine/index.ts"),
-  Firewall: () => import("./firewall/index.ts"),
-  "Mounts, swap and modules": () => import("./storage/index.ts"),
-  "Configuration files": () => import("./config/index.ts"),
-  Databases: () => import("./databases/index.ts"),
-  "Certificates and keys": () => import("./credentials/index.ts"),
-  "Software settings and Python": () => import("./software/index.ts"),
+  Firewall: onlyFor(/^Firewall/, () => import("./firewall/index.ts")),
+  "Mounts, swap and modules": onlyFor(/^(Filesystem|Swap|KernelModule)/, () => import("./storage/index.ts")),
+  "Configuration files": onlyFor(/^ConfigValue/, () => import("./config/index.ts")),
+  Databases: onlyFor(/^(Postgres|Mysql)/, () => import("./databases/index.ts")),
+  "Certificates and keys": onlyFor(/^(Certificate|SshKeyPair)/, () => import("./credentials/index.ts")),
+  "Software settings and Python": onlyFor(
+    /^(Alternative|Debconf|Locale|Python)/,
+    () => import("./software/index.ts"),
+  ),
 });

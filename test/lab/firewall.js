@@ -61,4 +61,3 @@ export async function serverAndClient(image) {
 }
 
 export const ALL_OPEN = "22 53 80 81 82 8005 9000 | 22 53 80 81 82 8005 9000";
-export const undo = (host, ...flags) => host.try(`/opt/trowel/trowel undo ${flags.join(" ")}`);

@@ -1,8 +1,9 @@
 import * as assert from "uvu/assert";
-import { noRule, serverAndClient, undo } from "../lab/firewall.js";
+import { noRule, rule, serverAndClient } from "../lab/firewall.js";
 import { systemSuite } from "../lab/suite.js";
 import { refused, succeeded } from "../support/expect.js";
-import { firewallLife, undone } from "../support/firewall-life.js";
+import { firewallLife } from "../support/firewall-life.js";
+import { undo, undone } from "../support/undone.js";
 
 const test = systemSuite("the firewall, with ufw and firewalld");
 
@@ -27,9 +28,12 @@ test("ufw", () =>
     });
 
     const files = "cat /etc/ufw/user.rules /etc/ufw/user6.rules";
-    await server.sh("ufw allow 80/tcp comment mine; ufw deny 1:100/tcp; ufw allow 9000");
+    await server.sh(
+      "ufw allow 80/tcp comment mine; ufw deny 1:100/tcp; ufw allow 9000; ufw allow proto tcp from ::/0 to any port 81",
+    );
     const before = await server.sh(files);
-    succeeded(await server.apply(noRule(80)), "rectified");
+    const script = [noRule(80), rule(81), rule(81, { from: "0.0.0.0/0" })];
+    succeeded(await server.apply(script), "rectified", "rectified", "asserted");
     undone(await undo(server));
     assert.is(await server.sh(files), before, "a rule gets back its place and its comment");
     refused(await server.apply(noRule(9000)), 1, /for both protocols/);

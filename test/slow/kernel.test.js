@@ -1,9 +1,8 @@
 import * as assert from "uvu/assert";
-import { undo } from "../lab/firewall.js";
 import { systemSuite } from "../lab/suite.js";
 import { bootVm } from "../lab/vm.js";
 import { refused, succeeded } from "../support/expect.js";
-import { undone } from "../support/firewall-life.js";
+import { all, undo, undone } from "../support/undone.js";
 
 const test = systemSuite("swap, modules and a disk, in the virtual machine");
 
@@ -13,8 +12,7 @@ const disk = (options) => ({
   assert: "FilesystemMounted",
   with: { directory: "/srv/data", device: "LABEL=data", type: "ext4", options },
 });
-const all = (script, status) => script.map(() => status);
-const LIVE = `swapon --show=NAME,SIZE --noheadings --raw --bytes; findmnt -no LABEL,VFS-OPTIONS /srv/data || true
+const LIVE = `swapon --show=NAME,SIZE --noheadings --raw --bytes; findmnt -rno LABEL,VFS-OPTIONS /srv/data || true
   grep -o '^dummy' /proc/modules || true`;
 const STATE = `${LIVE}; cat /etc/fstab; ls / /srv /etc/modules-load.d`;
 

@@ -1,15 +1,9 @@
 import * as assert from "uvu/assert";
-import { ALL_OPEN, enabled, noRule, rule, undo } from "../lab/firewall.js";
+import { ALL_OPEN, enabled, noRule, rule } from "../lab/firewall.js";
 import { succeeded } from "./expect.js";
+import { all, undo, undone } from "./undone.js";
 
-const all = (script, status) => script.map(() => status);
 const DOCKER = "nft add table ip docker; nft add chain ip docker kept";
-
-export function undone(run) {
-  assert.is(run.status, 0, run.output);
-  assert.not.match(run.output, "Not reversible");
-  return run;
-}
 
 /**
  * What every firewall must do, from off and back to off. `saved` prints its configuration, `dropRule` removes the
@@ -45,6 +39,13 @@ export async function firewallLife({ server, client, open, reboot }, { saved, dr
     noRule(9000),
   ];
   succeeded(await server.apply(respelt), ...all(respelt, "asserted"));
+
+  const removals = [noRule(80), noRule("1-100", { action: "deny", protocol: "udp", from: "fd00::2" })];
+  succeeded(await server.apply(removals, { flags: ["--assertOnly"] }), ...all(removals, "wouldRectify"));
+  succeeded(await server.apply(removals), ...all(removals, "rectified"));
+  assert.is(await open(), "22 53 81 | 22 53 8005");
+  succeeded(await server.apply(removals), ...all(removals, "asserted"));
+  undone(await undo(server));
 
   const changes = [noRule(80), enabled("allow"), rule(81, { from: client.address, action: "deny" })];
   succeeded(await server.apply(changes), ...all(changes, "rectified"));

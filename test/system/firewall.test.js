@@ -1,9 +1,11 @@
 import * as assert from "uvu/assert";
-import { ALL_OPEN, enabled, noRule, rule, serverAndClient, undo } from "../lab/firewall.js";
+import { ALL_OPEN, enabled, noRule, rule, serverAndClient } from "../lab/firewall.js";
+import { warm } from "../lab/ssh.js";
 import { systemSuite } from "../lab/suite.js";
 import { refused, succeeded } from "../support/expect.js";
-import { firewallLife, undone } from "../support/firewall-life.js";
+import { firewallLife } from "../support/firewall-life.js";
 import { until } from "../support/trowel.js";
+import { undo, undone } from "../support/undone.js";
 
 const test = systemSuite("the firewall, with nftables");
 let booting;
@@ -53,6 +55,22 @@ test("text never reaches a rule, and a rule without effect gets a warning", asyn
   assert.match(output, /is overridden by the rule .*deny 1-100/);
   assert.match(output, /still allows the same/);
   undone(await undo(server));
+});
+
+test("a firewall that shuts SSH out is taken back by the host, and one that lets it in stays", async () => {
+  const { server, open } = await lab();
+  await warm(server, "deploy");
+  const apply = (assertions, keepAccess) =>
+    server.applyOverSsh({ settings: { become: true, keepAccess }, assertions }, { user: "deploy" });
+  refused(await apply([rule(80), enabled()], { seconds: 8 }), 1, /A new login does not work/);
+  await until(
+    "the host has undone it",
+    async () => !/trowel/.test(await server.sh("nft list tables; ls /etc")),
+  );
+  assert.is(await open(), ALL_OPEN);
+
+  succeeded(await apply([enabled(), rule(22)]), "rectified", "rectified");
+  assert.is(await open(), "22 | 22");
 });
 
 test.run();

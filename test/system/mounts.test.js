@@ -1,10 +1,9 @@
 import * as assert from "uvu/assert";
-import { undo } from "../lab/firewall.js";
 import { sharedHost } from "../lab/host.js";
 import { systemSuite } from "../lab/suite.js";
 import { write } from "../support/assertions.js";
 import { convergesOn, refused, succeeded } from "../support/expect.js";
-import { undone } from "../support/firewall-life.js";
+import { all, undo, undone } from "../support/undone.js";
 
 const test = systemSuite("mounts");
 const lab = sharedHost();
@@ -13,7 +12,6 @@ const folder = (directory) => ({ assert: "DirectoryExists", with: { directory } 
 const mounted = (directory, more) => ({ assert: "FilesystemMounted", with: { directory, ...more } });
 const tmpfs = (directory, options) => mounted(directory, { device: "tmpfs", type: "tmpfs", options });
 const unmounted = (directory) => ({ assert: "FilesystemUnmounted", with: { directory } });
-const all = (script, status) => script.map(() => status);
 const STATE = "findmnt -rn -o TARGET,SOURCE,OPTIONS | grep ^/srv | sort; cat /etc/fstab; find /srv | sort";
 
 test("a mount converges, takes other options, and is unmounted, and each is undone", async () => {
@@ -100,6 +98,15 @@ test("odd names stay text through a reboot, and undo takes back the folders and 
   await host.sh("rm /srv/memory/theirs; printf x >/srv/memory/own");
   undone(await undo(host));
   assert.is(await host.sh(STATE), before);
+});
+
+test("undo does not mount a whole device where only a folder of it was", async () => {
+  const host = await lab();
+  await host.sh(`mkdir /srv/whole /srv/part; mount -t tmpfs none /srv/whole; mkdir /srv/whole/folder
+    mount --bind /srv/whole/folder /srv/part; umount /srv/whole`);
+  succeeded(await host.apply(unmounted("/srv/part")), "rectified");
+  assert.match((await undo(host)).output, /unmount \/srv\/part.*Not reversible/);
+  assert.is((await host.try("findmnt /srv/part")).stdout, "");
 });
 
 test.run();

@@ -122,7 +122,9 @@ export class Firewall {
   /** The assertion holds, and yet the port is not as its author expects. */
   async #warnIfIdle(rule: Rule, exists: boolean): Promise<void> {
     const { rules, openings = [] } = await this.state();
-    const own = Object.keys(rules).flatMap((name) => parseName(name) ?? []);
+    const own = Object.entries(rules).flatMap(
+      ([name, { saved, live }]) => ((saved || live) && parseName(name)) || [],
+    );
     const wider = [
       ...own.map((other) => ({ rule: other, through: `the rule "${nameOf(other)}"` })),
       ...openings,

@@ -1,5 +1,14 @@
 import { plainFiles, type System } from "../system.ts";
-import { ACCEPT, type Backend, isUnit, type Presence, presences, settingIn, textOf } from "./backend.ts";
+import {
+  ABSENT,
+  ACCEPT,
+  type Backend,
+  isUnit,
+  type Presence,
+  presences,
+  settingIn,
+  textOf,
+} from "./backend.ts";
 import { nameOf, type Rule, ruleOf, spellPorts } from "./rule.ts";
 
 const DEFAULTS = "/etc/default/ufw";
@@ -26,26 +35,25 @@ function namesIn(text: string): string[] {
   });
 }
 
-/** A rule for any address is one in each family. In only one of them, it is a rule for that family. */
+/** ufw writes a rule for all of one family as it does that family's half of a rule for any address. */
+const inFamily = (name: string, family: number): string =>
+  name.includes(" from ") ? name : `${name} from ${FAMILIES[family]?.anywhere}`;
+
 function joinFamilies(texts: string[]): string[] {
   const lists = texts.map(namesIn);
-  return lists.flatMap((names, family) =>
-    names.map((name) =>
-      name.includes(" from ") || lists.every((other) => other.includes(name))
-        ? name
-        : `${name} from ${FAMILIES[family]?.anywhere}`,
-    ),
-  );
+  const inAll = lists[0]?.filter((name) => lists.every((names) => names.includes(name))) ?? [];
+  return [...inAll, ...lists.flatMap((names, family) => names.map((name) => inFamily(name, family)))];
 }
 
-function addForms(rules: Record<string, Presence>, file: string): void {
+/** A rule of which only one half exists is absent, and has that half as its form. */
+function addForms(rules: Record<string, Presence>, file: string, family: number): void {
   const entries = entriesOf(textOf(file));
+  const heads = entries.map((entry) => entry.slice(0, entry.indexOf("\n") + 1));
   for (const [index, entry] of entries.entries()) {
-    const later = entries.slice(index + 1).map((other) => other.slice(0, other.indexOf("\n") + 1));
-    for (const name of namesIn(entry)) {
-      const presence = rules[name];
-      const form: Form = { file, entry, later };
-      if (presence) presence.forms = [...(presence.forms ?? []), JSON.stringify(form)];
+    const form = JSON.stringify({ file, entry, later: heads.slice(index + 1) } satisfies Form);
+    for (const name of new Set(namesIn(entry).flatMap((own) => [own, inFamily(own, family)]))) {
+      const presence = rules[name] ?? ABSENT;
+      rules[name] = { ...presence, forms: [...(presence.forms ?? []), form] };
     }
   }
 }
@@ -101,7 +109,7 @@ export const backend: Backend = {
     for (const [family, { program }] of used.entries())
       details[program] = /^-P FORWARD (\w+)/m.exec(listings[family] ?? "")?.[1] ?? ACCEPT;
     const rules = presences(joinFamilies(used.map(({ file }) => textOf(file))), joinFamilies(listings));
-    for (const { file } of used) addForms(rules, file);
+    for (const [family, { file }] of used.entries()) addForms(rules, file, family);
     const atBoot = details.flag === "yes" && details.unit === "enable";
     return {
       switches: { running: listings.some(isLoaded), atBoot, policy, details },
@@ -114,10 +122,10 @@ export const backend: Backend = {
 
   async setRule(system, now, rule, { saved, forms }) {
     const had = now.rules[nameOf(rule)];
-    if (saved && forms) for (const form of forms) await putBack(JSON.parse(form) as Form);
+    if (!saved && had?.saved) await ufw(system, "delete", ...wordsOf(rule));
+    if (forms) for (const form of forms) await putBack(JSON.parse(form) as Form);
     else if (saved && !had?.saved)
       await ufw(system, ...(rule.action === "deny" ? ["prepend"] : []), ...wordsOf(rule));
-    else if (!saved && had?.saved) await ufw(system, "delete", ...wordsOf(rule));
     if (now.switches.running && (forms || had?.saved !== had?.live)) await ufw(system, "reload");
   },
 

@@ -13,6 +13,8 @@ export interface Mount {
   device: string;
   type: string;
   options: string[];
+  /** Only a folder of the device is mounted, from a place that cannot be seen from here. */
+  isPart?: boolean;
 }
 
 const MOUNT = declareKeys<Mount | undefined>("mount");
@@ -40,7 +42,9 @@ function readMount(directory: string): Mount | undefined {
       ({ number, root, point }) =>
         number === row.number && point !== directory && !relative(root, row.root).startsWith(".."),
     );
-  if (origin && row.type !== "btrfs" && (row.root !== origin.root || !row.source.startsWith("/dev/"))) {
+  const isPart = row.root !== "/" && !row.own.includes(`subvol=${row.root}`);
+  // A disk or a server's export can be mounted twice, and a tmpfs only be bound.
+  if (origin && (isPart || !row.source.includes("/"))) {
     const device = join(origin.point, relative(origin.root, row.root));
     return { device, type: "none", options: ["bind", ...row.flags] };
   }
@@ -49,7 +53,7 @@ function readMount(directory: string): Mount | undefined {
   );
   // A file system that an error has made read-only says so only in its own options.
   const options = [...row.flags, ...row.own.filter((option) => option !== "rw")];
-  return { device: image?.replace(/\n$/, "") ?? row.source, type: row.type, options };
+  return { device: image?.replace(/\n$/, "") ?? row.source, type: row.type, options, isPart };
 }
 
 /** What is mounted on a directory, given by its real path. Of several, the one that can be seen. */

@@ -135,7 +135,10 @@ export async function makeUnmounted(system: System, written: string): Promise<vo
         ? { ...live, type: old.type, options: [...old.options, ...everyFlag(live.options)] }
         : live;
     const data = { directory, before, after: null, losesFiles };
-    await unmount(system, directory, { mayChangeAnything: true, undo: { kind: "mount", data } });
+    await unmount(system, directory, {
+      mayChangeAnything: true,
+      undo: live.isPart ? undefined : { kind: "mount", data },
+    });
   }
   await setFstabEntry(system, isOwn);
 }

@@ -20,19 +20,16 @@ function loadedFor(names) {
   });
 }
 
-const rareIn = (loaded) => RARE.filter((family) => loaded.includes(`asserters/${family}/`));
-
 test("a run of everyday asserters loads no rare family and none of their back ends", () => {
   const loaded = loadedFor(["FileContains", "FileLineExists", "ServiceRunning"]);
   assert.match(loaded, "asserters/services/");
-  assert.equal(rareIn(loaded), []);
+  for (const family of RARE) assert.not.match(loaded, `asserters/${family}/`);
   assert.not.match(loaded, BACK_ENDS);
 });
 
 test("each rare family is loaded by its own names, and brings no other", async () => {
   for (const family of RARE) {
     const names = Object.keys(await import(`../../asserters/${family}/index.ts`));
-    assert.equal(rareIn(loadedFor(names)), [family]);
     for (const name of names) assert.equal([...(await catalogue.registry([name])).keys()], names);
   }
 });

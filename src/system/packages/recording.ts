@@ -1,6 +1,7 @@
 import type { Change } from "../changes.ts";
 import type { System } from "../system.ts";
 import type { Simulation } from "./manager.ts";
+import { usualPaths } from "./remains.ts";
 import { type Restorer, type State, type States, sameVersions, stateIn } from "./restorer.ts";
 
 export interface Step {
@@ -16,6 +17,8 @@ export interface Outcome {
   brought: string[];
   users: string[];
   groups: string[];
+  /** Paths that appeared, and that the new packages do not ship. */
+  made?: string[];
 }
 
 export interface PackageChange {
@@ -95,6 +98,7 @@ export async function makeReversibly(
     }));
   const steps = withMarks(stepsBetween(before, expectedStates(restorer, before, expected)));
   const [users, groups] = [namesIn(system, "/etc/passwd"), namesIn(system, "/etc/group")];
+  const oldPaths = usualPaths();
 
   const outcome = async (): Promise<Outcome | undefined> => {
     const afterwards = system.withoutTimeout();
@@ -104,9 +108,12 @@ export async function makeReversibly(
     const pathsOf = async (names: string[]): Promise<string[]> =>
       names.length > 0 ? (await reader.contents(names)).paths : [];
     const added = done.filter(({ was }) => !was).map(({ name }) => name);
+    const shipped = await pathsOf(added);
+    const known = new Set([...oldPaths, ...shipped]);
     return {
       steps: done,
-      brought: subjectsIn(await pathsOf(added)),
+      brought: subjectsIn(shipped),
+      made: usualPaths().filter((path) => !known.has(path)),
       users: namesIn(afterwards, "/etc/passwd").filter((name) => !users.includes(name)),
       groups: namesIn(afterwards, "/etc/group").filter((name) => !groups.includes(name)),
     };

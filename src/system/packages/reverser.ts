@@ -55,7 +55,13 @@ function marksToSet(goal: States, now: (name: string) => States[string]): [Mark,
   ]).filter(([, marked]) => marked.length > 0);
 }
 
-async function restore(system: System, restorer: Restorer, steps: Step[], plan: Restoration): Promise<Lists> {
+async function restore(
+  system: System,
+  restorer: Restorer,
+  steps: Step[],
+  plan: Restoration,
+  made: string[],
+): Promise<Lists> {
   const { changes } = system;
   const { wanted, dependents } = plan;
   const goal = { ...goals(steps, plan), ...Object.fromEntries(dependents.map((name) => [name, null])) };
@@ -71,7 +77,7 @@ async function restore(system: System, restorer: Restorer, steps: Step[], plan: 
     const going = [...removed, ...dependents];
     if (going.length > 0) {
       const contents = await restorer.contents(going);
-      remains = await foreseeRemains(system, restorer, going, contents);
+      remains = await foreseeRemains(system, restorer, going, contents, made);
       await stopServices(system, contents.paths);
     }
     const values: Change["values"] = {};
@@ -110,7 +116,7 @@ async function attempt(
   if (plan.lacksVersions && canFetch) return undefined;
 
   plan.commit();
-  const lists = await restore(system, restorer, steps, plan);
+  const lists = await restore(system, restorer, steps, plan, after?.made ?? []);
   const isChanged = Object.values(lists).some((list) => list?.length);
   if (lists.removed?.length) {
     const { accounts } = system;

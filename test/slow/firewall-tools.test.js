@@ -47,6 +47,7 @@ test("firewalld", () =>
       saved: "firewall-offline-cmd --list-all; systemctl show -p ActiveState -p UnitFileState firewalld",
       dropRule: `firewall-cmd --remove-rich-rule='rule port port=80 protocol=tcp accept'`,
       stop: "systemctl disable --now firewalld",
+      isReady: "firewall-cmd --state",
     });
 
     await server.sh("firewall-offline-cmd --add-port=80/tcp");

@@ -1,15 +1,20 @@
 import * as assert from "uvu/assert";
 import { ALL_OPEN, enabled, noRule, rule } from "../lab/firewall.js";
 import { succeeded } from "./expect.js";
+import { until } from "./trowel.js";
 import { all, undo, undone } from "./undone.js";
 
 const DOCKER = "nft add table ip docker; nft add chain ip docker kept";
 
 /**
  * What every firewall must do, from off and back to off. `saved` prints its configuration, `dropRule` removes the
- * rule for port 80 from the kernel alone, and `stop` turns the firewall off behind Trowel's back.
+ * rule for port 80 from the kernel alone, and `stop` turns the firewall off behind Trowel's back. `isReady`
+ * succeeds once a firewall that loads its rules after its unit has started has done so.
  */
-export async function firewallLife({ server, client, open, reboot }, { saved, dropRule, stop }) {
+export async function firewallLife(
+  { server, client, open, reboot },
+  { saved, dropRule, stop, isReady = "true" },
+) {
   const script = [
     rule(80),
     rule("8000-8010", { from: "fd00::/64" }),
@@ -75,6 +80,7 @@ WantedBy=sysinit.target
   });
   await reboot();
   await server.try("systemctl is-system-running --wait");
+  await until("the rules are loaded", async () => (await server.try(isReady)).status === 0);
   assert.is(await open(), expected);
   await server.sh("nft list chain ip docker kept");
 

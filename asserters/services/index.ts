@@ -1,5 +1,6 @@
 export { ServiceDisabled } from "./service-disabled.ts";
 export { ServiceEnabled } from "./service-enabled.ts";
+export { ServiceMasked } from "./service-masked.ts";
 export { ServiceReloaded } from "./service-reloaded.ts";
 export { ServiceRestarted } from "./service-restarted.ts";
 export { ServiceRunning } from "./service-running.ts";

@@ -1,5 +1,6 @@
 import { Asserter } from "../../src/sdk/index.ts";
-import { serviceName } from "./service-name.ts";
+import { headingsFor, serviceArgs } from "./service-arguments.ts";
+import { WantedService } from "./wanted-service.ts";
 
 export class ServiceDisabled extends Asserter({
   summary: "A service does not start at boot.",
@@ -10,14 +11,21 @@ export class ServiceDisabled extends Asserter({
     "in cannot be disabled, which is an error. " +
     "If it no longer holds when the run ends, that is a warning.",
   assertsAbsence: true,
-  args: { service: serviceName() },
+  args: serviceArgs,
+  headings: headingsFor("disabled"),
   example: { service: "cups" },
 }) {
+  readonly #service = new WantedService(this.system, this.args, "disabled");
+
   async assert(): Promise<boolean> {
-    return this.system.services.holds(this.args.service, "disabled");
+    return this.#service.holds();
   }
 
-  async rectify(): Promise<void> {
-    await this.system.services.setEnabled(this.args.service, false);
+  rectify(): Promise<void> {
+    return this.#service.reach();
+  }
+
+  result(): unknown {
+    return this.#service.result;
   }
 }

@@ -1,5 +1,6 @@
 import { Asserter } from "../../src/sdk/index.ts";
-import { serviceName } from "./service-name.ts";
+import { headingsFor, serviceArgs } from "./service-arguments.ts";
+import { WantedService } from "./wanted-service.ts";
 
 export class ServiceEnabled extends Asserter({
   summary: "A service starts at boot.",
@@ -8,14 +9,21 @@ export class ServiceEnabled extends Asserter({
     "are. A unit with no such section counts as enabled if another one pulls it in, and is an error " +
     "otherwise. So is a masked unit. " +
     "If it no longer holds when the run ends, that is a warning.",
-  args: { service: serviceName() },
+  args: serviceArgs,
+  headings: headingsFor("enabled"),
   example: { service: "nginx" },
 }) {
+  readonly #service = new WantedService(this.system, this.args, "enabled");
+
   async assert(): Promise<boolean> {
-    return this.system.services.holds(this.args.service, "enabled");
+    return this.#service.holds();
   }
 
-  async rectify(): Promise<void> {
-    await this.system.services.setEnabled(this.args.service, true);
+  rectify(): Promise<void> {
+    return this.#service.reach();
+  }
+
+  result(): unknown {
+    return this.#service.result;
   }
 }

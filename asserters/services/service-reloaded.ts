@@ -1,5 +1,6 @@
 import { Asserter } from "../../src/sdk/index.ts";
-import { serviceName } from "./service-name.ts";
+import { headingsFor, serviceArgs } from "./service-arguments.ts";
+import { WantedService } from "./wanted-service.ts";
 
 export class ServiceReloaded extends Asserter({
   summary: "A service reads its configuration again.",
@@ -13,14 +14,21 @@ export class ServiceReloaded extends Asserter({
     "journal, so it misses what goes to PostgreSQL's `logging_collector`. For other daemons, check the " +
     "result with `UrlResponding` or a command.",
   kind: "action",
-  args: { service: serviceName() },
+  args: serviceArgs,
+  headings: headingsFor(),
   example: { service: "nginx" },
 }) {
+  readonly #service = new WantedService(this.system, this.args, "running");
+
   async assert(): Promise<boolean> {
     return false;
   }
 
-  async rectify(): Promise<void> {
-    await this.system.services.renew(this.args.service, "reload");
+  rectify(): Promise<void> {
+    return this.#service.renew("reload");
+  }
+
+  result(): unknown {
+    return this.#service.result;
   }
 }

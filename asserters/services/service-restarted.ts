@@ -1,5 +1,6 @@
 import { Asserter } from "../../src/sdk/index.ts";
-import { serviceName } from "./service-name.ts";
+import { headingsFor, serviceArgs } from "./service-arguments.ts";
+import { WantedService } from "./wanted-service.ts";
 
 export class ServiceRestarted extends Asserter({
   summary: "A service is restarted.",
@@ -10,14 +11,21 @@ export class ServiceRestarted extends Asserter({
     "If the service's socket has a new address, as `ssh.socket` has on Ubuntu after a change of `Port`, " +
     "the socket is opened again. Restarting a socket also restarts its service, if that is running.",
   kind: "action",
-  args: { service: serviceName() },
+  args: serviceArgs,
+  headings: headingsFor(),
   example: { service: "nginx" },
 }) {
+  readonly #service = new WantedService(this.system, this.args, "running");
+
   async assert(): Promise<boolean> {
     return false;
   }
 
-  async rectify(): Promise<void> {
-    await this.system.services.renew(this.args.service, "restart");
+  rectify(): Promise<void> {
+    return this.#service.renew("restart");
+  }
+
+  result(): unknown {
+    return this.#service.result;
   }
 }

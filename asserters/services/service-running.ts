@@ -1,5 +1,6 @@
 import { Asserter } from "../../src/sdk/index.ts";
-import { serviceName } from "./service-name.ts";
+import { enabledArg, headingsFor, serviceArgs } from "./service-arguments.ts";
+import { WantedService } from "./wanted-service.ts";
 
 export class ServiceRunning extends Asserter({
   summary: "A service is running.",
@@ -15,19 +16,31 @@ export class ServiceRunning extends Asserter({
     "`ServiceStopped` or `systemctl stop`. Follow it with `PortListening` or `UrlResponding` if the next " +
     "step needs it to answer.\n\n" +
     "An unknown or masked unit is an error. So is a one-shot unit without `RemainAfterExit=yes`, and a " +
-    "unit of `systemctl --user`.\n\n" +
+    "unit of `systemctl --user` without `user`.\n\n" +
+    "With `user`, Trowel must run as root or as that user. A user's units stop at logout unless the user lingers, " +
+    "so as root, a unit that is to be running or enabled also turns lingering on, as `loginctl enable-linger` does. " +
+    "That starts the user's other enabled units too, and undo turns it off again. As the user itself, Trowel only " +
+    "warns. Stopping, disabling and masking need no login and no lingering, and a user who does not exist has " +
+    "nothing running or enabled. On Debian, the host needs `libpam-systemd`.\n\n" +
     "On macOS, the label is looked for in the property lists of `LaunchDaemons` and, for a user other " +
     "than root, of `LaunchAgents`. A loaded job that is started on demand counts as running. With nobody " +
-    "logged in at the screen, an agent needs `LimitLoadToSessionType` set to `Background`. The launchd " +
+    "logged in at the screen, an agent needs `LimitLoadToSessionType` set to `Background`. For an agent, use `become` and not `user`. The launchd " +
     "back end has not run on a Mac.",
-  args: { service: serviceName() },
-  example: { service: "nginx" },
+  args: { ...serviceArgs, enabled: enabledArg },
+  headings: headingsFor("running"),
+  example: { service: "nginx", enabled: true },
 }) {
+  readonly #service = new WantedService(this.system, this.args, "running");
+
   async assert(): Promise<boolean> {
-    return this.system.services.holds(this.args.service, "running");
+    return this.#service.holds();
   }
 
-  async rectify(): Promise<void> {
-    await this.system.services.setRunning(this.args.service, true);
+  rectify(): Promise<void> {
+    return this.#service.reach();
+  }
+
+  result(): unknown {
+    return this.#service.result;
   }
 }

@@ -1,5 +1,6 @@
 import { Asserter } from "../../src/sdk/index.ts";
-import { serviceName } from "./service-name.ts";
+import { enabledArg, headingsFor, serviceArgs } from "./service-arguments.ts";
+import { WantedService } from "./wanted-service.ts";
 
 export class ServiceStopped extends Asserter({
   summary: "A service is not running.",
@@ -9,17 +10,24 @@ export class ServiceStopped extends Asserter({
     "`postgresql`. A timer is left as it is. Undo also starts the units that systemd stopped along with " +
     "it.\n\n" +
     "A service that does not exist counts as stopped, and one that systemd keeps restarting does not. A " +
-    "running unit of `systemctl --user` is an error. " +
+    "running unit of `systemctl --user` is an error without `user`. " +
     "If it no longer holds when the run ends, that is a warning.",
   assertsAbsence: true,
-  args: { service: serviceName() },
+  args: { ...serviceArgs, enabled: enabledArg },
+  headings: headingsFor("stopped"),
   example: { service: "cups" },
 }) {
+  readonly #service = new WantedService(this.system, this.args, "stopped");
+
   async assert(): Promise<boolean> {
-    return this.system.services.holds(this.args.service, "stopped");
+    return this.#service.holds();
   }
 
-  async rectify(): Promise<void> {
-    await this.system.services.setRunning(this.args.service, false);
+  rectify(): Promise<void> {
+    return this.#service.reach();
+  }
+
+  result(): unknown {
+    return this.#service.result;
   }
 }

@@ -24,7 +24,7 @@ export interface Recording {
 export function subjectOf(asserter: AsserterClass, args: Json): string | undefined {
   for (const [key, { parts }] of Object.entries(asserter.declaration?.args ?? {})) {
     if (parts.subject && isRecord(args) && typeof args[key] === "string")
-      return `${parts.subject}:${parts.canonical?.(args[key]) ?? args[key]}`;
+      return `${parts.subject}:${parts.canonical?.(args[key], args) ?? args[key]}`;
   }
   return undefined;
 }

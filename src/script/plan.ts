@@ -69,7 +69,8 @@ export function namedSubjects(plan: Scripts, asserters: Registry): Record<string
   const named: Record<string, string[]> = {};
   const sure = unconditional(plan);
   for (const [name, group] of Map.groupBy(everyAssertion(plan), ({ asserter }) => asserter)) {
-    for (const [key, { parts }] of Object.entries(asserters.get(name)?.declaration?.args ?? {})) {
+    const declaration = asserters.get(name)?.declaration;
+    for (const [key, { parts }] of Object.entries(declaration?.args ?? {})) {
       if (!parts.subject) continue;
       const add = (heading: string, assertions: Assertion[]): void => {
         const values = assertions.flatMap(({ args, forEach }) => {
@@ -78,7 +79,14 @@ export function namedSubjects(plan: Scripts, asserters: Registry): Record<string
         });
         named[heading] = [...new Set([...(named[heading] ?? []), ...values])];
       };
-      for (const heading of [parts.subject, name]) add(heading, group);
+      const usual = [parts.subject, name];
+      const headingsOf = ({ args }: Assertion): string[] =>
+        declaration?.headings?.((other) => member(args, other)?.value) ?? usual;
+      for (const heading of new Set(group.flatMap(headingsOf)))
+        add(
+          heading,
+          group.filter((assertion) => headingsOf(assertion).includes(heading)),
+        );
       add(
         `unconditional ${parts.subject}`,
         group.filter((assertion) => sure.has(assertion)),

@@ -81,6 +81,8 @@ export interface Declaration<S extends Shapes> {
   hasResultOnFailure?: true;
   /** With `via: "controller"`, the controller fetches its `url` for the host. */
   relaysDownloads?: true;
+  /** Where `System.named` lists its `subject`, if that depends on other arguments. They are as the script spells them. */
+  headings?(spelled: (argument: string) => unknown): string[];
   /** A rule across arguments. Gives what is wrong, continuing a sentence that starts with the asserter's name. */
   rule?(args: Parsed<S>): string | undefined;
 }

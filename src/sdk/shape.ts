@@ -61,7 +61,7 @@ export interface ShapeParts<T> {
   /** The kind of thing that it names on the host, such as "service". See `System.named`. */
   subject?: string;
   /** For a `subject` that has several spellings, gives the one that its reverser uses. */
-  canonical?(name: string): string;
+  canonical?(name: string, args: Record<string, unknown>): string;
 }
 
 /** What a value must look like. One declaration gives validation, its type, the reference and the JSON Schema. */

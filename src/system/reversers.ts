@@ -9,6 +9,7 @@ export const REVERSERS = {
   python: () => import("./python/reverser.ts"),
   packages: () => import("./packages/reverser.ts"),
   service: () => import("./services/reverser.ts"),
+  lingering: () => import("./services/lingering.ts"),
   firewall: () => import("./firewall/reverser.ts"),
   mount: () => import("./mounts/reverser.ts"),
   swap: () => import("./kernel/swap.ts"),

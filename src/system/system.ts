@@ -1,4 +1,5 @@
 import { Accounts } from "./accounts/accounts.ts";
+import type { User } from "./accounts/lookup.ts";
 import { Changes, type Recorder } from "./changes.ts";
 import { Differ, type Discretion } from "./differ.ts";
 import { BECOME_HINT, Unknowable } from "./errors.ts";
@@ -69,6 +70,8 @@ export class System {
   readonly files: Files;
   readonly accounts: Accounts = new Accounts(this);
   readonly services: Services = new Services(this);
+  /** Set in the view of the host that manages one user's systemd units. See `services/user-units.ts`. */
+  declare readonly unitOwner?: User;
   readonly packages: Packages = new Packages(this);
   /** What the plan spells out, so that one query can answer for all of a kind. */
   readonly named: Record<string, string[] | undefined>;

@@ -91,7 +91,7 @@ function hasUnit(name: string, { files, remember }: Asked): boolean {
   const fault = nameFault(name);
   if (fault) throw new Error(fault);
   const id = unitName(name);
-  if (isDefined(files, { Id: id, FragmentPath: "" })) return true;
+  if (isDefined({ files }, { Id: id, FragmentPath: "" })) return true;
   if (!hasSystemd()) return false;
   const command = ["systemctl", "show", "--property=LoadState,FragmentPath", "--", id];
   const shown = remember(`unit ${id}`, () => probe(command).stdout);

@@ -92,7 +92,7 @@ export class Launchd implements ServiceManager {
       missing: exists ? undefined : await this.#explainMissing(label),
       activity: activityOf(job.printed),
       enabled: exists && !(await this.#isDisabled(label, job)),
-      obstacles: { start: job.obstacle },
+      obstacles: { start: job.obstacle, mask: "launchd cannot mask a service. Use ServiceDisabled" },
       isOwn: job.domain !== "system",
     };
   }

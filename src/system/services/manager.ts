@@ -1,10 +1,11 @@
-import { declareKeys } from "../keys.ts";
+import { declareKeys, type Key } from "../keys.ts";
 import type { UndoEntry } from "../reversers.ts";
+import type { System } from "../system.ts";
 
-export type Verb = "start" | "stop" | "restart" | "reload" | "enable" | "disable";
+export type Verb = "start" | "stop" | "restart" | "reload" | "enable" | "disable" | "mask" | "unmask";
 
 /** What an assertion says of a service. */
-export type Goal = "running" | "stopped" | "enabled" | "disabled";
+export type Goal = "running" | "stopped" | "enabled" | "disabled" | "masked" | "unmasked";
 
 export interface Service {
   /** Its own name, also when it was found by an alias. */
@@ -14,6 +15,8 @@ export interface Service {
   /** `unsettled` is on its way up or down, or between two tries. */
   activity: "running" | "stopped" | "unsettled";
   enabled: boolean;
+  /** Nothing can start it, also after a reboot. */
+  masked?: boolean;
   /** Its files have changed since the manager read them. */
   stale?: boolean;
   /** It runs to its end when started, and never counts as running. */
@@ -44,9 +47,34 @@ export interface ServiceManager {
   refresh?(undo?: UndoEntry): Promise<void>;
 }
 
+interface ServiceKeys<T> {
+  (system: System, subject?: string): Key<T>;
+  /** The subjects that the run has notes about. */
+  noted(system: System): string[];
+}
+
+/** Keys that keep the system's services apart from each user's, which may have the same names. */
+export function declareServiceKeys<T>(kind: string): ServiceKeys<T> {
+  const keys = declareKeys<T>(kind);
+  const prefixOf = ({ unitOwner }: System): string => `${unitOwner?.name ?? ""}/`;
+  return Object.assign((system: System, subject = "") => keys(prefixOf(system) + subject), {
+    noted(system: System): string[] {
+      const prefix = prefixOf(system);
+      const own = system.notes.subjects(keys).filter((subject) => subject.startsWith(prefix));
+      return [...new Set(own)].map((subject) => subject.slice(prefix.length));
+    },
+  });
+}
+
+/** How undo names a service. A user's is like an instance, so that `userServices` can stand for them all. */
+export const qualifiedName = (name: string, user: unknown): string =>
+  user ? userServices(String(user)) + name : name;
+export const userServices = (user: string): string => `${user}/@`;
+
 /** What a preview predicts, by a service's own name. */
-export const ACTIVITY = declareKeys<Service["activity"]>("service activity");
-export const ENABLED = declareKeys<boolean>("service enabled");
+export const ACTIVITY = declareServiceKeys<Service["activity"]>("service activity");
+export const ENABLED = declareServiceKeys<boolean>("service enabled");
+export const MASKED = declareServiceKeys<boolean>("service masked");
 
 /** A step waits this long for a service that cannot say it is ready, which catches one that dies at once. */
 export const GLANCE_MS = 300;

@@ -1,9 +1,12 @@
 import type { Reverser } from "../reverser.ts";
-import type { Goal } from "./manager.ts";
+import { GOALS } from "./goals.ts";
+import { type Goal, qualifiedName } from "./manager.ts";
 
 export interface ServiceChange {
   service: string;
-  state: "running" | "enabled";
+  /** Whose own unit it is. */
+  user?: string;
+  state: "running" | "enabled" | "masked";
   /** The state before the change. The change gives the opposite, unless it only had unit files read. */
   was: boolean;
   /** The same state of the services that the change took along, as it was before. */
@@ -13,21 +16,35 @@ export interface ServiceChange {
 }
 
 export const reverser: Reverser<ServiceChange> = {
-  target: ({ service, state, was }) => ({
-    subject: `service:${service}`,
+  target: ({ service, user, state, was }) => ({
+    subject: `service:${qualifiedName(service, user)}`,
     wasActive: state === "running" ? was : undefined,
   }),
 
-  async reverse({ service, state, was, others = {}, reread = [] }, { services, checkAtEnd }) {
+  async reverse({ service, user, state, was, others = {}, reread = [] }, system) {
+    const goal = (holds: boolean): Goal => (holds ? state : GOALS[state].opposite);
+    const result = { action: GOALS[goal(was)].verb, service, ...(user && { user }) };
+    if (user && !(await system.accounts.findUser(user)))
+      return { status: "skipped", result, reason: `There is no user "${user}" any more`, incomplete: was };
+    const { services, checkAtEnd } = user
+      ? await (await import("./user-units.ts")).forUser(system, user)
+      : system;
+
     for (const name of reread) checkAtEnd(`files of service ${name}`, (atEnd) => atEnd.services.reread(name));
-    if (reread.includes(service)) return { status: "rectified", result: { action: "reread", service } };
-    const action = state === "running" ? (was ? "start" : "stop") : was ? "enable" : "disable";
-    const goal = (holds: boolean): Goal => (holds ? state : state === "running" ? "stopped" : "disabled");
+    if (reread.includes(service)) return { status: "rectified", result: { ...result, action: "reread" } };
     // What must go comes before what must come back, as the two may conflict.
     const rest = Object.entries(others).sort(([, first], [, second]) => Number(first) - Number(second));
-    let isChanged = false;
-    for (const [name, before] of [[service, was] as const, ...rest])
-      if (await services.restore(name, goal(before))) isChanged = true;
-    return { status: isChanged ? "rectified" : "asserted", result: { action, service } };
+    const changes = [[service, was] as const, ...rest];
+    const restore = async (from: typeof services): Promise<boolean> => {
+      let isChanged = false;
+      for (const [name, before] of changes) if (await from.restore(name, goal(before))) isChanged = true;
+      return isChanged;
+    };
+    // A service that the run masked and then stopped can start only once its mask is gone.
+    if (goal(was) === "running" && (await services.find(service)).masked) {
+      checkAtEnd(`start of service ${service}`, async (atEnd) => void (await restore(atEnd.services)));
+      return { status: "rectified", result };
+    }
+    return { status: (await restore(services)) ? "rectified" : "asserted", result };
   },
 };

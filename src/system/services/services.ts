@@ -8,6 +8,7 @@ import {
   ACTIVITY,
   ENABLED,
   type Goal,
+  MASKED,
   type Service,
   type ServiceManager,
   type SideEffect,
@@ -17,12 +18,17 @@ import {
 /** In a preview, names the last packages that would be installed. They or earlier ones may bring services. */
 export const PACKAGES_TO_COME = declareKey<string>("packages to come");
 
-const isAboutBoot = (goal: Goal): boolean => goal === "enabled" || goal === "disabled";
+/** Whether it is running, enabled or masked, whichever of them a goal is about. */
+function stateOf(service: Service, goal: Goal): boolean {
+  const { state } = GOALS[goal];
+  return state === "running" ? service.activity === "running" : service[state] === true;
+}
 
 function meets(service: Service, goal: Goal): boolean {
   // A service that is missing and yet in the way is another manager's.
   if (service.missing && service.obstacles[GOALS[goal].verb]) return false;
-  return isAboutBoot(goal) ? service.enabled === (goal === "enabled") : service.activity === goal;
+  const { state } = GOALS[goal];
+  return state === "running" ? service.activity === goal : stateOf(service, goal) === (goal === state);
 }
 
 /** The host's services. A setter does nothing when its state holds already. */
@@ -54,8 +60,8 @@ export class Services {
     }
     return {
       ...service,
-      activity: changes.predicted(ACTIVITY(service.name)) ?? service.activity,
-      enabled: changes.predicted(ENABLED(service.name)) ?? service.enabled,
+      activity: changes.predicted(ACTIVITY(this.#system, service.name)) ?? service.activity,
+      enabled: !service.masked && (changes.predicted(ENABLED(this.#system, service.name)) ?? service.enabled),
     };
   }
 
@@ -71,7 +77,7 @@ export class Services {
 
   /** For an assertion. A goal that holds is remembered for the rest of the run. */
   async holds(name: string, goal: Goal): Promise<boolean> {
-    if (goal === "running" && (await this.find(name)).stale) return false;
+    if ((goal === "running" || goal === "masked") && (await this.find(name)).stale) return false;
     const isMet = await this.#isMet(name, goal);
     if (isMet) await this.#note(name, goal);
     return isMet;
@@ -79,7 +85,8 @@ export class Services {
 
   async setRunning(name: string, running: boolean): Promise<void> {
     const { name: own, activity } = await this.find(name);
-    const data = { service: own, state: "running" as const, was: true, reread: [own] };
+    const user = this.#system.unitOwner?.name;
+    const data = { service: own, user, state: "running" as const, was: true, reread: [own] };
     const isKept = running && activity === "running";
     const service = await this.refresh(name, running, isKept ? { kind: "service", data } : undefined);
     if (running && service.oneShot && service.activity !== "running") {
@@ -93,6 +100,10 @@ export class Services {
 
   async setEnabled(name: string, enabled: boolean): Promise<void> {
     await this.#reach((await this.refresh(name, enabled)).name, enabled ? "enabled" : "disabled");
+  }
+
+  async mask(name: string): Promise<void> {
+    await this.#reach((await this.refresh(name)).name, "masked");
   }
 
   /** For undo: changes this service alone, and not its sockets or instances. Gives whether it had to. */
@@ -116,7 +127,7 @@ export class Services {
     if (service.oneShot) return this.#perform("start", service, {});
     rememberGoal(this.#system, service.name, "running");
     if ((await this.#serving(service.name)).length > 0) {
-      const predicts = [keyed(ACTIVITY(service.name), "running")];
+      const predicts = [keyed(ACTIVITY(this.#system, service.name), "running")];
       const order = service.activity !== "running" && service.obstacles.reload ? "restart" : verb;
       await this.#perform(order, service, { predicts, undo: "nothing to undo" });
     } else await this.#change(service, "running");
@@ -127,9 +138,10 @@ export class Services {
    * is needed and missing, which a generator may make from files that Trowel knows nothing of.
    */
   async refresh(name: string, isNeeded = false, undo?: UndoEntry): Promise<Service> {
-    const { previewing, user } = this.#system;
+    const { previewing, user, unitOwner } = this.#system;
+    const mayRefresh = (user.uid === 0 || unitOwner !== undefined) && !previewing;
     const service = await this.find(name);
-    if (!service.stale && !(isNeeded && service.missing && user.uid === 0 && !previewing)) return service;
+    if (!service.stale && !(isNeeded && service.missing && mayRefresh)) return service;
     await (await this.#manager()).refresh?.(undo);
     return this.find(name);
   }
@@ -164,6 +176,12 @@ export class Services {
     system.checkAtEnd(`${goal} service ${own}`, async (atEnd) => {
       if (scriptWants(atEnd, own, goal) && !(await atEnd.services.#isMet(own, goal)))
         atEnd.warn(`${own} was asserted to be ${goal}, and no longer is at the end of the run`);
+      else if (
+        goal === "masked" &&
+        scriptWants(atEnd, own, goal) &&
+        (await atEnd.services.find(own)).activity === "running"
+      )
+        atEnd.warn(`${own} is masked, but still running. Assert ServiceStopped to stop it`);
     });
   }
 
@@ -174,7 +192,7 @@ export class Services {
       const service = await this.find(member.name);
       if (meets(service, goal)) continue;
       const effects = await this.#change(service, goal);
-      for (const { name: other, was, becomes } of isAboutBoot(goal) ? effects : [])
+      for (const { name: other, was, becomes } of GOALS[goal].state === "enabled" ? effects : [])
         if (was !== becomes && scriptWants(this.#system, other, opposite))
           await this.restore(other, opposite);
     }
@@ -182,22 +200,22 @@ export class Services {
   }
 
   async #change(service: Service, goal: Goal): Promise<SideEffect[]> {
-    const { verb } = GOALS[goal];
-    const state = isAboutBoot(goal) ? "enabled" : "running";
+    const { verb, state } = GOALS[goal];
     const becomes = goal === state;
-    const was = state === "enabled" ? service.enabled : service.activity === "running";
+    const was = stateOf(service, goal);
     const effects = service.missing
       ? []
       : ((await (await this.#manager()).sideEffects?.(verb, service.name)) ?? []);
     const predict = (one: { name: string; becomes: boolean }): Keyed =>
-      state === "enabled"
-        ? keyed(ENABLED(one.name), one.becomes)
-        : keyed(ACTIVITY(one.name), one.becomes ? "running" : "stopped");
+      state !== "running"
+        ? keyed((state === "masked" ? MASKED : ENABLED)(this.#system, one.name), one.becomes)
+        : keyed(ACTIVITY(this.#system, one.name), one.becomes ? "running" : "stopped");
     const others = Object.fromEntries(effects.map((effect) => [effect.name, effect.was]));
     const reread = goal === "running" ? await this.#serving(service.name) : [];
-    const data = { service: service.name, state, was, others, reread } as const;
+    const user = this.#system.unitOwner?.name;
+    const data = { service: service.name, user, state, was, others, reread } as const;
     const change: Omit<Change, "action"> = {
-      values: state === "enabled" ? { enabled: [was, becomes] } : { state: [service.activity, goal] },
+      values: state === "running" ? { state: [service.activity, goal] } : { [state]: [was, becomes] },
       predicts: [{ name: service.name, becomes }, ...effects].map(predict),
       fullyPredicted: goal !== "running",
       undo: was === becomes ? "nothing to undo" : { kind: "service", data },
@@ -212,9 +230,12 @@ export class Services {
     change: Omit<Change, "action">,
     effects: SideEffect[] = [],
   ): Promise<void> {
-    const obstacle = service.obstacles[verb] ?? (verb === "stop" ? undefined : service.missing);
+    // A mask may come before the package, to keep that from starting the service.
+    const needsUnit = !["stop", "mask", "unmask"].includes(verb);
+    const obstacle = service.obstacles[verb] ?? (needsUnit ? service.missing : undefined);
     if (obstacle) throw new Error(obstacle);
-    const action = `${verb} ${service.name}`;
+    const { unitOwner } = this.#system;
+    const action = `${verb} ${service.name}${unitOwner ? ` for ${unitOwner.name}` : ""}`;
     if (!service.isOwn) this.#system.needRoot(action);
     const manager = await this.#manager();
     await this.#system.changes.make({ action, ...change }, () =>

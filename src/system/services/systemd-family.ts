@@ -55,6 +55,7 @@ export class Family {
 
   /** All that must reach a goal for a client to see the unit reach it. A socket comes before its service. */
   async members(unit: Unit, goal: Goal): Promise<Unit[]> {
+    if (GOALS[goal].state === "masked") return [unit];
     if (goal === "running") return [unit, ...(await this.neededParts(unit))];
     const also = unit.UnitFileState === "indirect" && goal !== "stopped" ? await this.also(unit) : [];
     if (goal === "enabled") {
@@ -66,7 +67,7 @@ export class Family {
   }
 
   async also(unit: Unit): Promise<Unit[]> {
-    return (await this.#look(alsoUnits(this.#system.files, unit))).filter(isLoaded);
+    return (await this.#look(alsoUnits(this.#system, unit))).filter(isLoaded);
   }
 
   /** The units that are up, and that systemd stops or restarts along with these. */

@@ -32,8 +32,18 @@ async function journal({ processes }: System, since: number, ...options: string[
   return (await processes.run(command, { accept: "any" })).stdout.trim();
 }
 
+/** Matches what the manager has logged about a unit. */
+const fromManager = ({ unitOwner }: System, id: string): string[] =>
+  unitOwner ? [`_UID=${unitOwner.uid}`, `USER_UNIT=${id}`] : ["_PID=1", `UNIT=${id}`];
+
+/** `--user-unit` would look only at the units of the user who asks. */
+function aboutUnit(system: System, id: string): string[] {
+  if (!system.unitOwner) return [`--unit=${id}`];
+  return [`_UID=${system.unitOwner.uid}`, `_SYSTEMD_USER_UNIT=${id}`, "+", ...fromManager(system, id)];
+}
+
 const unitLog = (system: System, id: string, since: number, lines: number): Promise<string> =>
-  journal(system, since, "--output=cat", `--unit=${id}`, `--lines=${lines}`);
+  journal(system, since, "--output=cat", `--lines=${lines}`, ...aboutUnit(system, id));
 
 export async function errorWithLog(
   system: System,
@@ -51,7 +61,7 @@ export async function errorWithLog(
 
 /** Whether the last thing that systemd was told to do with a unit that is down was to stop it. */
 export async function wasToldToStop(system: System, unit: Unit, since: number): Promise<boolean> {
-  const entries = await journal(system, since, "--output=export", "_PID=1", `UNIT=${unit.Id}`);
+  const entries = await journal(system, since, "--output=export", ...fromManager(system, unit.Id));
   if (entries) return entries.match(/^JOB_TYPE=.*/gm)?.at(-1) === "JOB_TYPE=stop";
   // With no journal to read, go by which came first: the unit's turn to stopping, or its program's end.
   const [turned, ended] = [unit.ActiveExitTimestampMonotonic, unit.ExecMainExitTimestampMonotonic];

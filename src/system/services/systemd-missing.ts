@@ -33,7 +33,17 @@ export async function ownerOfAlias({ changes }: System, id: string): Promise<str
 }
 
 /** Why nothing can be done with a unit that the system's manager lacks. It may be one of `systemctl --user`. */
-export function explainMissing({ user, login }: System, id: string): Pick<Service, "missing" | "obstacles"> {
+export function explainMissing(
+  { user, login, unitOwner }: System,
+  id: string,
+): Pick<Service, "missing" | "obstacles"> {
+  if (unitOwner) {
+    const { name, homeDir } = unitOwner;
+    return {
+      missing: `${name} has no unit ${id}. Write its file in ${homeDir}/.config/systemd/user first`,
+      obstacles: {},
+    };
+  }
   const folders = [user, login].map(({ homeDir }) => `${homeDir}/.config/systemd/user`);
   const runner = entriesOf("/run/user").find(({ name }) =>
     exists(`/run/user/${name}/systemd/units/invocation:${id}`),
@@ -44,7 +54,10 @@ export function explainMissing({ user, login }: System, id: string): Pick<Servic
   if (!runner && !isEnabled && !folders.some((folder) => exists(`${folder}/${id}`)))
     return { missing: `There is no unit ${id}. Install its package or write its file first`, obstacles: {} };
   const missing =
-    `${id} is a user's own unit${runner ? `, running for uid ${runner.name}` : ""}. Trowel manages only the ` +
-    `system's units: run "systemctl --user" in a command, as that user`;
-  return { missing, obstacles: { ...(runner && { stop: missing }), ...(isEnabled && { disable: missing }) } };
+    `${id} is a user's own unit${runner ? `, running for uid ${runner.name}` : ""}. For a unit of ` +
+    `"systemctl --user", add the argument "user"`;
+  return {
+    missing,
+    obstacles: { mask: missing, ...(runner && { stop: missing }), ...(isEnabled && { disable: missing }) },
+  };
 }

@@ -1,6 +1,7 @@
-import { declareKey } from "../keys.ts";
 import type { Processes } from "../processes.ts";
 import type { System } from "../system.ts";
+import { headingOf } from "./goals.ts";
+import { declareServiceKeys } from "./manager.ts";
 
 interface Answers {
   known: Map<string, Unit>;
@@ -8,7 +9,7 @@ interface Answers {
   asking?: Promise<void>;
 }
 
-const UNITS = declareKey<Answers>("systemd units");
+const UNITS = declareServiceKeys<Answers>("systemd units");
 
 const PROPERTIES = [
   "Id",
@@ -123,8 +124,9 @@ function relativesPatterns(id: string): string[] {
   return kind === "service" ? [`${stem}@*.service`, `${stem}.so*`, `${stem}.[tp]*`] : [`${stem}.se*`];
 }
 
-function answers({ changes, files, platform }: System): Promise<Answers> {
-  return changes.look(UNITS, async () => {
+function answers(system: System): Promise<Answers> {
+  const { changes, files, platform } = system;
+  return changes.look(UNITS(system), async () => {
     if (platform === "linux" && files.resolve("/run/systemd/system").entry) return { known: new Map() };
     throw new Error("Services need systemd or launchd, and neither is running on this host");
   });
@@ -134,14 +136,22 @@ function answers({ changes, files, platform }: System): Promise<Answers> {
 export const loadedUnit = async (system: System, id: string): Promise<Unit | undefined> =>
   (await answers(system)).known.get(id);
 
+/** A user's manager runs only while that user is logged in or lingers. */
+export const isManagerDown = ({ files, unitOwner }: Pick<System, "files" | "unitOwner">): boolean =>
+  unitOwner !== undefined &&
+  !files.resolve(`/run/systemd/units/invocation:user@${unitOwner.uid}.service`, false).entry;
+
 /** Keeps its answers until something changes. The first question also covers all that the run is likely to ask. */
 export async function knownUnits(system: System, wanted: string[]): Promise<Unit[]> {
   const { named, processes } = system;
   const kept = await answers(system);
   const { known } = kept;
+  if (isManagerDown(system)) return (await import("./user-units.ts")).dormantUnits(system, wanted);
   while (kept.asking) await kept.asking;
   if (wanted.some((id) => !known.has(id))) {
-    const others = (named.service ?? []).filter((name) => !nameFault(name)).map(unitName);
+    const others = (named[headingOf(system.unitOwner?.name)] ?? [])
+      .filter((name) => !nameFault(name))
+      .map(unitName);
     const ids = [...new Set([...wanted, ...others])].filter((id) => !known.has(id));
     kept.asking = showUnits(processes, ids, ids.flatMap(relativesPatterns))
       .then((units) => {

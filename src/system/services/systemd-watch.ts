@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { declareKey, declareKeys } from "../keys.ts";
 import type { System } from "../system.ts";
-import { WATCH_MS } from "./manager.ts";
+import { declareServiceKeys, WATCH_MS } from "./manager.ts";
 import type { LogMark } from "./systemd-logs.ts";
 import {
   idOf,
   isActive,
+  isManagerDown,
   isService,
   isSocket,
   knownUnits,
@@ -32,8 +32,8 @@ export interface Watch {
   takenDownBy?: string;
 }
 
-const WATCH = declareKeys<Watch | undefined>("systemd watch");
-const LAST_LOOK = declareKey<Unit[]>("systemd last look");
+const WATCH = declareServiceKeys<Watch | undefined>("systemd watch");
+const LAST_LOOK = declareServiceKeys<Unit[]>("systemd last look");
 
 export const sinceBoot = (): number => Number(process.hrtime.bigint() / 1_000_000n);
 
@@ -48,24 +48,26 @@ export const timeToAge = (unit: Unit, age: number): number =>
 export const stayedUp = (before: Unit, after: Unit): boolean =>
   isActive(after) && after.ActiveEnterTimestampMonotonic === before.ActiveEnterTimestampMonotonic;
 
-export const isWatched = ({ notes }: System, id: string): boolean => notes.get(WATCH(id)) !== undefined;
+export const isWatched = (system: System, id: string): boolean =>
+  system.notes.get(WATCH(system, id)) !== undefined;
 
 export function watch(system: System, unit: Unit, details: Partial<Watch> = {}): void {
   if (system.previewing) return;
   const { Id: id, ActiveEnterTimestampMonotonic: entered } = unit;
   const restarts = Number(unit.NRestarts);
-  system.notes.set(WATCH(id), { since: Date.now(), until: 0, entered, restarts, ...details });
+  system.notes.set(WATCH(system, id), { since: Date.now(), until: 0, entered, restarts, ...details });
   system.checkAtEnd(`service ${id}`, (atEnd) => lookAgain(atEnd, id));
 }
 
 /** The check may be another user's, so it is cancelled through the notes. */
 export function unwatch(system: System, id: string): void {
-  if (isWatched(system, id)) system.notes.set(WATCH(id), undefined);
+  if (isWatched(system, id)) system.notes.set(WATCH(system, id), undefined);
 }
 
-export function noteTakenDown({ notes }: System, id: string, takenDownBy: string): void {
-  const watched = notes.get(WATCH(id));
-  if (watched) notes.set(WATCH(id), { ...watched, until: 0, takenDownBy });
+export function noteTakenDown(system: System, id: string, takenDownBy: string): void {
+  const { notes } = system;
+  const watched = notes.get(WATCH(system, id));
+  if (watched) notes.set(WATCH(system, id), { ...watched, until: 0, takenDownBy });
 }
 
 /** systemctl waits for the job that it asked for, and not for those that it set off in other units. */
@@ -89,9 +91,9 @@ export function fate(unit: Unit): string {
 /** One wait and one question serve all watched units. A run that changed nothing has the answer already. */
 async function lastLook(system: System, id: string): Promise<Unit> {
   const { changes, notes, processes, signal } = system;
-  const units = await changes.look(LAST_LOOK, async () => {
-    const ids = [...new Set(notes.subjects(WATCH))].filter((other) => isWatched(system, other));
-    const watches = ids.flatMap((other) => notes.get(WATCH(other)) ?? []);
+  const units = await changes.look(LAST_LOOK(system), async () => {
+    const ids = WATCH.noted(system).filter((other) => isWatched(system, other));
+    const watches = ids.flatMap((other) => notes.get(WATCH(system, other)) ?? []);
     if (!watches.some(({ verb }) => verb)) return knownUnits(system, ids);
     const wait = Math.max(...watches.map(({ until }) => until)) - sinceBoot();
     if (wait > 0) await sleep(wait, undefined, { signal });
@@ -102,8 +104,10 @@ async function lastLook(system: System, id: string): Promise<Unit> {
 }
 
 async function lookAgain(system: System, id: string): Promise<void> {
-  const watched = system.notes.get(WATCH(id));
+  const watched = system.notes.get(WATCH(system, id));
   if (!watched) return;
+  if (isManagerDown(system))
+    throw new Error(`${id} did not stay running: the manager of ${system.unitOwner?.name} has stopped`);
   const unit = await lastLook(system, id);
   if (!isActive(unit)) return judgeDown(system, unit, watched);
   if (unit.ActiveEnterTimestampMonotonic !== watched.entered) return judgeNewStart(system, unit, watched);

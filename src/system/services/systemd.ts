@@ -1,23 +1,35 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { declareKey, declareKeys, keyed } from "../keys.ts";
+import { keyed } from "../keys.ts";
 import type { UndoEntry } from "../reversers.ts";
 import type { System } from "../system.ts";
 import { scriptWants } from "./goals.ts";
 import {
   ACTIVITY,
+  declareServiceKeys,
   type Goal,
+  MASKED,
   type Service,
   type ServiceManager,
   type SideEffect,
   type Verb,
 } from "./manager.ts";
 import { Family, partIds } from "./systemd-family.ts";
-import { definesUnit, hasUnreadFiles, isDefined, linkedFile, linkedUnits } from "./systemd-files.ts";
+import {
+  aliasedUnit,
+  definesUnit,
+  hasUnreadFiles,
+  isDefined,
+  isMasked,
+  linkedFile,
+  linkedUnits,
+} from "./systemd-files.ts";
 import { explainMissing, ownerOfAlias } from "./systemd-missing.ts";
+import { cannotBeSwitched, generalObstacles, obstaclesOf } from "./systemd-obstacles.ts";
 import { isDeaf } from "./systemd-sockets.ts";
 import {
   isActive,
   isDown,
+  isManagerDown,
   isOneShot,
   isService,
   isSocket,
@@ -41,11 +53,11 @@ import {
   watch,
 } from "./systemd-watch.ts";
 
-const REFRESHED = declareKey<true>("systemd refreshed");
-const LINKED = declareKey<Set<string>>("systemd links");
-const SEEN_ACTIVITY = declareKeys<Service["activity"]>("systemd activity");
-const IS_ENABLED = declareKeys<boolean>("systemd enabled");
-const WARNED = declareKeys<true>("systemd warned");
+const REFRESHED = declareServiceKeys<true>("systemd refreshed");
+const LINKED = declareServiceKeys<Set<string>>("systemd links");
+const SEEN_ACTIVITY = declareServiceKeys<Service["activity"]>("systemd activity");
+const IS_ENABLED = declareServiceKeys<boolean>("systemd enabled");
+const WARNED = declareServiceKeys<true>("systemd warned");
 
 /** How long a service that something else has just started must be up to count as running. */
 const SETTLE_MS = 1000;
@@ -62,43 +74,51 @@ export class Systemd implements ServiceManager {
   async find(name: string): Promise<Service> {
     const fault = nameFault(name);
     if (fault) throw new Error(fault);
-    const { changes, files } = this.#system;
+    const system = this.#system;
+    const { changes } = system;
     const unit = await this.#unit(name);
     const { Id: id } = unit;
-    const refreshed = changes.predicted(REFRESHED);
+    const refreshed = changes.predicted(REFRESHED(system));
     const isStale = (one: Unit): boolean =>
-      changes.changedPaths(REFRESHED).some((path) => definesUnit(path, one.Id)) ||
-      (!refreshed && (one.NeedDaemonReload === "yes" || hasUnreadFiles(files, one)));
+      changes.changedPaths(REFRESHED(system)).some((path) => definesUnit(system, path, one.Id)) ||
+      (!refreshed && (one.NeedDaemonReload === "yes" || hasUnreadFiles(system, one)));
     // A timer does what its service says, and a stand-in what its parts say.
     const served = await knownUnits(this.#system, [...listed(unit, "Triggers"), ...partIds(unit)]);
+    const foreseenMask = changes.predicted(MASKED(system, shortName(id)));
     const service: Service = {
       name: shortName(id),
       activity: await this.#activity(unit),
       enabled: await this.#isEnabled(unit),
-      stale: [unit, ...served].some(isStale),
+      masked: foreseenMask ?? isMasked(system, id),
+      stale: !isManagerDown(system) && [unit, ...served].some(isStale),
       obstacles: {},
     };
+    const obstacles = generalObstacles(system, id, service.masked);
+    if (service.masked) return { ...service, obstacles };
     // What systemd says of a file that a preview would replace no longer counts.
     const isOutdated =
-      changes.changedPaths().some((path) => definesUnit(path, id)) ||
+      changes.changedPaths().some((path) => definesUnit(system, path, id)) ||
       (refreshed && unit.LoadState === "not-found");
-    if (isOutdated ? !isDefined(files, unit) : unit.LoadState === "not-found")
-      return { ...service, ...explainMissing(this.#system, id) };
-    return isOutdated ? service : { ...service, oneShot: isOneShot(unit), obstacles: obstacles(unit) };
+    if (isOutdated ? !isDefined(system, unit) : unit.LoadState === "not-found")
+      return { ...service, ...explainMissing(system, id) };
+    if (isOutdated || foreseenMask === false) return { ...service, obstacles };
+    return { ...service, oneShot: isOneShot(unit), obstacles: { ...obstacles, ...obstaclesOf(unit) } };
   }
 
   async #unit(name: string): Promise<Unit> {
     const system = this.#system;
     const [unit] = (await knownUnits(system, [unitName(name)])) as [Unit];
-    if (unit.LoadState !== "not-found" || !isService(unit.Id) || isDefined(system.files, unit)) return unit;
-    const owner = await ownerOfAlias(system, unit.Id);
+    const aliased = unit.UnitFileState === "masked" && aliasedUnit(system, unit.Id);
+    if (aliased) return (await knownUnits(system, [aliased]))[0] as Unit;
+    if (unit.LoadState !== "not-found" || !isService(unit.Id) || isDefined(system, unit)) return unit;
+    const owner = !system.unitOwner && (await ownerOfAlias(system, unit.Id));
     return (owner && (await knownUnits(system, [owner]))[0]) || unit;
   }
 
   /** A service that came up a moment ago may be about to die, or be in a Restart= loop. */
   #activity(unit: Unit): Promise<Service["activity"]> {
     const { changes, processes, signal } = this.#system;
-    return changes.look(SEEN_ACTIVITY(unit.Id), async () => {
+    return changes.look(SEEN_ACTIVITY(this.#system, unit.Id), async () => {
       if (!isActive(unit)) return isDown(unit) ? "stopped" : "unsettled";
       if (isDeaf(unit)) return "unsettled";
       const wait = startsBlind(unit) && !isWatched(this.#system, unit.Id) ? timeToAge(unit, SETTLE_MS) : 0;
@@ -110,14 +130,14 @@ export class Systemd implements ServiceManager {
 
   /** systemd remembers the state, and does not notice links made or removed by hand. */
   async #isEnabled(unit: Unit): Promise<boolean> {
-    const { changes, files, processes } = this.#system;
+    const { changes, processes } = this.#system;
     if (cannotBeSwitched(unit) || unit.UnitFileState === "generated")
       return Boolean(unit.WantedBy || unit.RequiredBy);
     if (unit.LoadState === "not-found" || unit.LoadState === "masked") return false;
     const enabled = unit.UnitFileState === "enabled";
-    const linked = await changes.look(LINKED, async () => linkedUnits(files));
+    const linked = await changes.look(LINKED(this.#system), async () => linkedUnits(this.#system));
     if (enabled === linked.has(unit.Id)) return enabled;
-    return changes.look(IS_ENABLED(unit.Id), async () => {
+    return changes.look(IS_ENABLED(this.#system, unit.Id), async () => {
       const { stdout } = await processes.run(["systemctl", "is-enabled", "--", unit.Id], { accept: "any" });
       return stdout.trim() === "enabled";
     });
@@ -128,6 +148,7 @@ export class Systemd implements ServiceManager {
   }
 
   async sideEffects(verb: Verb, name: string): Promise<SideEffect[]> {
+    if (verb === "mask" || verb === "unmask") return [];
     const family = this.#family;
     const unit = await this.#unit(name);
     const effect = ({ Id }: Unit, was: boolean, becomes: boolean): SideEffect => ({
@@ -144,7 +165,7 @@ export class Systemd implements ServiceManager {
       return effects;
     }
     const isUp = (one: Unit): boolean => {
-      const predicted = this.#system.changes.predicted(ACTIVITY(shortName(one.Id)));
+      const predicted = this.#system.changes.predicted(ACTIVITY(this.#system, shortName(one.Id)));
       return predicted ? predicted === "running" : isActive(one);
     };
     if (verb === "stop")
@@ -166,7 +187,7 @@ export class Systemd implements ServiceManager {
     const system = this.#system;
     const unit = await this.#unit(name);
     if (goal === "disabled") return this.#warnOfStarters(unit);
-    if (goal === "enabled") return;
+    if (goal !== "running" && goal !== "stopped") return;
     for (const member of await this.#family.members(unit, goal)) {
       if (goal === "stopped") unwatch(system, member.Id);
       else if (!isWatched(system, member.Id)) watch(system, member);
@@ -176,7 +197,7 @@ export class Systemd implements ServiceManager {
   /** These are jobs in their own right, so they are not disabled unasked as a socket is. */
   async #warnOfStarters(unit: Unit): Promise<void> {
     const system = this.#system;
-    if (system.notes.has(WARNED(unit.Id))) return;
+    if (system.notes.has(WARNED(system, unit.Id))) return;
     const ids = listed(unit, "TriggeredBy", "WantedBy", "RequiredBy").filter((id) =>
       /\.(service|timer|path)$/.test(id),
     );
@@ -186,16 +207,17 @@ export class Systemd implements ServiceManager {
         scriptWants(system, name, "disabled") || (!isService(id) && scriptWants(system, name, "enabled"));
       if (!enabled || isMeant) continue;
       system.warn(`${unit.Id} is disabled, but ${id} is enabled and starts it`);
-      system.notes.set(WARNED(unit.Id), true);
+      system.notes.set(WARNED(system, unit.Id), true);
     }
   }
 
   async perform(verb: Verb, name: string, effects: SideEffect[]): Promise<void> {
     const system = this.#system;
     const id = unitName(name);
+    if (verb === "mask" || verb === "unmask") return systemctl(system, verb, "--", id);
     if (verb === "enable" || verb === "disable") {
       // Disabling also removes the link to a unit's file, without which it could not be started again.
-      const file = verb === "disable" && linkedFile(system.files, id);
+      const file = verb === "disable" && linkedFile(system, id);
       await systemctl(system, verb, "--", id);
       if (file) await systemctl(system, "link", file);
       return;
@@ -216,33 +238,13 @@ export class Systemd implements ServiceManager {
     const action = "reload systemd's unit files";
     this.#system.needRoot(action);
     await this.#system.changes.make(
-      { action, predicts: [keyed(REFRESHED, true)], fullyPredicted: true, undo: undo ?? "nothing to undo" },
+      {
+        action,
+        predicts: [keyed(REFRESHED(this.#system), true)],
+        fullyPredicted: true,
+        undo: undo ?? "nothing to undo",
+      },
       () => systemctl(this.#system, "daemon-reload"),
     );
   }
-}
-
-/** systemctl passes the unit of an init script on to the tool that enables those. */
-function cannotBeSwitched({ UnitFileState, SourcePath }: Unit): boolean {
-  if (UnitFileState === "generated") return !SourcePath.includes("/init.d/");
-  return /^(static|indirect|transient)$/.test(UnitFileState);
-}
-
-function obstacles(unit: Unit): Service["obstacles"] {
-  const { Id: id, UnitFileState: state } = unit;
-  if (unit.LoadState === "masked") {
-    const masked = `${id} is masked. If it is meant to run, use "systemctl unmask ${id}" first`;
-    return { start: masked, restart: masked, reload: masked, enable: masked };
-  }
-  return {
-    ...(unit.CanReload === "no" && { reload: `${id} has no way to reload. Use ServiceRestarted` }),
-    ...(cannotBeSwitched(unit) && {
-      enable:
-        `${id} cannot be enabled, because it is ${state}. Give it an [Install] section with WantedBy=, ` +
-        "or enable the timer or socket that starts it",
-      disable:
-        `${id} cannot be disabled, because it is ${state}: ${unit.WantedBy || unit.RequiredBy} pulls it in. ` +
-        `"systemctl mask ${id}" keeps it from starting`,
-    }),
-  };
 }

@@ -26,6 +26,8 @@ export class CertificateExists extends Asserter({
     "error. No diff or record shows a key.\n\n" +
     "Without `ca`, a new certificate is self-signed. One that a CA has signed is kept for as long as it fits, and " +
     "replaced with a warning after that. With an intermediate CA, `file` also gets the chain that a server must send.\n\n" +
+    'For a CA of your own, assert `{file: "/etc/ssl/ca.crt", keyFile: "/etc/ssl/private/ca.key", names: "ca.internal", ' +
+    "isCa: true, days: 3650}` first, and give those two paths as the `ca` of the others.\n\n" +
     "The result has `expires`, the SHA-256 `fingerprint` and, for a new certificate, the reason as `because`. " +
     "In a preview, a new certificate is a stand-in.",
   args: {

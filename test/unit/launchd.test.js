@@ -153,4 +153,8 @@ test("a job that dies later fails the end of the run, and one that was unloaded 
   await unloaded.endRun();
 });
 
+test("a mask is refused, with what to use instead", async () => {
+  assert.match(await failure(mac().services.mask(LABEL)), /launchd cannot mask.*ServiceDisabled/);
+});
+
 test.run();

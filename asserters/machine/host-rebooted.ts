@@ -7,7 +7,7 @@ export class HostRebooted extends Asserter({
     "Trowel waits for a new boot, logs in again, and goes on with the next step: the same variables, queued handlers " +
     "and run, so one `undo` reverses both halves. The step's `timeout` is how long it waits, 600 s by default.\n\n" +
     "Without `ifRequired` it acts on every run, so it belongs in a handler or under a `when`. It needs a controller " +
-    "on another machine: a local run fails here, and restarts nothing.",
+    "on another machine: a local run fails here, and restarts nothing. So does a run in a container.",
   kind: "action",
   restartsHost: true,
   assertsAbsence: true,
@@ -27,6 +27,10 @@ export class HostRebooted extends Asserter({
   async rectify(): Promise<void> {
     const { system } = this;
     const action = "restart the host";
+    if (system.isContainer)
+      throw new Error(
+        "A container cannot be restarted from inside. Restart it with podman or docker, or skip this step there",
+      );
     if (!system.hasController)
       throw new Error(
         "A run cannot go on after restarting the machine that it was started on. Run it from another, with --host",

@@ -6,6 +6,7 @@ import type { Catalogue } from "../sdk/catalogue.ts";
 import { endAllPrograms } from "../system/processes.ts";
 import { notOffered } from "./peer.ts";
 import type { Probe } from "./probe.ts";
+import type { ShellCall } from "./shell.ts";
 import { controllerBehind, speakOnStdio } from "./stdio.ts";
 import { Watchdog } from "./watchdog.ts";
 import { unpackRequest, type WireRequest } from "./wire.ts";
@@ -50,9 +51,8 @@ export async function runAgent(catalogue: Catalogue): Promise<void> {
     watchdog = { dog, seconds };
   }
 
-  const channel: Channel = {
+  const channel: Omit<Channel, "controller"> = {
     emit,
-    controller: controllerBehind(() => peer),
     becomePassword: async (question) => String(await peer.call("becomePassword", question)),
     stop: stop.signal,
     controllerLink: {
@@ -68,12 +68,15 @@ export async function runAgent(catalogue: Catalogue): Promise<void> {
   async function run(wire: WireRequest): Promise<Reply> {
     isProvisional = wire.command === "apply" && wire.access !== undefined;
     const request = unpackRequest(wire);
-    return serve(request, channel, await loadAsserters(catalogue, needsOf(request)));
+    // What is known of the sources is kept with the controller, and may not outlast the request.
+    const controller = controllerBehind(() => peer);
+    return serve(request, { ...channel, controller }, await loadAsserters(catalogue, needsOf(request)));
   }
 
   const peer = speakOnStdio(
     {
       call(method, params) {
+        if (method === "ping") return null;
         if (method === "probe")
           return import("./probe.ts").then(({ probe }) => probe(params as Probe, channel.becomePassword));
         work = method === "run" ? run(params as WireRequest) : notOffered(method);
@@ -88,7 +91,10 @@ export async function runAgent(catalogue: Catalogue): Promise<void> {
         // A provisional run has yet to undo itself.
         if (!isProvisional) process.exit(130);
       },
-      stream: notOffered,
+      async *stream(method, params) {
+        if (method !== "shell") notOffered(method);
+        yield* (await import("./shell.ts")).runShellAs(params as ShellCall, channel.becomePassword);
+      },
     },
     (text) => emit({ type: "message", level: "info", text }),
   );

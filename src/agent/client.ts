@@ -9,6 +9,7 @@ import type { Json } from "../system/ledger.ts";
 import { HOST_FRAME_BYTES } from "./frames.ts";
 import { notOffered, Peer, type Service } from "./peer.ts";
 import type { Probe, Probed } from "./probe.ts";
+import type { ShellCall } from "./shell.ts";
 import { checkedCheckIn, checkedEvent, checkedProbe, checkedQuestion, clean } from "./untrusted.ts";
 import { packRequest } from "./wire.ts";
 
@@ -31,6 +32,8 @@ export type OnCheckIn = (checkIn: CheckIn) => Promise<Verdict>;
 
 /** The near end of an agent that has said it is ready. */
 export class AgentClient {
+  /** A run was provisional, or may have changed what a login gets. */
+  hasCheckedAccess = false;
   readonly #peer: Peer;
   readonly #kill: AbortSignal;
   #heart: NodeJS.Timeout | undefined;
@@ -53,6 +56,7 @@ export class AgentClient {
         // Once, as each costs the controller a login.
         const onCheckIn = this.#onCheckIn ?? notOffered(method);
         this.#onCheckIn = undefined;
+        this.hasCheckedAccess = true;
         return onCheckIn(checkedCheckIn(params));
       },
       stream: (method, params) => relayTo(channel(method).controller).stream(method, params),
@@ -98,8 +102,10 @@ export class AgentClient {
     onCheckIn: OnCheckIn = async () => "keep",
   ): Promise<Reply> {
     if (channel.stop.aborted) return "interrupted";
-    if (request.command === "apply" && request.access)
+    if (request.command === "apply" && request.access) {
+      this.hasCheckedAccess = true;
       this.#beat(1, Math.max(request.access.seconds, LEAST_PATIENCE));
+    }
     this.#onCheckIn = onCheckIn;
     const reply = await this.#call("run", packRequest(request), channel);
     return reply === "done" || reply === "interrupted" || reply === "rebooting" ? reply : "failed";
@@ -107,6 +113,19 @@ export class AgentClient {
 
   async probe(probe: Probe, channel: Channel): Promise<Probed> {
     return checkedProbe(await this.#call("probe", probe, channel));
+  }
+
+  async *shell(call: ShellCall, channel: Channel): AsyncGenerator<Buffer> {
+    this.#channel = channel;
+    try {
+      yield* this.#peer.stream("shell", call);
+    } finally {
+      this.#channel = undefined;
+    }
+  }
+
+  async ping(): Promise<void> {
+    await this.#peer.call("ping", null);
   }
 
   async #call(method: string, params: unknown, channel: Channel): Promise<unknown> {

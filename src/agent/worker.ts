@@ -8,6 +8,7 @@ import type { Catalogue } from "../sdk/catalogue.ts";
 import type { User } from "../system/accounts/lookup.ts";
 import { endAllPrograms } from "../system/processes.ts";
 import { notOffered } from "./peer.ts";
+import type { ShellCall } from "./shell.ts";
 import { controllerBehind, speakOnStdio } from "./stdio.ts";
 import type { WorkerAnswer, WorkerCall, WorkerMethod, WorkerStart } from "./worker-protocol.ts";
 
@@ -72,7 +73,13 @@ export async function runWorker(catalogue: Catalogue, isCopy: boolean): Promise<
         endAllPrograms();
         process.exit(130);
       },
-      stream: notOffered,
+      async *stream(method, params) {
+        if (method !== "shell") notOffered(method);
+        const call = params as ShellCall;
+        const { runShell } = await import("./shell.ts");
+        if (call.dropTo) dropPrivileges(call.dropTo);
+        yield* runShell(call);
+      },
     },
     (text) => peer.notice("print", text),
   );

@@ -57,11 +57,13 @@ class Worker implements Runner {
       PLAN_FRAME_BYTES,
     );
     // Only a run that stops at once exits while a worker is busy.
-    process.on("exit", () => {
+    const onExit = (): void => {
       if (!this.#isBusy) return;
       this.#peer.notice("kill", null);
       this.#peer.flush();
-    });
+    };
+    process.on("exit", onExit);
+    started.child.once("exit", () => process.off("exit", onExit));
   }
 
   async start(start: WorkerStart): Promise<this> {

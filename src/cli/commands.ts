@@ -1,6 +1,13 @@
 import { HOST_OPTIONS } from "./host-options.ts";
 import type { OptionSpecs } from "./option-spec.ts";
-import { APPLY_OPTIONS, PREVIEW_OPTIONS, SCRIPT_OPTIONS, SECRET_OPTIONS, UNDO_OPTIONS } from "./options.ts";
+import {
+  APPLY_OPTIONS,
+  EXEC_OPTIONS,
+  PREVIEW_OPTIONS,
+  SCRIPT_OPTIONS,
+  SECRET_OPTIONS,
+  UNDO_OPTIONS,
+} from "./options.ts";
 
 export interface Command<Name = CommandName> {
   /** Its key in `ACTIONS`. */
@@ -10,6 +17,8 @@ export interface Command<Name = CommandName> {
   description: string;
   /** Beside the general ones. */
   options: OptionSpecs;
+  /** Set for each command that came after release 0.1.0, when `trowel <name>` ran a script of that name. */
+  yieldsToScript?: true;
 }
 
 export const COMMANDS = [
@@ -60,6 +69,13 @@ export const COMMANDS = [
     usage: "undo [run]",
     description: "Revert the last run, or the named one",
     options: { ...PREVIEW_OPTIONS, ...UNDO_OPTIONS, ...HOST_OPTIONS },
+  },
+  {
+    name: "exec",
+    usage: "exec <...command>",
+    description: "Run the command that follows -- on each host, and show its output",
+    options: { ...EXEC_OPTIONS, ...HOST_OPTIONS },
+    yieldsToScript: true,
   },
   {
     name: "completion",

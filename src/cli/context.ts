@@ -1,10 +1,12 @@
 import type { SudoQuestion } from "../engine/request.ts";
+import type { KeptConnections } from "../fleet/kept-connections.ts";
 import type { Operator, SudoLogin } from "../fleet/operator.ts";
 import { Prompts } from "../report/prompts.ts";
 import { isTerminal, Terminal } from "../report/terminal.ts";
 import type { Format } from "../report/views.ts";
 import type { Catalogue } from "../sdk/catalogue.ts";
 import { endAllPrograms } from "../system/processes.ts";
+import type { Command } from "./commands.ts";
 import type { Options } from "./options.ts";
 import { EXIT } from "./usage-error.ts";
 
@@ -19,19 +21,26 @@ function takeSecret(name: string): string | undefined {
 export class Context implements Operator {
   readonly options: Options;
   readonly catalogue: Catalogue;
+  /** Only then are the variable files of hosts read, which may need a key. */
+  readonly takesVariables: boolean;
   readonly terminal = new Terminal();
   readonly prompts = new Prompts(this.terminal, () => this.#stop.abort());
   readonly password = takeSecret("TROWEL_PASSWORD");
   readonly becomePassword = takeSecret("TROWEL_BECOME_PASSWORD");
   readonly format: Format;
   readonly hasSpinner: boolean;
+  connections: KeptConnections | undefined;
+  /** What the first Ctrl-C says. Undefined while there is no work to wait for. */
+  #onStopping: string | undefined;
+  #handlesInterrupts = false;
   readonly #secretKey = takeSecret("TROWEL_SECRET_KEY");
   #identities: Promise<string[]> | undefined;
   readonly #stop = new AbortController();
   readonly #kill = new AbortController();
   readonly #answers = new Map<string, Promise<string>>();
 
-  constructor(options: Options, catalogue: Catalogue) {
+  constructor(command: Command, options: Options, catalogue: Catalogue) {
+    this.takesVariables = "varFile" in command.options;
     this.options = options;
     this.catalogue = catalogue;
     this.format = options.output ?? (isTerminal(1) ? "pretty" : "json5");
@@ -46,11 +55,21 @@ export class Context implements Operator {
     return this.#kill.signal;
   }
 
-  handleInterrupts(): void {
+  /** Until the next `handleInterrupts`, there is nothing to finish. */
+  rest(): void {
+    this.#onStopping = undefined;
+  }
+
+  handleInterrupts(
+    onStopping = "Stopping after the assertion in hand. Press Ctrl-C again to stop at once.",
+  ): void {
+    this.#onStopping = onStopping;
+    if (this.#handlesInterrupts) return;
+    this.#handlesInterrupts = true;
     process.getBuiltinModule("node:events").setMaxListeners(0, this.stop, this.kill);
     const interrupt = (signal: NodeJS.Signals): void => {
       if (!this.stop.aborted) {
-        this.terminal.say("Stopping after the assertion in hand. Press Ctrl-C again to stop at once.");
+        if (this.#onStopping) this.terminal.say(this.#onStopping);
         this.#stop.abort();
       } else if (signal !== "SIGHUP") {
         this.#kill.abort();

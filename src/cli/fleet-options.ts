@@ -1,8 +1,8 @@
 import fs from "node:fs";
 import type { Fleet } from "../fleet/fleet.ts";
-import { type Entry, type Host, MOST_HOSTS, nameHosts } from "../fleet/hosts.ts";
+import { type Entry, type Host, MOST_HOSTS, merged, nameHosts } from "../fleet/hosts.ts";
 import type { Pace } from "../fleet/scheduler.ts";
-import { type Destination, type DialOptions, parseAddress, parsePort } from "../remote/destination.ts";
+import { type Destination, type DialOptions, engineOf, parseHost, parsePort } from "../remote/destination.ts";
 import { InvalidInput, readInput } from "../script/document.ts";
 import { isEncrypted } from "../secrets/format.ts";
 import { textsIn } from "../secrets/masking.ts";
@@ -12,7 +12,7 @@ import { errorMessage } from "../system/errors.ts";
 import type { Context } from "./context.ts";
 import type { Options } from "./options.ts";
 import { UsageError } from "./usage-error.ts";
-import { withoutShowing } from "./variables.ts";
+import { readVarFile, type Variables, withoutShowing } from "./variables.ts";
 
 /** With one of these and no host, a run on this machine is surely not what was meant. */
 const NEED_A_HOST = [
@@ -92,14 +92,33 @@ async function readHostFile(file: string, context: Context): Promise<Entry[]> {
   return entries.map((entry) => ({ ...entry, secrets: textsIn(entry.vars, true) }));
 }
 
+/** Each file is read once, and its secrets are told only to the hosts that it is for. */
+async function withVarFiles(entries: Entry[], context: Context): Promise<Entry[]> {
+  const files = new Map<string, Variables>();
+  for (const { name, place } of entries.flatMap(({ layers = [] }) => layers.flatMap(({ files }) => files)))
+    if (!files.has(name)) files.set(name, await readVarFile(name, context, place));
+  return entries.map(({ layers, ...entry }) => {
+    if (!layers) return entry;
+    const read = layers.flatMap((layer) => [
+      ...layer.files.flatMap(({ name }) => files.get(name) ?? []),
+      { values: layer.vars, secrets: [] },
+    ]);
+    const secrets = [...(entry.secrets ?? []), ...read.flatMap(({ secrets }) => secrets)];
+    return { ...entry, vars: merged(read.map(({ values }) => values)), secrets };
+  });
+}
+
 async function readHosts(context: Context): Promise<Host[]> {
   const { host, hostFile } = context.options;
-  const named = host.map((text): Entry => ({ ...asUsage(() => parseAddress(text)), groups: [], vars: {} }));
+  const named = host.map((text): Entry => ({ ...asUsage(() => parseHost(text)), groups: [], vars: {} }));
   const listed = (await Promise.all(hostFile.map((file) => readHostFile(file, context)))).flat();
   const count = named.length + listed.length;
   if (count > MOST_HOSTS)
     throw new UsageError(`There are ${count} hosts, and the limit is 10,000. Split the host file`);
-  const { hosts, clashes } = nameHosts([...named, ...listed]);
+  const { hosts, clashes } = nameHosts([
+    ...named,
+    ...(context.takesVariables ? await withVarFiles(listed, context) : listed),
+  ]);
   if (clashes.length > 0) throw new InvalidInput(clashes);
   return hosts;
 }
@@ -142,7 +161,7 @@ export async function readFleet(context: Context): Promise<Fleet | undefined> {
     pace: readPace(options, hosts.length),
     dialOptions,
     destinationOf,
-    transportOf: () => options.transport ?? "ssh2",
+    transportOf: ({ host }) => (engineOf(host) ? "container" : (options.transport ?? "ssh2")),
     binaries: options.binaries ?? process.env.TROWEL_BINARIES,
     remoteDir: options.remoteDir,
   };

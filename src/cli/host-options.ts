@@ -1,5 +1,5 @@
 import { HOST_KEY_CHECKS } from "../remote/destination.ts";
-import { TRANSPORT_NAMES } from "../remote/transports.ts";
+import { SSH_TRANSPORTS } from "../remote/transports.ts";
 import type { OptionSpecs } from "./option-spec.ts";
 
 /** The options of every command that can work on other machines. */
@@ -8,13 +8,13 @@ export const HOST_OPTIONS = {
     short: "h",
     value: "host",
     repeats: true,
-    description: "Work on [user@]host[:port] over SSH; may repeat",
+    description: "Work on [user@]host[:port] over SSH, or on podman://name or docker://name; may repeat",
   },
   hostFile: {
     short: "f",
     value: "file",
     repeats: true,
-    description: "Work on the hosts in a JSON5 file; - is standard input",
+    description: "Work on the hosts in a JSON5 file, or of ansible-inventory --list; - is standard input",
   },
   limit: {
     value: "patterns",
@@ -39,7 +39,7 @@ export const HOST_OPTIONS = {
   connectTimeout: { value: "seconds", description: "How long to wait for a host to answer (default: 20)" },
   transport: {
     value: "name",
-    choices: TRANSPORT_NAMES,
+    choices: SSH_TRANSPORTS,
     description: "ssh2 (built in), or openssh to connect with the system's ssh",
   },
   knownHosts: { value: "file", description: "Where host keys are kept (default: ~/.ssh/known_hosts)" },

@@ -53,13 +53,19 @@ export const APPLY_OPTIONS = {
   failOnDrift: { description: "Exit with status 3 if anything was, or would be, rectified" },
   rollback: { description: "Undo the run on any host where it fails, or that loses its controller" },
   keepAccess: { description: "Have each host undo the run unless a fresh login works afterwards" },
+  watch: { description: "Stay connected, and run again whenever one of the script's files is saved" },
 } as const satisfies OptionSpecs;
 
 export const UNDO_OPTIONS = {
   force: { description: "Undo even what has been changed since the run" },
 } as const satisfies OptionSpecs;
 
+export const EXEC_OPTIONS = {
+  become: { value: "user", description: "Run the command as this user" },
+} as const satisfies OptionSpecs;
+
 export const ALL_OPTIONS = {
+  ...EXEC_OPTIONS,
   ...PREVIEW_OPTIONS,
   ...APPLY_OPTIONS,
   ...UNDO_OPTIONS,

@@ -1,5 +1,7 @@
+import fs from "node:fs";
 import { parseArgs } from "node:util";
 import { type CAC, cac } from "cac";
+import { scriptIn } from "../script/load.ts";
 import { closest, didYouMean } from "../sdk/suggest.ts";
 import { COMMANDS, type Command } from "./commands.ts";
 import type { OptionSpec, OptionSpecs } from "./option-spec.ts";
@@ -60,7 +62,8 @@ function readOptions(argv: string[]): { given: Map<string, (string | true)[]>; p
     const name = names.get(token.name);
     if (!name) {
       const guess = token.name.length > 1 ? closest(token.name, names.keys()) : undefined;
-      throw new UsageError(`Unknown option ${token.rawName}${guess ? `. Did you mean --${guess}?` : ""}`);
+      const hint = positionals[0] === "exec" && !argv.includes("--") ? ". Put the command after --" : "";
+      throw new UsageError(`Unknown option ${token.rawName}${guess ? `. Did you mean --${guess}?` : hint}`);
     }
     const value = checkedValue(
       token.rawName,
@@ -91,13 +94,24 @@ function outputHelp(described: CAC["commands"][number], { options }: Command): v
   described.outputHelp();
 }
 
+/** A stray word is most likely a host, and the command would then run on this machine. */
+function checkExec(argv: string[], args: string[]): void {
+  const usage = "Usage: trowel exec [-h host | -f file] [--become user] -- command";
+  const words = argv.includes("--") ? argv.length - argv.indexOf("--") - 1 : 0;
+  if (words === 0) throw new UsageError(`Put the command after --. ${usage}`);
+  if (args.length > words) throw new UsageError(`Unexpected argument "${args[0]}" before --. ${usage}`);
+}
+
 export function parseCommandLine(argv: string[]): CommandLine {
   const { given, positionals } = readOptions(argv);
   const cli = describeCommands();
-  const index = Math.max(
-    0,
-    cli.commands.findIndex((candidate) => candidate.name !== "" && candidate.isMatched(positionals[0] ?? "")),
-  );
+  const [first = ""] = positionals;
+  const named = cli.commands.findIndex((candidate) => candidate.name !== "" && candidate.isMatched(first));
+  const isScript =
+    (COMMANDS[named] as Command | undefined)?.yieldsToScript &&
+    positionals.length === 1 &&
+    fs.existsSync(scriptIn(first));
+  const index = isScript ? 0 : Math.max(0, named);
   const [command, matched] = [COMMANDS[index] as Command, cli.commands[index] as CAC["commands"][number]];
   const args = positionals.slice(matched.name ? 1 : 0);
   const usage = `trowel ${command.usage}`;
@@ -107,9 +121,10 @@ export function parseCommandLine(argv: string[]): CommandLine {
       (name) => !(name in command.options) && !(name in GENERAL_OPTIONS),
     );
     if (foreign) throw new UsageError(`--${foreign} does not go with \`${usage}\``);
+    if (command.name === "exec") checkExec(argv, args);
     const missing = matched.args[args.length];
     if (missing?.required) throw new UsageError(`Missing <${missing.value}>. Usage: ${usage}`);
-    if (args.length > matched.args.length) {
+    if (args.length > matched.args.length && !matched.args.at(-1)?.variadic) {
       const guess =
         index === 0
           ? closest(args[0] ?? "", cli.commands.map(({ name }) => name).filter(Boolean))

@@ -28,7 +28,8 @@ function isHostFile(text: Buffer, file: string): boolean {
   const { root } = parseDocument(text, file);
   const hosts = member(root, "hosts");
   const hasHostKeys =
-    member(root, "defaults") || member(root, "groups") || items(hosts).some((host) => member(host, "host"));
+    ["defaults", "groups", "varFiles"].some((key) => member(root, key)) ||
+    items(hosts).some((host) => member(host, "host"));
   return root.type === "array" || (hosts?.type === "array" && Boolean(hasHostKeys));
 }
 

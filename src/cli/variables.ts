@@ -1,6 +1,6 @@
 import { InvalidInput, parseDocument, readInput, sourceTexts } from "../script/document.ts";
 import { nonFiniteNumbers } from "../script/validate.ts";
-import { plainValue } from "../sdk/node.ts";
+import { type Place, plainValue } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { isEncrypted } from "../secrets/format.ts";
 import { textsIn } from "../secrets/masking.ts";
@@ -47,22 +47,23 @@ function parseVar(text: string): [string, string] {
   return [text.slice(0, at), text.slice(at + 1)];
 }
 
+/** Plain or encrypted. `namedAt` is where a host file names it. */
+export async function readVarFile(file: string, context: Context, namedAt?: Place): Promise<Variables> {
+  const bytes = readInput(file, namedAt);
+  if (!isEncrypted(bytes, file)) return { values: parseVarFile(bytes, file), secrets: [] };
+  const { decrypt } = await import("../secrets/age.ts");
+  const values = parseSecretVarFile(await decrypt(bytes, file, await context.identities()), file);
+  return { values, secrets: textsIn(values, true) };
+}
+
 /** The variables given on the command line. They are data: nothing in them is evaluated. */
 export async function readVariables(context: Context): Promise<Variables> {
   const { varFile, var: given } = context.options;
-  const files: Record<string, Json>[] = [];
-  const secret: Json[] = [];
-  for (const file of varFile) {
-    const bytes = readInput(file);
-    if (isEncrypted(bytes, file)) {
-      const { decrypt } = await import("../secrets/age.ts");
-      const values = parseSecretVarFile(await decrypt(bytes, file, await context.identities()), file);
-      files.push(values);
-      secret.push(values);
-    } else {
-      files.push(parseVarFile(bytes, file));
-    }
-  }
-  const values = Object.fromEntries([...files.flatMap(Object.entries), ...given.map(parseVar)]);
-  return { values, secrets: textsIn(secret, true) };
+  const files: Variables[] = [];
+  for (const file of varFile) files.push(await readVarFile(file, context));
+  const listed = files.flatMap(({ values }) => Object.entries(values));
+  return {
+    values: Object.fromEntries([...listed, ...given.map(parseVar)]),
+    secrets: files.flatMap(({ secrets }) => secrets),
+  };
 }

@@ -58,6 +58,7 @@ export class Executor implements Runner {
       named,
       isRemote,
       hasController,
+      isContainer: settings.isContainer,
       stateFolders: [...(setup.stateFolders ?? []), ...possibleStateFolders()],
     };
     this.#scope = new Scope(facts, state.values, {

@@ -17,6 +17,8 @@ export interface Settings {
   debug: boolean;
   /** Texts that must appear in no output and no journal. */
   secrets: string[];
+  /** Set by the connection to a container. */
+  isContainer?: true;
 }
 
 /** The values of one script's `vars.local`, up to the first that failed. */

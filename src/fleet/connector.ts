@@ -4,11 +4,13 @@ import { HostConnection } from "../remote/connection.ts";
 import type { Destination } from "../remote/destination.ts";
 import { Dialers } from "../remote/dialers.ts";
 import type { Executables } from "../remote/executables.ts";
-import { ConnectError, type Dialogue } from "../remote/transport.ts";
+import { ConnectError, type Dialogue, type Transport } from "../remote/transport.ts";
 import type { Fleet } from "./fleet.ts";
 import type { Move } from "./fresh-login.ts";
 import type { Host } from "./hosts.ts";
 import type { Operator } from "./operator.ts";
+
+type Again = Move & { mayAsk: boolean };
 
 /** Logs in to a fleet's hosts and starts Trowel there. */
 export class Connector {
@@ -22,6 +24,7 @@ export class Connector {
     this.#fleet = fleet;
     this.#operator = operator;
     this.#dialers = new Dialers(fleet.dialOptions, operator.stop);
+    operator.connections?.keepOnly(fleet.everyHost.map(this.#keyOf), fleet.pace.parallel);
   }
 
   /** Throws what would fail every host alike, such as a broken SSH configuration. */
@@ -31,11 +34,33 @@ export class Connector {
   }
 
   /** Throws `ConnectError` if the host was not reached, or not logged in to. `again` asks for a fresh login. */
-  async connect(
+  async connect(host: Host, emit: (event: RunEvent) => void, again?: Again): Promise<HostConnection> {
+    const kept = again ? undefined : this.#operator.connections;
+    const known = await kept?.take(this.#keyOf(host), emit);
+    if (known) return known;
+    const { transport, dialogue } = await this.logIn(host, emit, again);
+    const placement = { build: this.#build.id, directory: this.#fleet.remoteDir };
+    try {
+      const connection = await HostConnection.open(
+        transport,
+        { placement, executables: this.#loadExecutables, dialogue },
+        this.#operator,
+      );
+      kept?.adopt(this.#keyOf(host), connection, this.#dialers);
+      return connection;
+    } catch (error) {
+      transport.close();
+      throw error;
+    }
+  }
+
+  /** The same, without starting Trowel there. */
+  async logIn(
     host: Host,
     emit: (event: RunEvent) => void,
-    again?: Move & { mayAsk: boolean },
-  ): Promise<HostConnection> {
+    again?: Again,
+  ): Promise<{ transport: Transport; dialogue: Dialogue }> {
+    if (host.obstacle) throw new ConnectError(host.obstacle);
     const [fleet, operator] = [this.#fleet, this.#operator];
     const { prompts } = operator;
     const { address, port, user, mayAsk = true } = again ?? {};
@@ -69,18 +94,11 @@ export class Connector {
       .catch((cause: unknown) => {
         throw ConnectError.from(cause);
       });
-    const placement = { build: this.#build.id, directory: fleet.remoteDir };
-    try {
-      return await HostConnection.open(
-        transport,
-        { placement, executables: this.#loadExecutables, dialogue },
-        operator,
-      );
-    } catch (error) {
-      transport.close();
-      throw error;
-    }
+    return { transport, dialogue };
   }
+
+  readonly #keyOf = (host: Host): string =>
+    JSON.stringify([host.name, host.obstacle, this.#fleet.destinationOf(host)]);
 
   readonly #loadExecutables = (): Promise<Executables> => {
     this.#executables ??= import("../remote/executables.ts").then(
@@ -90,6 +108,6 @@ export class Connector {
   };
 
   close(): void {
-    this.#dialers.close();
+    if (!this.#operator.connections?.needs(this.#dialers)) this.#dialers.close();
   }
 }

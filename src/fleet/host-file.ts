@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import path from "node:path";
-import { type Address, addressAdvice, parseAddress } from "../remote/destination.ts";
+import { type Address, addressAdvice, engineOf, parseHost } from "../remote/destination.ts";
 import { type Document, InvalidInput, parseDocument, sourceTexts } from "../script/document.ts";
 import { nonFiniteNumbers } from "../script/validate.ts";
 import { arg } from "../sdk/arg.ts";
@@ -8,7 +8,8 @@ import { items, member, members, plainValue, type ScriptNode } from "../sdk/node
 import { ScriptError } from "../sdk/script-error.ts";
 import { Misfits, type Shape } from "../sdk/shape.ts";
 import { expandHome } from "../ssh/tokens.ts";
-import type { Entry } from "./hosts.ts";
+import { isAnsibleInventory, readAnsibleInventory } from "./ansible-inventory.ts";
+import { type Entry, type Layer, merged } from "./hosts.ts";
 
 const label = (description: string): Shape<string> =>
   arg
@@ -20,8 +21,10 @@ const label = (description: string): Shape<string> =>
 
 const address = arg.text("The host.").map((text): Address => {
   try {
-    return parseAddress(text);
+    return parseHost(text);
   } catch {
+    const engine = /podman(?=:\/\/)|docker(?=:\/\/)/.exec(text)?.[0];
+    if (engine) throw new Misfits(`must be ${engine}://[user@]name for a container`);
     throw new Misfits(
       `must be [user@]host[:port] with a port from 1 to 65535, not ${JSON.stringify(text.replace(/:.*@/, ":…@"))}${addressAdvice(text)}`,
     );
@@ -29,6 +32,7 @@ const address = arg.text("The host.").map((text): Address => {
 });
 
 const vars = arg.record(arg.any("Variables.")).default({});
+const varFiles = arg.oneOrMany(arg.path("Files of variables, plain or encrypted.")).default([]);
 
 const settings = {
   port: arg.integer("The SSH port.", 1, 65535).optional(),
@@ -44,6 +48,7 @@ const settings = {
     .optional(),
   groups: arg.oneOrMany(label("The groups it is in.")).default([]),
   vars,
+  varFiles,
   shared: arg.record(arg.any("What other hosts may read.")).default({}),
 };
 
@@ -57,7 +62,8 @@ const entries = arg.list(
 );
 const longForm = arg.object("Hosts with what they share.", {
   defaults: arg.object("For every host.", settings).default({}),
-  groups: arg.record(arg.object("A group.", { vars })).default({}),
+  varFiles,
+  groups: arg.record(arg.object("A group.", { vars, varFiles })).default({}),
   hosts: entries,
 });
 const hostFile = arg.either(
@@ -81,7 +87,7 @@ function parseHidingPasswords(bytes: Buffer, file: string): Document {
     if (!(error instanceof ScriptError) || !OTHER_FORMAT.test(sourceTexts.get(file)?.slice(0, 10_000) ?? ""))
       throw error;
     throw new ScriptError(
-      'A host file is JSON5, not INI, YAML or bare names. Write a list such as ["web1", { host: "db1", groups: ["db"] }]',
+      'A host file is JSON5, not INI, YAML or bare names. Write a list such as ["web1", { host: "db1", groups: ["db"] }], or give the output of ansible-inventory --list',
       error.place,
     );
   } finally {
@@ -101,7 +107,7 @@ function groupsOfHosts(root: ScriptNode): ScriptError[] {
     .map(
       ([name, group]) =>
         new ScriptError(
-          `A group holds only "vars". Name it in each of its hosts: { host: "…", groups: [${JSON.stringify(name)}] }`,
+          `A group holds only "vars" and "varFiles". Name it in each of its hosts: { host: "…", groups: [${JSON.stringify(name)}] }`,
           group,
         ),
     );
@@ -114,12 +120,28 @@ function keyPath(identity: string | undefined, file: string): string | undefined
   return fs.existsSync(beside) ? beside : expandHome(identity);
 }
 
+/** Files are named relative to the host file. One that comes through a pipe is in the working directory. */
+function layerOf(
+  { vars, varFiles }: Pick<Layer, "vars"> & { varFiles: string[] },
+  node: ScriptNode | undefined,
+  file: string,
+): Layer {
+  const folder = /^\/(dev\/(fd\/|stdin$)|proc\/self\/fd\/)/.test(file) ? "." : path.dirname(file);
+  const listed = member(node, "varFiles");
+  const files = varFiles.map(expandHome).map((given, index) => {
+    const name = path.isAbsolute(given) ? given : path.join(folder, given);
+    return { name: name === "-" ? "./-" : name, place: member(listed, index) ?? listed };
+  });
+  return { files, vars };
+}
+
 /** A host file is data: nothing in it is evaluated. */
 export function parseHostFile(bytes: Buffer, file: string): Entry[] {
   const { root, errors } = parseHidingPasswords(bytes, file);
   if (root.type !== "array" && root.type !== "object")
     throw new ScriptError('A host file must be a list of hosts, or an object with "hosts"', root);
   const problems = [...errors, ...nonFiniteNumbers(root)];
+  if (isAnsibleInventory(root)) return readAnsibleInventory(root, problems);
   let parsed: ReturnType<typeof hostFile.parse>;
   try {
     parsed = hostFile.parse(plainValue(root));
@@ -132,7 +154,17 @@ export function parseHostFile(bytes: Buffer, file: string): Entry[] {
   if (hosts.length === 0) problems.push(new ScriptError("The host file names no host", root));
 
   const fallbacks = { ...defaults, identity: keyPath(defaults.identity, file) };
-  const read = hosts.map(({ host, ...own }, index): Entry => {
+  const common = [
+    layerOf({ vars: {}, varFiles: parsed.varFiles }, root, file),
+    layerOf(defaults, member(root, "defaults"), file),
+  ];
+  const ofGroups = new Map(
+    Object.entries(groups).map(([name, group]) => [
+      name,
+      layerOf(group, member(member(root, "groups"), name), file),
+    ]),
+  );
+  const read = hosts.map(({ host, varFiles, ...own }, index): Entry => {
     const place = nodes[index];
     for (const part of ["user", "port"] as const) {
       if (host[part] !== undefined && own[part] !== undefined && host[part] !== own[part])
@@ -143,8 +175,14 @@ export function parseHostFile(bytes: Buffer, file: string): Entry[] {
           ),
         );
     }
+    if (engineOf(host.host) && own.port !== undefined)
+      problems.push(new ScriptError('A container has no "port". Remove it', member(place, "port")));
     const itsGroups = [...new Set([...defaults.groups, ...own.groups])];
-    const layers = [defaults.vars, ...itsGroups.map((name) => groups[name]?.vars ?? {}), own.vars];
+    const layers = [
+      ...common,
+      ...itsGroups.flatMap((name) => ofGroups.get(name) ?? []),
+      layerOf({ vars: own.vars, varFiles }, place, file),
+    ];
     return {
       ...own,
       host: host.host,
@@ -152,7 +190,8 @@ export function parseHostFile(bytes: Buffer, file: string): Entry[] {
       user: host.user ?? own.user,
       identity: keyPath(own.identity, file),
       groups: itsGroups,
-      vars: Object.fromEntries(layers.flatMap((layer) => Object.entries(layer))),
+      vars: merged(layers.map(({ vars }) => vars)),
+      layers: layers.some(({ files }) => files.length > 0) ? layers : undefined,
       shared: { ...defaults.shared, ...own.shared },
       defaults: fallbacks,
       place,

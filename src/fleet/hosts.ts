@@ -13,18 +13,32 @@ export interface HostSettings {
   password?: string;
 }
 
+/** The variables of a host file, a group or a host. Its own win over those of its files. */
+export interface Layer {
+  files: { name: string; place: Place | undefined }[];
+  vars: Record<string, Json>;
+}
+
+/** Later ones win. */
+export const merged = (tables: Record<string, Json>[]): Record<string, Json> =>
+  Object.fromEntries(tables.flatMap((table) => Object.entries(table)));
+
 /** One host as it was written. */
 export interface Entry extends Address, HostSettings {
   name?: string;
   groups: string[];
   /** The file's variables, then its groups', then its own. */
   vars: Record<string, Json>;
+  /** Where `vars` come from, lowest first, while files of them are still to be read. */
+  layers?: Layer[];
   /** Plain data that other hosts may read, unlike `vars`. */
   shared?: Record<string, Json>;
   /** These count where neither the entry nor a flag says otherwise. */
   defaults?: HostSettings;
-  /** Texts from an encrypted host file. Only this host is told them. */
+  /** Texts from its encrypted files. Only this host is told them. */
   secrets?: string[];
+  /** Why it cannot be connected to. It fails only if it is picked, so that the rest of an inventory works. */
+  obstacle?: string;
   place?: Place;
 }
 

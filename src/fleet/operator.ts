@@ -2,6 +2,7 @@ import type { SudoQuestion } from "../engine/request.ts";
 import type { Prompts } from "../report/prompts.ts";
 import type { Terminal } from "../report/terminal.ts";
 import type { Format } from "../report/views.ts";
+import type { KeptConnections } from "./kept-connections.ts";
 
 export interface SudoLogin {
   host: string;
@@ -21,6 +22,8 @@ export interface Operator {
   stop: AbortSignal;
   /** Aborted by the second, just before the process exits. */
   kill: AbortSignal;
+  /** Under `--watch`, where connections wait for the next run. */
+  connections?: KeptConnections;
   /** Until this is called, a signal simply ends the process. */
   handleInterrupts(): void;
   /** Asks for a password once, however many hosts need it. */

@@ -116,7 +116,7 @@ export class Visit implements Logins {
     request: Request,
     policy: AccessPolicy | undefined,
   ): Promise<Round> {
-    if (policy && request.command === "apply") {
+    if (policy && request.command === "apply" && !connection.transport.isContainer) {
       const { KeptAccess } = await import("./kept-access.ts");
       const kept = new KeptAccess(policy, this, connection, (message) =>
         this.#report.fail("access", message),

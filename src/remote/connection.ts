@@ -2,6 +2,7 @@ import { AgentClient, type OnCheckIn } from "../agent/client.ts";
 import { ProtocolError } from "../agent/frames.ts";
 import { PeerClosed } from "../agent/peer.ts";
 import type { Probe, Probed } from "../agent/probe.ts";
+import type { ShellCall } from "../agent/shell.ts";
 import { stripEscapes } from "../agent/untrusted.ts";
 import type { Channel, Reply, Request } from "../engine/request.ts";
 import { type BootstrapOptions, startAgent } from "./bootstrap.ts";
@@ -12,6 +13,8 @@ const LAST_WORDS_MS = 1000;
 /** Trowel running on a host, which carries out one request after another. */
 export class HostConnection {
   readonly transport: Transport;
+  /** Is offered the connection when its user closes it, and gives whether it keeps it. */
+  keeper: (() => boolean) | undefined;
   readonly #agent: RemoteCommand;
   readonly #client: AgentClient;
 
@@ -45,11 +48,28 @@ export class HostConnection {
 
   /** After an error the connection is of no more use. */
   request(request: Request, channel: Channel, onCheckIn?: OnCheckIn): Promise<Reply> {
-    return this.#explained(this.#client.request(request, channel, onCheckIn));
+    if (!this.transport.isContainer)
+      return this.#explained(this.#client.request(request, channel, onCheckIn));
+    const settings = { ...request.settings, isContainer: true as const };
+    // Nobody is asked at a check-in, as there is no login to try afresh.
+    return this.#explained(this.#client.request({ ...request, settings }, channel));
   }
 
   probe(probe: Probe, channel: Channel): Promise<Probed> {
     return this.#explained(this.#client.probe(probe, channel));
+  }
+
+  async *shell(call: ShellCall, channel: Channel): AsyncGenerator<Buffer> {
+    try {
+      yield* this.#client.shell(call, channel);
+    } catch (error) {
+      await this.#explained(Promise.reject(error));
+    }
+  }
+
+  /** Rejects if the agent has gone. */
+  ping(): Promise<void> {
+    return this.#client.ping();
   }
 
   silentFor(): number {
@@ -79,6 +99,7 @@ export class HostConnection {
   }
 
   close(): void {
+    if (!this.transport.failure && !this.#client.hasCheckedAccess && this.keeper?.()) return;
     this.#client.close();
     this.transport.close();
   }

@@ -35,6 +35,22 @@ export function parseAddress(text: string): Address {
   return { host, user, port: port === undefined ? undefined : parsePort(port) };
 }
 
+const CONTAINER_ENGINES = ["podman", "docker"] as const;
+export type ContainerEngine = (typeof CONTAINER_ENGINES)[number];
+
+/** Undefined unless the host is a container. */
+export const engineOf = (host: string): ContainerEngine | undefined =>
+  CONTAINER_ENGINES.find((engine) => host.startsWith(`${engine}://`));
+
+/** Reads an address, or `podman://[user@]name`. A container's `host` keeps the engine in front. */
+export function parseHost(text: string): Address {
+  const engine = CONTAINER_ENGINES.find((name) => text.includes(`${name}://`));
+  if (!engine) return parseAddress(text);
+  const [, user, name] = /^[a-z]+:\/\/(?:(\w[\w.:$-]*)@)?([A-Za-z0-9][\w.-]*)$/.exec(text) ?? [];
+  if (!name || !engineOf(text)) throw new Error(`"${text}" is not a container: use ${engine}://[user@]name`);
+  return { host: `${engine}://${name}`, user };
+}
+
 export const HOST_KEY_CHECKS = ["ask", "strict", "accept-new"] as const;
 export type HostKeyCheck = (typeof HOST_KEY_CHECKS)[number];
 
@@ -72,4 +88,19 @@ export interface Timing {
   aliveInterval: number;
   /** Of silence in spite of keep-alives. */
   deadAfter: number;
+}
+
+/** A user's ConnectTimeout is meant for the network, so it never shortens the time that a login may take. */
+export function timingOf(
+  { connectTimeout }: DialOptions,
+  configured: { connect?: number; aliveInterval?: number; aliveCount?: number } = {},
+): Timing {
+  const connect = connectTimeout ?? (configured.connect || 20);
+  const aliveInterval = configured.aliveInterval || 10;
+  return {
+    connect,
+    patience: Math.max(3 * connect, connectTimeout ? 0 : 60),
+    aliveInterval,
+    deadAfter: aliveInterval * ((configured.aliveCount || 3) + 1),
+  };
 }

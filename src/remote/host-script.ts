@@ -95,14 +95,13 @@ export interface Placement {
  * Line breaks travel as `$n`, so that the script is one line and `read` takes nothing that follows it.
  * A new shell's IFS is a space, a tab and a line break.
  */
-function oneLine(values: Record<string, string>, body: string): string {
-  const script =
-    Object.entries(values)
-      .map(([name, value]) => `${name}=${shellQuote(value)}`)
-      .join("\n") +
-    COMMON +
-    body;
+export function asOneLine(script: string): string {
   return `n=\${IFS#??}; eval ${script.split("\n").map(shellQuote).join('"$n"')}\n`;
+}
+
+function oneLine(values: Record<string, string>, body: string): string {
+  const assignments = Object.entries(values).map(([name, value]) => `${name}=${shellQuote(value)}`);
+  return asOneLine(assignments.join("\n") + COMMON + body);
 }
 
 /** Starts the cached agent, or says `missing`, the platform and the C library. */

@@ -10,6 +10,8 @@ import type { Destination, DialOptions, Timing } from "./destination.ts";
 export interface RemoteCommand {
   stdin: Writable;
   stdout: Readable;
+  /** It flows from the start, so a reader must listen at once. */
+  stderr: Readable;
   /** The end of its standard error. */
   complaints(): string;
   ended: Promise<void>;
@@ -25,6 +27,8 @@ export interface Transport {
   /** The password that logged in, if one did. */
   readonly password: string | undefined;
   readonly timing: Timing;
+  /** It has no login to lose, and cannot be restarted from inside. */
+  readonly isContainer?: true;
   /** Ends all commands at once, whether or not the host answers. */
   abort(reason: Error): void;
   close(): void;

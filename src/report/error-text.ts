@@ -3,7 +3,7 @@ import { sourceTexts } from "../script/document.ts";
 import type { Colors } from "./terminal.ts";
 
 const WIDEST_EXCERPT = 110;
-const splitSources = new Map<string, string[]>();
+const splitSources = new Map<string, { text: string; lines: string[] }>();
 let mask = (text: string): string => text;
 
 /** For what no host's report masks: source lines, and errors before or outside a run. */
@@ -18,9 +18,10 @@ export function printable(text: string): string {
 
 /** Only files that were read for this run can be shown, whatever name a host sends. */
 function sourceLine(file: string, line: number): string | undefined {
-  const lines = splitSources.get(file) ?? sourceTexts.get(file)?.split("\n");
-  if (lines) splitSources.set(file, lines);
-  return lines?.[line - 1];
+  const text = sourceTexts.get(file);
+  if (text === undefined) return undefined;
+  if (splitSources.get(file)?.text !== text) splitSources.set(file, { text, lines: text.split("\n") });
+  return splitSources.get(file)?.lines[line - 1];
 }
 
 /** Keeps the length, so that the caret stays in place. */

@@ -56,6 +56,8 @@ export type Painter = (frame: string, columns: number, rows: number) => string[]
 
 /** Standard output and error: ordinary lines, a live area below them, and pauses for prompts. */
 export class Terminal {
+  /** When the run began, as `process.uptime()` has it. */
+  runBegan = 0;
   #waiting: [fd: number, text: string][] = [];
   #painter: Painter | undefined;
   #timer: NodeJS.Timeout | undefined;

@@ -87,7 +87,7 @@ export class ListView implements View {
     if (this.#namesHosts)
       return [...folded, ...own].map((line) => `${this.#colors.bold(`${host}:`)} ${line}`).join("\n");
     if (record.kind !== "summary") return [...folded, ...own].join("\n");
-    const time = this.#colors.dim(`in ${process.uptime().toFixed(2)} s`);
+    const time = this.#colors.dim(`in ${(process.uptime() - this.#terminal.runBegan).toFixed(2)} s`);
     return [...folded, "", `${host === undefined ? "" : `${host}: `}${own.join("\n")} ${time}`].join("\n");
   }
 

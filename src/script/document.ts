@@ -4,6 +4,7 @@ import { ScriptError } from "../sdk/script-error.ts";
 import { errorCode, errorReason, unless } from "../system/errors.ts";
 import { withDescriptor } from "../system/files/descriptors.ts";
 import { decodeText, EncodingError } from "../system/text/decode.ts";
+import { inputs } from "./inputs.ts";
 import { askJson5, Reader } from "./reader.ts";
 import { syntaxError } from "./syntax-error.ts";
 
@@ -42,9 +43,11 @@ function readUpToLimit(fd: number): Buffer {
 
 /** Reads a file, or standard input for `-`. `namedAt` is where another file asked for it. */
 export function readInput(filename: string, namedAt?: Place): Buffer {
+  const read = (): Buffer =>
+    filename === "-" ? readUpToLimit(0) : withDescriptor(fs.openSync(filename, "r"), readUpToLimit);
   let bytes: Buffer;
   try {
-    bytes = filename === "-" ? readUpToLimit(0) : withDescriptor(fs.openSync(filename, "r"), readUpToLimit);
+    bytes = inputs.observer?.read(filename, read) ?? read();
   } catch (error) {
     const reason = errorCode(error) === "EISDIR" ? "it is a directory, not a file" : errorReason(error);
     const isUnexpanded = errorCode(error) === "ENOENT" && /(^|\/)~\/|\{.*\}/.test(filename);

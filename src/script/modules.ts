@@ -1,4 +1,4 @@
-import Module, { createRequire, isBuiltin } from "node:module";
+import { createRequire, isBuiltin, type RegisterHooksOptions } from "node:module";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { acorn } from "../libraries.cjs";
 import type { AsserterClass } from "../sdk/asserter.ts";
@@ -6,6 +6,7 @@ import * as sdk from "../sdk/index.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { errorCode } from "../system/errors.ts";
 import { decodeInput, readInput, sourceTexts } from "./document.ts";
+import { ModuleRound, withoutRound } from "./module-round.ts";
 
 interface Source {
   format: string;
@@ -45,8 +46,7 @@ export class ModuleLoader {
     this.bundle = recorded ?? { entries: [], sources: {}, resolutions: {} };
     this.#isReplaying = recorded !== undefined;
     Object.assign(globalThis, { [SDK_GLOBAL]: sdk });
-    this.#refuseExit();
-    Module.registerHooks({
+    const hooks: Required<RegisterHooksOptions> = {
       resolve: (specifier, context, next) => {
         if (isBuiltin(specifier)) return next(specifier, context);
         const url = this.#resolve(specifier, context.parentURL, () => next(specifier, context).url);
@@ -63,14 +63,20 @@ export class ModuleLoader {
           shortCircuit: true,
         };
       },
-    });
+    };
+    new ModuleRound(
+      hooks,
+      () => Object.keys(this.bundle.sources),
+      (url) => this.#source(url).format === "module",
+    );
+    this.#refuseExit();
   }
 
   /** An asserter that ended the process would cut the run short, with a status that says all is well. */
   #refuseExit(): void {
     const exit = process.exit.bind(process);
     process.exit = (status) => {
-      const caller = new Error().stack?.split("\n")[2] ?? "";
+      const caller = withoutRound(new Error().stack?.split("\n")[2] ?? "");
       const isCaller = (url: string): boolean =>
         caller.includes(`${url}:`) || caller.includes(`${fileURLToPath(url)}:`);
       if (Object.keys(this.bundle.sources).some(isCaller))

@@ -28,6 +28,9 @@ interface Offer {
 
 const DECIDING_ARGUMENTS = ["via", "url", "digest", "headers"];
 
+/** A watch makes many runs in one process, and the files of an ended one must not fill the disk. */
+const closer = new FinalizationRegistry<number>((fd) => fs.closeSync(fd));
+
 const siteKey = (...parts: unknown[]): string => JSON.stringify(parts);
 
 /**
@@ -59,7 +62,10 @@ export class Downloads {
       fetching = fetchToFile(wanted);
       this.#fetched.set(key, fetching);
       // So that `retry` tries again.
-      fetching.catch(() => this.#fetched.delete(key));
+      fetching.then(
+        (fd) => closer.register(this, fd),
+        () => this.#fetched.delete(key),
+      );
     }
     yield* readChunks(await fetching);
   }

@@ -1,6 +1,7 @@
 import os from "node:os";
 import path from "node:path";
 import { decodeInput, readInput, sourceTexts } from "../script/document.ts";
+import { inputs } from "../script/inputs.ts";
 import type { Script } from "../script/steps.ts";
 import { isRecord } from "../sdk/shape.ts";
 import {
@@ -145,12 +146,13 @@ export class Sources {
         `Refusing to send ${name}. ${rule}. Move it there, or write its name without an expression`,
       );
     const resolved = this.#resolve(source, file);
-    if (!isInOpenFolder(resolved.path, this.#resolve(source, folder).path))
+    if (!isInOpenFolder(resolved.path, resolvePath(disk, folder, true).path))
       throw new Error(`Refusing to send ${name}: a symbolic link leads elsewhere. ${rule}`);
     return this.#open(source, resolved);
   }
 
   #resolve(source: SourceName, file: string): Resolved {
+    inputs.observer?.note(file);
     try {
       return resolvePath(disk, file, true);
     } catch (error) {

@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import os from "node:os";
 import { join } from "node:path";
+import { inputs } from "../script/inputs.ts";
 import type { Manifest, SourceEntry } from "../sdk/sources.ts";
 import { errorReason } from "../system/errors.ts";
 import { digestOf, type Entry } from "../system/files/disk.ts";
@@ -57,6 +58,7 @@ export class Tree {
 
   #visit(path: string): void {
     const real = join(this.#root, path);
+    inputs.observer?.note(real);
     const entry = reading(real, () => disk.entry(real));
     if (!entry) return;
     if (entry.type === "special") throw new Error(`Cannot upload ${real}: it is a device, pipe or socket`);

@@ -187,7 +187,7 @@ export class Connection implements Transport {
     channel.on("error", () => {});
     const complaints = keepComplaints(channel.stderr);
     const ended = new Promise<void>((resolve) => channel.once("close", () => setImmediate(resolve)));
-    return { stdin: channel, stdout: channel, complaints, ended };
+    return { stdin: channel, stdout: channel, stderr: channel.stderr, complaints, ended };
   }
 
   /** sshd counts a session against MaxSessions for a moment after it has closed. */

@@ -1,6 +1,6 @@
 import { execFile } from "node:child_process";
 import fs from "node:fs";
-import type { Destination, DialOptions, HostKeyCheck } from "../remote/destination.ts";
+import { type Destination, type DialOptions, type HostKeyCheck, timingOf } from "../remote/destination.ts";
 import {
   ConnectError,
   type Dialer,
@@ -11,7 +11,6 @@ import {
 import { errorCode } from "../system/errors.ts";
 import { knownKeys, knownName } from "./known-hosts.ts";
 import { OpenSsh } from "./openssh.ts";
-import { timingOf } from "./target.ts";
 import { parseStrictness } from "./targets.ts";
 import { expandHome, plainWord } from "./tokens.ts";
 

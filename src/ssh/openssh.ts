@@ -137,7 +137,7 @@ export class OpenSsh implements Transport {
         finish();
       });
     });
-    return { stdin: child.stdin, stdout: child.stdout, complaints, ended };
+    return { stdin: child.stdin, stdout: child.stdout, stderr: child.stderr, complaints, ended };
   }
 
   get #account(): Account {

@@ -1,10 +1,4 @@
-import {
-  type Address,
-  type DialOptions,
-  type HostKeyCheck,
-  parseAddress,
-  type Timing,
-} from "../remote/destination.ts";
+import { type Address, type HostKeyCheck, parseAddress, type Timing } from "../remote/destination.ts";
 import { errorCode } from "../system/errors.ts";
 
 export interface HostKeyPolicy {
@@ -51,25 +45,6 @@ export interface Target extends Required<Address> {
   foreignSetting: string | undefined;
   /** About parts of the config that were passed over. */
   warnings: string[];
-}
-
-/** A user's ConnectTimeout is meant for the network, so it never shortens the time that a login may take. */
-export function timingOf(
-  { connectTimeout }: DialOptions,
-  configured: {
-    connect: number | undefined;
-    aliveInterval: number | undefined;
-    aliveCount: number | undefined;
-  },
-): Timing {
-  const connect = connectTimeout ?? (configured.connect || 20);
-  const aliveInterval = configured.aliveInterval || 10;
-  return {
-    connect,
-    patience: Math.max(3 * connect, connectTimeout ? 0 : 60),
-    aliveInterval,
-    deadAfter: aliveInterval * ((configured.aliveCount || 3) + 1),
-  };
 }
 
 /** Reads the hosts of ProxyJump or `--jump`, first hop first. */

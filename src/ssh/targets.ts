@@ -2,9 +2,10 @@ import fs from "node:fs";
 import os from "node:os";
 import path from "node:path";
 import type { Address, Destination, DialOptions, HostKeyCheck } from "../remote/destination.ts";
+import { timingOf } from "../remote/destination.ts";
 import { HostConfig } from "./config.ts";
 import { type Directive, isReadable, readConfigFile } from "./config-file.ts";
-import { type HostKeyPolicy, type KeySources, parseJumps, type Target, timingOf } from "./target.ts";
+import { type HostKeyPolicy, type KeySources, parseJumps, type Target } from "./target.ts";
 import { expandCommand, expandHome, expandPath, expandTokens } from "./tokens.ts";
 
 const DEFAULT_KEYS = ["id_rsa", "id_ecdsa", "id_ecdsa_sk", "id_ed25519", "id_ed25519_sk"];

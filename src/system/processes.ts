@@ -67,7 +67,7 @@ export function endAllPrograms(): void {
 }
 
 /** Under `become`, the working directory may be closed to this user. Then programs start in its home, or in "/". */
-function openFolder(): string | undefined {
+export function openFolder(): string | undefined {
   if (fs.existsSync("./.")) return undefined;
   const { HOME } = process.env;
   return HOME && fs.existsSync(`${HOME}/.`) ? HOME : "/";

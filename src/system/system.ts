@@ -30,6 +30,7 @@ export interface SystemContext {
   notes?: KeyedValues;
   isRemote?: boolean;
   hasController?: boolean;
+  isContainer?: boolean;
   /** Wherever this run may keep a journal. */
   stateFolders?: string[];
 }
@@ -59,6 +60,8 @@ export class System {
   readonly isRemote: boolean;
   /** Whether Trowel was started on another machine, which outlasts a restart of this one. */
   readonly hasController: boolean;
+  /** Whether it was reached through a container engine. */
+  readonly isContainer: boolean;
   /** What the step's `env` has added to the environment of this process. */
   readonly env: Record<string, string> | undefined;
   readonly signal: AbortSignal | undefined;
@@ -91,7 +94,8 @@ export class System {
     this.user = user;
     this.login = login;
     this.hasController = context.hasController === true;
-    this.isRemote = context.isRemote === true;
+    this.isContainer = context.isContainer === true;
+    this.isRemote = context.isRemote === true && !this.isContainer;
     this.env = options.env;
     this.signal = signal;
     this.previewing = preview !== undefined;

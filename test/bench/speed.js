@@ -48,6 +48,13 @@ function tools(name, hosts, user = "root") {
   };
 }
 
+const others = [];
+
+async function twenty(rig, host) {
+  while (others.length < 19) others.push(await rig.addHost());
+  return [host, ...others];
+}
+
 const PARTS = {
   async warm(rig, host) {
     const yardsticks = { ssh: `ssh ${host.address} true` };
@@ -247,12 +254,29 @@ const PARTS = {
   },
 
   async fleet(rig, host) {
-    const hosts = [host];
-    while (hosts.length < 20) hosts.push(await rig.addHost());
+    const hosts = await twenty(rig, host);
     const { trowel, mitogen } = tools("files20", hosts);
     await host.sh("for user in $(getent passwd | grep -o '^bench[0-9]'); do userdel -r $user; done");
     const times = await rig.race({ trowel, mitogen }, { hosts, reset: RESET });
     faster("20 warm hosts, 20 assertions each", times.trowel, "Mitogen", times.mitogen, 20);
+  },
+
+  async exec(rig, host) {
+    const addresses = (await twenty(rig, host)).map(({ address }) => address);
+    const commands = {
+      trowel: `trowel exec ${addresses.map((address) => `-h ${address}`).join(" ")} -- uname -s`,
+      // With the key exchange that Trowel uses. The default one would be an easier mark.
+      ssh: `(for host in ${addresses.join(" ")}; do ssh -o KexAlgorithms=curve25519-sha256 $host uname -s & done; wait)`,
+    };
+    const times = { trowel: [], ssh: [] };
+    for (let n = 0; n < ROUNDS * 3; n++) {
+      for (const [tool, command] of Object.entries(commands)) {
+        times[tool].push(await rig.time(command));
+        const answers = await rig.controller.sh("grep -c Linux /run/out");
+        if (answers !== "20") throw new Error(`${tool} gave ${answers} answers`);
+      }
+    }
+    within("`exec` on 20 hosts", median(times.trowel), "20 parallel `ssh` commands", median(times.ssh), 1.5);
   },
 };
 

@@ -16,7 +16,10 @@ const filesOf = (...kinds) =>
 // The others use no lab host, only build releases, or choose their host's release themselves.
 const dependsOnDebian = (file) => {
   const source = fs.readFileSync(file, "utf8");
-  return !startsFirst(file) && /(sharedHost|bootHost|bootCrowd)\((?!\{\s*debian:)/.test(source);
+  return (
+    !startsFirst(file) &&
+    /(sharedHost|bootHost|bootCrowd)\((?!\{\s*debian:)|lab\/(lockouts|firewall)\.js/.test(source)
+  );
 };
 const plainly = (file) => ({ file, name: file });
 const onDebian13 = (file) => ({ file, name: `${file} on debian-13`, settings: { LAB_DEBIAN: "13" } });

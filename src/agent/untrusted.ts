@@ -40,8 +40,31 @@ function isSound(record: Record<string, unknown>): boolean {
   return isRecord(error) && typeof error.message === "string" && Object.values(error).every(isPlain);
 }
 
+/** Its texts are never shown, so they are not cleaned. `fleet/stages/roster.ts` checks what it publishes. */
+function checkedHandover({
+  state,
+  published,
+  steps,
+  epoch,
+  hasJournal,
+  number,
+}: Record<string, unknown>): RunEvent {
+  if (typeof published !== "string" || typeof steps !== "number" || typeof epoch !== "number")
+    throw new ProtocolError("it sent a malformed event");
+  return {
+    type: "handover",
+    state: typeof state === "string" ? state : undefined,
+    published,
+    steps,
+    epoch,
+    hasJournal: hasJournal === true,
+    number: typeof number === "number" ? number : undefined,
+  };
+}
+
 /** An event is rebuilt from the parts that it may have. */
 export function checkedEvent(sent: unknown): RunEvent {
+  if (isRecord(sent) && sent.type === "handover") return checkedHandover(sent);
   const event = clean(sent);
   if (isRecord(event)) {
     const { type, record, label, level, text, done, total } = event;

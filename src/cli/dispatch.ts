@@ -15,7 +15,8 @@ export async function fleetOf(context: Context): Promise<Fleet | undefined> {
 
 async function run(context: Context, job: Job): Promise<HostResult[]> {
   const fleet = await fleetOf(context);
-  await job.checkHosts?.(fleet?.hosts);
+  await job.checkHosts?.(fleet);
+  if (job.runInTurns) return job.runInTurns(job.settings, fleet);
   if (!fleet) return [await runLocally(job, context)];
   // From the same module, so that a remote run loads one chunk.
   if (fleet.hosts.length > 0) return (await import("./fleet-options.ts")).runOnHosts(job, fleet, context);

@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import type { Fleet } from "../fleet/fleet.ts";
 import { type Entry, type Host, MOST_HOSTS, merged, nameHosts } from "../fleet/hosts.ts";
-import type { Pace } from "../fleet/scheduler.ts";
+import { hostsInBatch, type Pace } from "../fleet/scheduler.ts";
 import { type Destination, type DialOptions, engineOf, parseHost, parsePort } from "../remote/destination.ts";
 import { InvalidInput, readInput } from "../script/document.ts";
 import { isEncrypted } from "../secrets/format.ts";
@@ -50,7 +50,7 @@ function batchSize(text: string, hosts: number): number {
   const percent = /^\d+(\.\d+)?%$/.test(text) ? Number.parseFloat(text) : 0;
   if (percent <= 0 || percent > 100)
     throw new UsageError(`--batch cannot be "${text}": use a share above 0% and up to 100%`);
-  return Math.max(1, Math.floor((hosts * percent) / 100));
+  return hostsInBatch(text, hosts);
 }
 
 function readPace({ parallel = "32", batch, maxFailures }: Options, hosts: number): Pace {
@@ -158,6 +158,7 @@ export async function readFleet(context: Context): Promise<Fleet | undefined> {
   return {
     everyHost,
     hosts,
+    groups: [...new Set(everyHost.flatMap(({ declaredGroups = [] }) => declaredGroups))],
     pace: readPace(options, hosts.length),
     dialOptions,
     destinationOf,

@@ -52,6 +52,7 @@ export const PREVIEW_OPTIONS = {
 export const APPLY_OPTIONS = {
   failOnDrift: { description: "Exit with status 3 if anything was, or would be, rectified" },
   rollback: { description: "Undo the run on any host where it fails, or that loses its controller" },
+  rollbackAll: { description: "Undo the run on every host that it changed, if it fails on any" },
   keepAccess: { description: "Have each host undo the run unless a fresh login works afterwards" },
   watch: { description: "Stay connected, and run again whenever one of the script's files is saved" },
 } as const satisfies OptionSpecs;

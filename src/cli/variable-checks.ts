@@ -1,9 +1,9 @@
 import { isExpression, literalText } from "../expression/syntax.ts";
 import { InvalidInput } from "../script/document.ts";
-import type { Given } from "../script/given-variables.ts";
+import type { Audience } from "../script/given-variables.ts";
 import type { Loaded } from "../script/load.ts";
 import { Selection, type Tags } from "../script/selection.ts";
-import { type OutsideReads, variableNeeds } from "../script/variable-needs.ts";
+import { type OutsideReads, type VariableNeeds, variableNeeds } from "../script/variable-needs.ts";
 import { member } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { didYouMean } from "../sdk/suggest.ts";
@@ -30,14 +30,12 @@ const templateReads =
 /** Throws if a variable that is sure to be read is defined nowhere, and gives the warnings. `named` are those of `--var`. */
 export async function checkVariables(
   loaded: Loaded & Tags,
-  hosts: Given[],
+  audiences: Audience[],
   { named, mayBeGivenLater }: { named: string[]; mayBeGivenLater: boolean },
 ): Promise<ScriptError[]> {
-  const { needs, read } = variableNeeds(
-    loaded.plan,
-    new Selection(loaded.plan, loaded),
-    templateReads(loaded),
-  );
+  const needsOf = (step: number | undefined): VariableNeeds =>
+    variableNeeds(loaded.plan, new Selection(loaded.plan, loaded), templateReads(loaded), step);
+  const { needs, read } = needsOf(undefined);
   const unread = named.flatMap((name) => {
     if (!read || read.has(name)) return [];
     const guess = didYouMean(name, [...read]);
@@ -47,8 +45,10 @@ export async function checkVariables(
   });
   if (needs.length === 0) return unread;
   const { errors, warnings } = (await import("../script/given-variables.ts")).checkGiven(
-    needs,
-    hosts,
+    audiences.map((audience) => [
+      audience.step === undefined ? needs : needsOf(audience.step).needs,
+      audience,
+    ]),
     mayBeGivenLater,
   );
   if (errors.length > 0) throw new InvalidInput(errors);

@@ -5,13 +5,12 @@ import type { Session } from "./session.ts";
 import { Walk } from "./walk.ts";
 
 export async function apply(work: Apply, session: Session): Promise<Ending> {
-  const { values, progress } = session.state;
-  if (progress.cursor.length === 0)
-    for (const [name, value] of Object.entries(work.vars)) values.set(`vars.${name}`, value);
+  const { values } = session.state;
+  if (!work.resume) for (const [name, value] of Object.entries(work.vars)) values.set(`vars.${name}`, value);
   const frames = new Frames(work.plan, session);
   const handlers =
     handlersOf(work.plan).length > 0
-      ? new (await import("./handlers.ts")).Handlers(work.plan, session, frames)
+      ? new (await import("./handlers.ts")).Handlers(work, session, frames)
       : undefined;
   const { stop } = await new Walk(work, session, frames, handlers).run();
   if (!stop && (await session.finalChecks({}, (names) => handlers?.oweAgain(names)))) return "done";

@@ -3,10 +3,8 @@ import { apply } from "./apply.ts";
 import type { CheckIn, Verdict } from "./check-in.ts";
 import type { Provisional } from "./provisional.ts";
 import type { Apply, Reply } from "./request.ts";
+import { LARGEST_STATE } from "./run-state.ts";
 import { Paused, type Session } from "./session.ts";
-
-/** A frame to the controller holds 24 MiB. */
-const LARGEST_STATE = 16 << 20;
 
 async function checkInOf(session: Session, ending: Reply): Promise<CheckIn> {
   const { became, mayAffectLogins, restart } = session.state.progress;
@@ -65,7 +63,7 @@ export async function applyAndConclude(
 ): Promise<Reply> {
   const { controllerLink: link } = session.channel;
   const epochBefore = session.state.epoch;
-  const ending = await walk(work, session);
+  let ending = await walk(work, session);
   let hasChanges = true;
   try {
     hasChanges = await session.closeJournals(ending);
@@ -73,6 +71,9 @@ export async function applyAndConclude(
     // Each change is on record already, so the run can still be undone.
     session.say("warning", errorMessage(error));
   }
+  session.state.progress.hasJournal = hasChanges;
+  if (work.turn && ending !== "rebooting")
+    ending = (await import("./hand-over.ts")).handOver(session, work.turn, ending);
   if (!hasChanges) return ending;
   const isCutShort = ending === "interrupted" && (provisional !== undefined || link?.isLost() === true);
   if (work.rollback && (ending === "failed" || isCutShort))

@@ -3,11 +3,25 @@ import { ScriptError } from "../sdk/script-error.ts";
 import { errorMessage } from "../system/errors.ts";
 import type { ErrorReport, RunRecord } from "./records.ts";
 
+/** What a host leaves with the controller at the end of a turn. It is never shown. */
+export interface Handover {
+  type: "handover";
+  /** The run's `SavedState`, which the controller only keeps and sends back. */
+  state: string | undefined;
+  /** The JSON text of all that the host has shared, and of the secrets in that. */
+  published: string;
+  /** How many tasks the run has had. */
+  steps: number;
+  epoch: number;
+  hasJournal: boolean;
+}
+
 export type RunEvent = (
   | { type: "record"; record: RunRecord }
   /** Work has begun that may take a while. */
   | { type: "activity"; label: string; done?: number; total?: number }
   | { type: "message"; level: "info" | "warning" | "debug"; text: string }
+  | Handover
 ) & {
   /** Its place among the events of a provisional run, which may reach the controller twice. */
   number?: number;

@@ -9,6 +9,7 @@ import { Debts } from "./debts.ts";
 import { type Frame, type HandlerRef, TOP } from "./frame.ts";
 import type { Frames } from "./frames.ts";
 import { asIfRectified, callKey, callsOf, idsAsked } from "./handler-calls.ts";
+import type { Apply } from "./request.ts";
 import type { QueuedHandler } from "./run-state.ts";
 import type { Session } from "./session.ts";
 import { ABORTED, SKIPPED, type Tally, together } from "./tally.ts";
@@ -35,10 +36,12 @@ export class Handlers {
   readonly #debts: Debts;
   readonly #queue: Record<string, QueuedHandler>;
   readonly #ran: QueuedHandler[] = [];
+  readonly #hasMoreTurns: boolean;
   #walker!: Walker;
 
-  constructor(plan: Plan, session: Session, frames: Frames) {
+  constructor({ plan, turn }: Apply, session: Session, frames: Frames) {
     this.#plan = plan;
+    this.#hasMoreTurns = turn?.isLast === false;
     this.#session = session;
     this.#frames = frames;
     this.#declared = plan.scripts.flatMap(({ handlers }, script) =>
@@ -169,7 +172,9 @@ export class Handlers {
       this.#session.checkpoint(TOP);
       if (!handler) break;
       const turns = (waiting.get(handler) ?? []).map((queued) => () => this.#runQueued(queued, from));
-      if (isOwed(handler)) turns.push(() => this.#payOwed(handler, from));
+      // A later stage on this host has the shared handlers too, and may yet mend what one fails on.
+      const early = from ?? (this.#hasMoreTurns && this.#shared.has(handler.script) ? TOP : undefined);
+      if (isOwed(handler)) turns.push(() => this.#payOwed(handler, early));
       tried.add(handler);
       for (const turn of turns) {
         this.#session.checkpoint(TOP);

@@ -69,7 +69,7 @@ export class JournalWriter {
     return this.#journal;
   }
 
-  /** Takes up the login user's journal again, after a restart. */
+  /** Takes up the login user's journal again, after a restart or in a later stage. */
   async resume(): Promise<void> {
     this.#isResumed = true;
     await this.#open();

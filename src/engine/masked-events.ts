@@ -28,7 +28,7 @@ function maskPart(secrets: Secrets, key: string, part: unknown): unknown {
 
 /** An asserter's name, a handler's and an error's place stay, also if a secret happens to be in them. */
 export function maskEvent(event: RunEvent, secrets: Secrets): RunEvent {
-  if (secrets.isEmpty) return event;
+  if (secrets.isEmpty || event.type === "handover") return event;
   if (event.type === "activity") return { ...event, label: secrets.maskText(event.label) };
   if (event.type === "message") return { ...event, text: secrets.maskText(event.text) };
   const record = mapValues({ ...event.record }, (part: unknown, key) => maskPart(secrets, key, part));

@@ -51,7 +51,7 @@ export interface PastRun {
 export type RunRecord =
   | StepRecord
   | PastRun
-  | { kind: "heading"; description: string; run?: string }
+  | { kind: "heading"; description: string; run?: string; stage?: number; hook?: "before" | "after" }
   | { kind: "message"; message: string; part?: string }
   | { kind: "facts"; facts: Json }
   | { kind: "summary"; summary: Counts };

@@ -1,3 +1,4 @@
+import type { HostLists } from "../expression/host-lists.ts";
 import type { Facts, HostInfo } from "../expression/scope.ts";
 import type { Plan } from "../script/plan.ts";
 import type { SecretTargets } from "../script/secret-targets.ts";
@@ -41,8 +42,22 @@ export interface Apply {
   skipTags: string[];
   rollback: boolean;
   access?: Access;
-  /** The state from before a restart, to go on from. */
+  /** The state from before a restart, or from the host's last turn, to go on from. */
   resume?: string;
+  turn?: Turn;
+  lists?: HostLists;
+}
+
+/** Marks a request as one of several that make a run. Its plan holds just the steps of this one. */
+export interface Turn {
+  /** Indexes into the whole script's steps: those that this host has had, each once, and last this one. */
+  steps: number[];
+  /** No later one will need the host's state. */
+  isLast: boolean;
+  /** How many bytes the host may share in all. */
+  room: number;
+  /** Of the whole script. */
+  secretTargets: SecretTargets | undefined;
 }
 
 export interface Undo {
@@ -50,6 +65,8 @@ export interface Undo {
   /** By default, the last one that has not been undone. */
   run: string | undefined;
   force: boolean;
+  /** For `--rollbackAll`: takes back the changes from this step on. `isKnown` if the host has said that it has the run. */
+  rollback?: { fromStep: number; isKnown: boolean };
 }
 
 export type Work = Apply | Undo | { command: "facts" } | { command: "history" };

@@ -45,9 +45,22 @@ export interface Progress {
   /** The users that steps have asked to become. */
   became: string[];
   mayAffectLogins: boolean;
+  /** The root script's level of the cursor, which is kept so that its variables are set only in a host's first turn. */
+  root?: OpenedScript;
+  /** What `share` steps have published, and the secrets in it. */
+  published?: Published;
+  /** An earlier request has written the run's journal. */
+  hasJournal?: boolean;
   /** Set from the step that asks for a restart until the host is back, when its record is sent. */
   restart?: { user: string | undefined; timeout: number; place: Place; record?: Omit<StepRecord, "kind"> };
 }
+
+/** Why a script's steps do not run. */
+export type Refusal = "skipped" | "failed";
+
+export type OpenedScript = { opened?: Frame | Refusal; begun?: Frame | Refusal };
+
+export type Published = { values: Record<string, Json>; secrets: string[] };
 
 export interface QueuedHandler extends HandlerRef {
   /** The tasks that notified it. */
@@ -57,6 +70,9 @@ export interface QueuedHandler extends HandlerRef {
   /** A preview cannot tell whether it would be queued. */
   isDoubtful: boolean;
 }
+
+/** A frame to the controller holds 24 MiB. */
+export const LARGEST_STATE = 16 << 20;
 
 export type SavedState = StateUpdate & { progress: Progress };
 

@@ -8,10 +8,8 @@ import { ReportedError, reportError } from "./events.ts";
 import type { Frame } from "./frame.ts";
 import type { Frames } from "./frames.ts";
 import type { Apply } from "./request.ts";
+import type { Refusal } from "./run-state.ts";
 import type { Session } from "./session.ts";
-
-/** Why a script's steps do not run. */
-export type Refusal = "skipped" | "failed";
 
 /** What comes before a script's steps: its parameters, its settings and its variables. */
 export class Scripts {

@@ -11,7 +11,7 @@ import { Executor } from "./executor.ts";
 import type { Frame } from "./frame.ts";
 import { maskEvent } from "./masked-events.ts";
 import type { StepRecord } from "./records.ts";
-import type { Channel, Reply, Request, Settings, Setup } from "./request.ts";
+import type { Apply, Channel, Reply, Request, Settings, Setup } from "./request.ts";
 import { RunState, type SavedState } from "./run-state.ts";
 import type { Runner } from "./runner.ts";
 import { concealed } from "./secret-step.ts";
@@ -38,16 +38,15 @@ export class Session {
 
   constructor(request: Request, channel: Channel, asserters: Registry) {
     const { settings, host } = request;
-    const plan = request.command === "apply" ? request.plan : undefined;
-    const facts = factsHere(host);
+    const { plan, turn, lists, resume }: Partial<Apply> = request.command === "apply" ? request : {};
+    const facts = { ...factsHere(host), lists };
     this.settings = settings;
-    this.state = new RunState(
-      settings,
-      request.command === "apply" && request.resume ? (JSON.parse(request.resume) as SavedState) : undefined,
-    );
+    this.state = new RunState(settings, resume ? (JSON.parse(resume) as SavedState) : undefined);
     // Only this end knows the secrets that come up during the run.
     const emit: Channel["emit"] = (event) => channel.emit(maskEvent(event, this.state.secrets));
     const noted = newWarnings(this.state.notes);
+    // Those of a saved state have been shown.
+    noted();
     this.#passOnWarnings = () => {
       for (const text of noted()) emit({ type: "message", level: "warning", text });
     };
@@ -66,7 +65,7 @@ export class Session {
       login: facts.user.uid,
       workingDir: process.cwd(),
       script: plan?.scripts.at(-1)?.file,
-      secretTargets: plan && secretTargets(plan, asserters),
+      secretTargets: turn ? turn.secretTargets : plan && secretTargets(plan, asserters),
       named: plan && namedSubjects(plan, asserters),
       isRemote: channel.controllerLink !== undefined || "SSH_CONNECTION" in process.env,
       hasController: channel.controllerLink !== undefined,
@@ -122,11 +121,11 @@ export class Session {
     }, this.channel.stop);
   }
 
-  /** After a restart: takes up the run's journal, and reports the step that asked for it. */
+  /** Takes up the run's journal and, after a restart, reports the step that asked for it. */
   async resume(): Promise<void> {
     const { progress } = this.state;
-    await (await import("../system/machine/reboot.ts")).waitForBoot();
-    await this.executor.journal.resume();
+    if (progress.restart) await (await import("../system/machine/reboot.ts")).waitForBoot();
+    if (progress.restart || progress.hasJournal) await this.executor.journal.resume();
     if (progress.restart?.record) this.report(progress.restart.record);
     Object.assign(progress, { restart: undefined, mayAffectLogins: false });
   }

@@ -16,6 +16,8 @@ export type StepOutcome = Omit<Outcome, "status"> & { status: Outcome["status"] 
 export const nameOf = (step: Step): string =>
   step.kind === "assert" ? step.asserter : step.kind === "assertions" ? "group" : step.kind;
 
+export const onlyReads = ({ kind }: Step): boolean => kind === "set" || kind === "share" || kind === "print";
+
 /** Sends a step's record, and gives what it means for the walk. */
 export function reportStep(
   session: Session,
@@ -59,14 +61,13 @@ export function outcomeOfError(
 ): StepOutcome | undefined {
   if (frame.isQuiet) return { status: "skipped" };
   if (channel.stop.aborted && error instanceof ScriptError) return undefined;
-  const onlyReads = step.kind === "set" || step.kind === "print";
   const reason = doubt(
     state.preview,
     error,
     `${nameOf(step)} at line ${step.node.line}`,
     step.kind === "print",
   );
-  if (reason) return { status: onlyReads ? "skipped" : "wouldRectify", reason };
+  if (reason) return { status: onlyReads(step) ? "skipped" : "wouldRectify", reason };
   return { status: "failed", error: reportError(error, member(step.node, step.kind), settings.debug) };
 }
 

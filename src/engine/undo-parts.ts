@@ -7,6 +7,13 @@ import type { Session } from "./session.ts";
 /** `user` is undefined for the login user. */
 export type Owned = Listed & { runner: Runner; user: string | undefined };
 
+export interface Extent {
+  /** A user whom sudo refuses is left for a second pass. */
+  mayPassOver?: boolean;
+  /** The changes of earlier steps stay, for now. */
+  fromStep?: number;
+}
+
 /** The user that a change was made to. */
 export const accountOf = ({ subject }: Listed): string | undefined => /^user:(.*)/s.exec(subject ?? "")?.[1];
 
@@ -28,12 +35,14 @@ export class UndoParts {
   /** The users whom sudo has refused. Undoing the rest, such as a sudoers file, may mend that. */
   readonly #refused = new Set<string>();
   readonly #mayPassOver: boolean;
+  readonly #fromStep: number;
   /** The changes that have had their turn. */
   readonly #taken = new Set<string>();
   /** Oldest first. */
   #waiting: Owned[] = [];
 
-  constructor(log: RunLog, session: Session, mayPassOver: boolean) {
+  constructor(log: RunLog, session: Session, { mayPassOver = false, fromStep = 0 }: Extent) {
+    this.#fromStep = fromStep;
     this.#mayPassOver = mayPassOver;
     this.#log = log;
     this.#session = session;
@@ -107,7 +116,9 @@ export class UndoParts {
     try {
       const runner = user === undefined ? session.executor : await session.runnerFor(user);
       const listed = await runner.listChanges(this.#log.run);
-      const owned = (listed ?? []).map((change) => ({ ...change, runner, user }));
+      const owned = (listed ?? [])
+        .filter(({ step }) => step >= this.#fromStep)
+        .map((change) => ({ ...change, runner, user }));
       // Under another uid, the user has another journal.
       if (listed || this.#listed.has(user)) this.#missing.delete(user ?? "");
       else this.#missing.set(user ?? "", `the journal of what was done as ${user} is gone`);

@@ -1,5 +1,5 @@
 import type { RunLog } from "../journal/format.ts";
-import { doubtOfMachine } from "../journal/history.ts";
+import { doubtOfMachine, pastRuns } from "../journal/history.ts";
 import { shortfallOf } from "../journal/reversal.ts";
 import { errorMessage } from "../system/errors.ts";
 import type { Reversed } from "../system/reverser.ts";
@@ -8,7 +8,7 @@ import { chooseRun } from "./history.ts";
 import type { StepRecord } from "./records.ts";
 import type { Ending, Undo } from "./request.ts";
 import type { Session } from "./session.ts";
-import { accountOf, type Owned, UndoParts } from "./undo-parts.ts";
+import { accountOf, type Extent, type Owned, UndoParts } from "./undo-parts.ts";
 import { settleDebts } from "./undone-debts.ts";
 
 type Report = (step: Omit<StepRecord, "kind">) => void;
@@ -46,10 +46,12 @@ class Undoing {
   readonly #session: Session;
   readonly #report: Report;
   readonly #isForced: boolean;
+  readonly #isPartial: boolean;
 
-  constructor(log: RunLog, session: Session, report: Report, isForced: boolean, mayPassOver = false) {
+  constructor(log: RunLog, session: Session, report: Report, isForced: boolean, extent: Extent = {}) {
     this.#log = log;
-    this.#parts = new UndoParts(log, session, mayPassOver);
+    this.#parts = new UndoParts(log, session, extent);
+    this.#isPartial = Boolean(extent.fromStep);
     this.#session = session;
     this.#report = report;
     this.#isForced = isForced;
@@ -156,6 +158,7 @@ class Undoing {
       this.#report({ status: "failed", name: "Undo", error: { message } });
       return false;
     }
+    if (isFinished && this.#isPartial) return true;
     if (isFinished) for (const runner of this.#parts.runners().reverse()) await runner.finishUndo(run);
     else if (!this.#session.settings.assertOnly)
       this.#session.say("warning", `The run ${run} is only partly undone. Mend the cause, and undo again`);
@@ -167,6 +170,12 @@ class Undoing {
 export async function undo(work: Undo, session: Session, rehearse: () => Session): Promise<Ending> {
   const { channel } = session;
   const { assertOnly, debug } = session.settings;
+  if (work.rollback) {
+    const { fromStep, isKnown } = work.rollback;
+    const log = pastRuns().find(({ run }) => run === work.run);
+    // The host may have rolled back by itself, or have been lost before it changed anything.
+    return (log ? log.isUndone : !isKnown) || (await rollBack(session, { fromStep })) ? "done" : "failed";
+  }
   const report: Report = (step) => session.report(step);
   try {
     const log = await chooseRun(work.run, work.force);
@@ -200,7 +209,7 @@ export async function undo(work: Undo, session: Session, rehearse: () => Session
  * Takes back the run that has just ended, and gives whether all of it was. What another program has changed meanwhile
  * is left as it is or, with `force`, is kept in the state folder and then restored.
  */
-export async function rollBack(session: Session, { force = false } = {}): Promise<boolean> {
+export async function rollBack(session: Session, { force = false, fromStep = 0 } = {}): Promise<boolean> {
   const { channel, settings } = session;
   const report: Report = (step) => session.report({ ...step, rollback: true });
   try {
@@ -209,11 +218,11 @@ export async function rollBack(session: Session, { force = false } = {}): Promis
       type: "record",
       record: { kind: "heading", description: `Roll back run ${log.run}`, run: log.run },
     });
-    const first = new Undoing(log, session, report, force, true);
+    const first = new Undoing(log, session, report, force, { mayPassOver: true, fromStep });
     let ending = await first.run(undefined);
     if (first.needsSecondPass) {
       await session.forgetRefusals();
-      ending = await new Undoing(log, session, report, force).run(undefined);
+      ending = await new Undoing(log, session, report, force, { fromStep }).run(undefined);
     }
     return (await session.finalChecks({ rollback: true })) && ending === "done";
   } catch (error) {

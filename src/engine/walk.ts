@@ -12,9 +12,10 @@ import { type Frame, TOP } from "./frame.ts";
 import type { Frames } from "./frames.ts";
 import type { Handlers } from "./handlers.ts";
 import type { Apply } from "./request.ts";
-import { type Refusal, Scripts } from "./scripts.ts";
+import type { OpenedScript, Refusal } from "./run-state.ts";
+import { Scripts } from "./scripts.ts";
 import type { Session } from "./session.ts";
-import { outcomeOfError, reportStep, skippedOutcome } from "./step-reports.ts";
+import { onlyReads, outcomeOfError, reportStep, skippedOutcome } from "./step-reports.ts";
 import { ABORTED, PASSED, SKIPPED, stepValue, type Tally, together } from "./tally.ts";
 
 const BREATH_MS = 20;
@@ -66,14 +67,17 @@ export class Walk {
 
   #script(index: number, outer: Frame): Promise<Tally> {
     const { includes, steps } = this.#scripts.at(index);
-    const { included } = this.#session.state.progress;
+    const { progress } = this.#session.state;
+    const { included } = progress;
+    const isRoot = index === this.#work.plan.scripts.length - 1;
     const refused = (refusal: Refusal): Tally =>
       refusal === "skipped"
         ? SKIPPED
         : { ...PASSED, failed: true, stop: outer.ignoreErrors ? undefined : "failure" };
-    return this.#cursor.within<{ opened?: Frame | Refusal; begun?: Frame | Refusal }, Tally>(
-      () => ({}),
+    return this.#cursor.within<OpenedScript, Tally>(
+      () => (isRoot && progress.root) || {},
       async (level) => {
+        if (isRoot) progress.root = level;
         this.#session.checkpoint(outer);
         level.opened ??= await this.#scripts.open(index, outer);
         if (typeof level.opened === "string") return refused(level.opened);
@@ -109,9 +113,7 @@ export class Walk {
     const used = step.kind === "use" ? this.#scripts.at(step.target) : undefined;
     for (const { id } of withInnerSteps([step, ...(used && !used.params ? used.steps : [])]))
       if (id !== undefined) this.#session.state.values.set(`${frame.scope}steps.${id}`, stepValue(SKIPPED));
-    return step.kind === "set" || step.kind === "print"
-      ? SKIPPED
-      : reportStep(this.#session, step, frame, { status: "skipped" });
+    return onlyReads(step) ? SKIPPED : reportStep(this.#session, step, frame, { status: "skipped" });
   }
 
   async #picked(step: Step, frame: Frame): Promise<Tally> {
@@ -206,6 +208,14 @@ export class Walk {
         });
         return PASSED;
       }
+      case "share": {
+        const { share } = await import("./hand-over.ts");
+        for (const [name, node] of step.values) {
+          const value = await this.#frames.evaluateFor(step, frame, node);
+          share(this.#session.state, { name, value, node, isSecret: frame.secret }, this.#work.turn);
+        }
+        return PASSED;
+      }
       case "set":
         for (const [name, node] of step.values) {
           const value = await this.#frames.evaluateFor(step, frame, node, { holders: [`vars.${name}`] });
@@ -240,8 +250,7 @@ export class Walk {
   }
 
   #skipped(step: Step, frame: Frame): Tally {
-    const isSilent =
-      step.kind === "set" || step.kind === "print" || step.kind === "todo" || step.kind === "runHandlers";
+    const isSilent = onlyReads(step) || step.kind === "todo" || step.kind === "runHandlers";
     const outcome = skippedOutcome(this.#session, step);
     if (step.kind === "assertions")
       for (const { id } of withInnerSteps([step]))

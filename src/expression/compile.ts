@@ -3,7 +3,7 @@ import { acorn, acornWalk } from "../libraries.cjs";
 import { LARGE_NUMBER, losesDigits } from "../sdk/large-numbers.ts";
 import { didYouMean } from "../sdk/suggest.ts";
 import { applyEdits, type Edit, watchNode, wrap } from "./instrument.ts";
-import { ExpressionError, ExpressionSyntaxError, SCOPE_NAMES, YIELDING_NAMES } from "./syntax.ts";
+import { ExpressionError, ExpressionSyntaxError, LIST_NAMES, SCOPE_NAMES, YIELDING_NAMES } from "./syntax.ts";
 import { expandVarAlias } from "./var-alias.ts";
 import { type Read, readAt, testedPart } from "./variable-reads.ts";
 
@@ -12,7 +12,7 @@ export interface Compiled {
   code: string;
   /** It has no loop and calls only `path`, `fs` and `os`, so it ends without a timer to watch it. */
   bounded: boolean;
-  /** Those of `SCOPE_NAMES` that it reads. */
+  /** Those of `SCOPE_NAMES` and `LIST_NAMES` that it reads. */
   names: string[];
   reads: Read[];
 }
@@ -139,11 +139,19 @@ function transform(program: Program, source: string, extraNames: string[]): Comp
 
   const known = [...SCOPE_NAMES, ...extraNames, ...KEPT_GLOBALS];
   const isOwn = (name: string): boolean => declared.has(name) || assigned.has(name);
+  const isRead = (wanted: string): boolean => read.some(({ name }) => name === wanted);
+  const lists: string[] = LIST_NAMES.filter((name) => isRead(name) && !isOwn(name));
   const unknown = read.find(
-    ({ name }) => !isOwn(name) && !known.includes(name) && !Object.hasOwn(YIELDING_NAMES, name),
+    ({ name }) =>
+      !isOwn(name) && !known.includes(name) && !lists.includes(name) && !Object.hasOwn(YIELDING_NAMES, name),
   );
   if (unknown) {
-    const hint = didYouMean(unknown.name, [...SCOPE_NAMES, ...declared, ...Object.keys(YIELDING_NAMES)]);
+    const hint = didYouMean(unknown.name, [
+      ...SCOPE_NAMES,
+      ...LIST_NAMES,
+      ...declared,
+      ...Object.keys(YIELDING_NAMES),
+    ]);
     const advice = hint.includes("Did you") ? hint : `. A variable is read as vars.${unknown.name}`;
     throw new ExpressionError(`"${unknown.name}" is not defined${advice}`, unknown.loc?.start.line);
   }
@@ -166,7 +174,7 @@ function transform(program: Program, source: string, extraNames: string[]): Comp
   return {
     code: `"use strict";void 0;{${outer.join("")}{${inner.join("")}${applyEdits(source, edits)}\n}}`,
     bounded,
-    names: SCOPE_NAMES.filter((known) => read.some(({ name }) => name === known)),
+    names: [...SCOPE_NAMES.filter(isRead), ...lists],
     reads: reads
       .filter(({ table }) => !declared.has(table))
       .map((read) => (mayLeaveEarly && read.how === "surely" ? { ...read, how: "maybe" } : read)),

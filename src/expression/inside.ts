@@ -167,6 +167,18 @@ export function furnish(
     return os;
   }
 
+  function hostList(name: string): unknown {
+    type Listed = { groups: string[] }[];
+    const { list, controller } = fetch(name) as { list: Listed; controller?: Listed };
+    const inGroup = (group: string): unknown => {
+      const found =
+        (group === "localhost" && controller) || list.filter(({ groups }) => groups.includes(group));
+      if (found.length === 0) ask("call", "hosts.inGroup", stringify([group]));
+      return strict(found, `${name}.inGroup(${stringify(group)})`);
+    };
+    return strict(define(list, "inGroup", { value: inGroup, configurable: true }), name);
+  }
+
   class Results extends Array<unknown> {
     last(): unknown {
       if (this.length === 0) throw new Missing("results", "last()", () => []);
@@ -242,6 +254,7 @@ export function furnish(
       },
     });
   }
+  for (const name of ["hosts", "batch"]) define(globalThis, name, { get: () => hostList(name) });
 
   return (value, isError) => {
     held = { value, isError };

@@ -12,6 +12,7 @@ import type { Preview } from "../system/preview.ts";
 import { type Compiled, compileExpression } from "./compile.ts";
 import { type Gap, GapTracker, type Piece } from "./gaps.ts";
 import { HostAnswers } from "./host-answers.ts";
+import { HostListReader, type HostLists } from "./host-lists.ts";
 import { type Names, Sandbox, TooSlow } from "./sandbox.ts";
 import { ExpressionError, FUNCTIONS, HELPERS, isExpression, literalText, plainPath } from "./syntax.ts";
 import { noteWarning } from "./warnings.ts";
@@ -23,6 +24,7 @@ export interface Facts {
   env: Record<string, string>;
   user: UserInfo;
   host: HostInfo;
+  lists?: HostLists;
 }
 
 /** Holds `vars.<name>`, `steps.<id>`, `results.<index>` and `results.length`. */
@@ -75,6 +77,7 @@ export class Scope implements Names {
   readonly #run: Partial<Run>;
   readonly #notes: KeyedValues;
   readonly #host: HostAnswers;
+  readonly #lists: HostListReader;
   #current: Evaluation | undefined;
   #sandbox: Sandbox | undefined;
 
@@ -82,6 +85,7 @@ export class Scope implements Names {
     this.#run = run;
     this.#notes = run.notes ?? new KeyedValues();
     this.#host = new HostAnswers(run.preview);
+    this.#lists = new HostListReader(facts.lists);
     this.#facts = facts;
     this.#values = values;
   }
@@ -205,6 +209,7 @@ export class Scope implements Names {
       return value;
     }
     if (name === "env" || name === "user" || name === "host") return this.#facts[name];
+    if (name === "hosts" || name === "batch") return this.#lists.read(name);
     if (name === "result") return position?.result;
     if (name === "run") return { preview: this.#run.isPreview === true, id: this.#run.id ?? null };
     const script = position?.script ?? "";
@@ -221,6 +226,11 @@ export class Scope implements Names {
   call(name: string, args: unknown[]): Json {
     const [owner = ""] = name.split(".");
     if (Object.hasOwn(HELPERS, owner)) return expressionHelpers().callHelper(name, args, this.#run.secrets);
+    if (name === "hosts.inGroup") {
+      const doubt = this.#lists.doubtOfGroup(args[0]);
+      if (doubt) noteWarning(this.#notes, this.#current?.locate(1), doubt);
+      return null;
+    }
     const words = args.map((word) => {
       if (typeof word === "string" || typeof word === "number") return String(word);
       throw new Error(`${name} takes text, not ${JSON.stringify(word)}`);

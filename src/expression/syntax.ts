@@ -15,6 +15,12 @@ export const SCOPE_NAMES = [
   "item",
 ] as const;
 
+/** The lists of hosts. Code that declares or assigns one of these names has its own. */
+export const LIST_NAMES = ["hosts", "batch"] as const;
+
+export const NO_BATCH =
+  'batch is not defined. Only the "before" and "after" of a stage have it. A variable is read as vars.batch';
+
 const FORMATS = ["json", "yaml", "toml", "ini", "env"] as const;
 
 /** Functions that know nothing of the host, by the name that holds them. */

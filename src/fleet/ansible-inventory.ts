@@ -146,10 +146,14 @@ export function readAnsibleInventory(root: ScriptNode, problems: ScriptError[]):
   if (problems.length > 0) throw new InvalidInput(problems);
 
   const withAncestors = ancestry(groups);
-  return [...hosts].map(([name, { direct, place }]) => {
+  return [...hosts].map(([name, { direct, place }], index) => {
     const all = withAncestors(direct);
     const given = merged([...all.map((group) => groups.get(group)?.vars ?? {}), ofHosts.get(name) ?? {}]);
     const named = all.filter((group) => group !== "all" && group !== "ungrouped");
-    return { ...entryOf(name, named, given), place };
+    return {
+      ...entryOf(name, named, given),
+      place,
+      declaredGroups: index === 0 ? [...groups.keys()].filter((group) => group !== "all") : undefined,
+    };
   });
 }

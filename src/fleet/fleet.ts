@@ -8,6 +8,8 @@ export interface Fleet {
   /** Before --limit and --shard. */
   everyHost: Host[];
   hosts: Host[];
+  /** Those that the host files declare, with hosts or not. */
+  groups: string[];
   pace: Pace;
   dialOptions: DialOptions;
   transportOf(host: Host): TransportName;

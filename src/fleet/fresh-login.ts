@@ -50,6 +50,17 @@ export async function until<T>(
   }
 }
 
+const PING_MS = 3000;
+
+/** An idle connection may have died unnoticed. It is closed if it is slow to answer, as a new login is then quicker. */
+export async function stillAnswers(connection: HostConnection): Promise<boolean> {
+  const answered = connection.ping().then(() => true);
+  if (await until(performance.now() + PING_MS, answered).catch(() => false)) return true;
+  connection.transport.abort(new Error("The connection was lost"));
+  connection.close();
+  return false;
+}
+
 export const pause = (milliseconds: number, sooner?: Promise<unknown>): Promise<unknown> =>
   until(performance.now() + milliseconds, new Promise(() => {}), sooner);
 

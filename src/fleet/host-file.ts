@@ -190,6 +190,7 @@ export function parseHostFile(bytes: Buffer, file: string): Entry[] {
       user: host.user ?? own.user,
       identity: keyPath(own.identity, file),
       groups: itsGroups,
+      declaredGroups: index === 0 ? Object.keys(groups) : undefined,
       vars: merged(layers.map(({ vars }) => vars)),
       layers: layers.some(({ files }) => files.length > 0) ? layers : undefined,
       shared: { ...defaults.shared, ...own.shared },

@@ -27,6 +27,8 @@ export const merged = (tables: Record<string, Json>[]): Record<string, Json> =>
 export interface Entry extends Address, HostSettings {
   name?: string;
   groups: string[];
+  /** Set for the first host of a file: the groups that the file declares. */
+  declaredGroups?: string[];
   /** The file's variables, then its groups', then its own. */
   vars: Record<string, Json>;
   /** Where `vars` come from, lowest first, while files of them are still to be read. */

@@ -19,6 +19,8 @@ const RECOVERY_MS = 90_000;
 export interface Round {
   reply: Reply;
   restart?: Restart;
+  /** Nothing has happened that calls for a new login before the next request. */
+  isReusable?: boolean;
 }
 
 /** The controller's side of one provisional request. It follows the run by fresh logins when its connection is cut. */
@@ -36,6 +38,7 @@ export class KeptAccess {
   #reply: Reply | undefined;
   #loss: Error | undefined;
   #seen = 0;
+  #hasMoreTurns = false;
   /** Where the login that confirmed the run went. */
   confirmedAt: Move = {};
 
@@ -64,6 +67,7 @@ export class KeptAccess {
   }
 
   async run(request: Request): Promise<Round> {
+    this.#hasMoreTurns = request.command === "apply" && request.turn?.isLast === false;
     const checkIn = (sent: CheckIn): Promise<Verdict> => {
       this.#checkIn ??= sent;
       this.#checkedIn.resolve();
@@ -126,8 +130,9 @@ export class KeptAccess {
       if (checkIn && !wasWaiting) [deadline, refusals, tries, wasWaiting] = [allowed(), 0, 0, true];
       if (performance.now() >= deadline) break;
       this.#channel.emit({ type: "activity", label: "Logging in afresh" });
-      // A script may restart the host before it moves the login.
-      const mayBeUnmoved = isMoved(this.#policy) && (!checkIn || checkIn.restart !== undefined);
+      // A script may restart the host, or end a stage, before it moves the login.
+      const mayBeUnmoved =
+        isMoved(this.#policy) && (!checkIn || checkIn.restart !== undefined || this.#hasMoreTurns);
       const move = mayBeUnmoved && tries++ % 2 === 1 ? {} : this.#policy;
       try {
         const asking = this.#ask(move, checkIn).then((answer) => ({ answer }));

@@ -1,10 +1,7 @@
 import type { RunEvent } from "../engine/events.ts";
 import type { HostConnection } from "../remote/connection.ts";
 import type { Dialers } from "../remote/dialers.ts";
-import { until } from "./fresh-login.ts";
-
-/** A connection may have died unnoticed, as when the controller was asleep. A new login is then quicker than waiting. */
-const PING_MS = 3000;
+import { stillAnswers } from "./fresh-login.ts";
 
 interface Kept {
   connection: HostConnection;
@@ -39,11 +36,8 @@ export class KeptConnections {
     const connection = this.#idle.get(key)?.connection;
     if (!connection) return undefined;
     this.#idle.delete(key);
-    const answered = connection.ping().then(() => true);
-    if (await until(performance.now() + PING_MS, answered).catch(() => false)) return connection;
+    if (await stillAnswers(connection)) return connection;
     emit({ type: "message", level: "info", text: "The connection was lost. Connecting again" });
-    connection.transport.abort(new Error("The connection was lost"));
-    connection.close();
     return undefined;
   }
 

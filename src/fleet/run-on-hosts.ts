@@ -7,39 +7,46 @@ import { useSecrets } from "../secrets/in-force.ts";
 import { Secrets } from "../secrets/masking.ts";
 import { Connector } from "./connector.ts";
 import type { Fleet } from "./fleet.ts";
+import { listsFor } from "./host-list.ts";
 import type { Host } from "./hosts.ts";
 import type { HostResult, Job } from "./job.ts";
 import type { Operator } from "./operator.ts";
 import { schedule } from "./scheduler.ts";
 import { Visit } from "./visit.ts";
 
-function settingsFor({ secrets = [] }: Host, settings: Settings): Settings {
+export function settingsFor({ secrets = [] }: Host, settings: Settings): Settings {
   return { ...settings, secrets: [...settings.secrets, ...secrets] };
+}
+
+/** For the errors of what is fetched here for a host. */
+export function useSecretsOf(hosts: Host[], { secrets: common }: Settings): void {
+  useSecrets(new Secrets([...new Set([...common, ...hosts.flatMap(({ secrets = [] }) => secrets)])]));
+}
+
+/** One host gets a plain list, and several a `fleetView`. */
+export async function openViews(
+  { terminal, format, hasSpinner: spinner }: Operator,
+  hosts: number,
+): Promise<{ view: View; fleetView?: FleetView }> {
+  if (hosts <= 1) return { view: new ListView(terminal, { format, spinner, namesHosts: false }) };
+  const { openFleetView } = await import("../report/fleet-view.ts");
+  const fleetView = await openFleetView(terminal, { format, spinner }, hosts);
+  return { view: fleetView, fleetView };
 }
 
 /** Carries out a job on one host after another, or on many at once. */
 export async function runOnHosts(job: Job, fleet: Fleet, operator: Operator): Promise<HostResult[]> {
-  const { terminal, format, hasSpinner: spinner, stop } = operator;
+  const { stop } = operator;
   const { hosts, pace } = fleet;
-  // For the errors of what is fetched here for a host.
-  useSecrets(
-    new Secrets([...new Set([...job.settings.secrets, ...hosts.flatMap(({ secrets = [] }) => secrets)])]),
-  );
+  useSecretsOf(hosts, job.settings);
   const connector = new Connector(fleet, operator);
   await connector.prepare();
-  const fleetView: FleetView | undefined =
-    hosts.length > 1
-      ? await (await import("../report/fleet-view.ts")).openFleetView(
-          terminal,
-          { format, spinner },
-          hosts.length,
-        )
-      : undefined;
-  const view: View = fleetView ?? new ListView(terminal, { format, spinner, namesHosts: false });
+  const { view, fleetView } = await openViews(operator, hosts.length);
+  const tour = { job, fleet, operator, connector, lists: listsFor(job, fleet.everyHost) };
   const verdicts = new Map<Host, Verdict>();
 
   const visit = (host: Host, report: HostReport): Promise<Ending> =>
-    Visit.run({ job, fleet, operator, connector }, host, settingsFor(host, job.settings), report);
+    Visit.run(tour, host, settingsFor(host, job.settings), report);
 
   async function account(
     host: Host,
@@ -59,9 +66,8 @@ export async function runOnHosts(job: Job, fleet: Fleet, operator: Operator): Pr
   const why = stop.aborted
     ? "the run was interrupted"
     : `more hosts failed than --maxFailures allows (${pace.maxFailures})`;
-  const leaveOut = async (_: Host, { emit }: HostReport): Promise<Ending> => {
-    const reason = `Not started: ${why}`;
-    emit({ type: "record", record: { kind: "step", status: "skipped", name: "run", reason } });
+  const leaveOut = async (_: Host, report: HostReport): Promise<Ending> => {
+    report.skip(`Not started: ${why}`);
     return "interrupted";
   };
   for (const host of left) await account(host, leaveOut, why);

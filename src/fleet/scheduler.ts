@@ -6,6 +6,10 @@ export interface Pace {
   maxFailures: number;
 }
 
+/** `size` is a number of hosts, or a share of them such as "25%". */
+export const hostsInBatch = (size: string, hosts: number): number =>
+  size.endsWith("%") ? Math.max(1, Math.floor((hosts * Number.parseFloat(size)) / 100)) : Number(size);
+
 /** Works through the hosts in order, each at its own pace. Gives those that were never started. */
 export async function schedule<T>(
   hosts: T[],

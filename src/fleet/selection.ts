@@ -20,9 +20,17 @@ function adviceFor(pattern: string, labels: string[], hosts: Host[]): string {
   return advice ? `. ${advice}` : didYouMean(pattern, labels);
 }
 
-/** The hosts that a pattern names, less those that a `!pattern` names, in their own order. */
-export function limitHosts(hosts: Host[], lists: string[]): Host[] {
-  const labelled = new Map<string, Host[]>();
+export const patternsIn = (lists: string[]): string[] =>
+  lists.flatMap((list) => list.split(",")).map((pattern) => pattern.trim());
+
+/** The hosts that a pattern names, less those that a `!pattern` names, in their own order. `subject` starts an error. */
+export function matchHosts(
+  hosts: Host[],
+  lists: string[],
+  subject: string,
+  emptyGroups: string[] = [],
+): Host[] {
+  const labelled = new Map<string, Host[]>(emptyGroups.map((name) => [name, []]));
   for (const host of hosts) {
     for (const label of [host.name, ...host.groups]) {
       if (!labelled.get(label)?.push(host)) labelled.set(label, [host]);
@@ -32,18 +40,22 @@ export function limitHosts(hosts: Host[], lists: string[]): Host[] {
     const labels = labelled.has(pattern) ? [pattern] : [...labelled.keys()].filter(globMatcher(pattern));
     if (labels.length === 0)
       throw new Error(
-        `--limit "${pattern}" matches no host or group${adviceFor(pattern, [...labelled.keys()], hosts)}`,
+        `${subject} "${pattern}" matches no host or group${adviceFor(pattern, [...labelled.keys()], hosts)}`,
       );
     return labels.flatMap((label) => labelled.get(label) ?? []);
   };
 
-  const patterns = lists.flatMap((list) => list.split(",")).map((pattern) => pattern.trim());
+  const patterns = patternsIn(lists);
   const wanted = patterns.filter((pattern) => !pattern.startsWith("!"));
   const chosen = new Set(wanted.length > 0 ? wanted.flatMap(named) : hosts);
   const unwanted = new Set(
     patterns.flatMap((pattern) => (pattern.startsWith("!") ? named(pattern.slice(1)) : [])),
   );
-  const left = hosts.filter((host) => chosen.has(host) && !unwanted.has(host));
+  return hosts.filter((host) => chosen.has(host) && !unwanted.has(host));
+}
+
+export function limitHosts(hosts: Host[], lists: string[]): Host[] {
+  const left = matchHosts(hosts, lists, "--limit");
   if (left.length === 0) throw new Error(`--limit "${lists.join(",")}" leaves no host`);
   return left;
 }

@@ -1,5 +1,6 @@
 import type { CheckIn, Restart, Verdict } from "../engine/check-in.ts";
 import type { Channel, Ending, Request, Settings } from "../engine/request.ts";
+import type { HostLists } from "../expression/host-lists.ts";
 import type { HostConnection } from "../remote/connection.ts";
 import { ConnectError, NEEDS_PROMPT } from "../remote/transport.ts";
 import type { HostReport } from "../report/host-report.ts";
@@ -7,7 +8,7 @@ import { codedError } from "../system/errors.ts";
 import type { AccessPolicy } from "./access-policy.ts";
 import type { Connector } from "./connector.ts";
 import type { Fleet } from "./fleet.ts";
-import type { Logins, Move } from "./fresh-login.ts";
+import { isMoved, type Logins, type Move, stillAnswers } from "./fresh-login.ts";
 import type { Host } from "./hosts.ts";
 import type { Job } from "./job.ts";
 import type { Round } from "./kept-access.ts";
@@ -22,6 +23,16 @@ export interface Tour {
   fleet: Fleet;
   operator: Operator;
   connector: Connector;
+  lists?: HostLists;
+}
+
+/** What one visit to a host leaves for the next of the same run. */
+export interface Stay {
+  /** Where the login is by now. */
+  move: Move;
+  hasGivenSudoPassword?: boolean;
+  /** Still open. Whoever keeps the stay closes it. */
+  connection?: HostConnection;
 }
 
 /** A job on one host, from the first login to the last, through any restarts. */
@@ -31,21 +42,20 @@ export class Visit implements Logins {
   readonly #report: HostReport;
   readonly #request: Request;
   readonly #controller: Channel["controller"];
-  /** Where the login is by now. */
-  #move: Move = {};
-  #hasGivenSudoPassword = false;
+  readonly #stay: Stay;
 
-  constructor(tour: Tour, host: Host, settings: Settings, report: HostReport) {
+  constructor(tour: Tour, host: Host, settings: Settings, report: HostReport, stay: Stay) {
     const info = { name: host.name, groups: host.groups };
     this.#tour = tour;
     this.#host = host;
     this.#report = report;
-    this.#request = { ...tour.job.workFor(info, host.vars, settings), settings, host: info };
+    this.#request = { ...tour.job.workFor(info, host.vars, settings, tour.lists), settings, host: info };
+    this.#stay = stay;
     this.#controller = tour.job.controllerFor(this.#request);
   }
 
   readonly connect = (move: Move, mayAsk: boolean): Promise<HostConnection> => {
-    const where = (move.user ?? move.address ?? move.port) === undefined ? this.#move : move;
+    const where = isMoved(move) ? move : this.#stay.move;
     return this.#tour.connector.connect(this.#host, this.#report.emit, { ...where, mayAsk });
   };
 
@@ -64,20 +74,28 @@ export class Visit implements Logins {
         if (!job.mayBecome) throw new Error("The host asked for a sudo password that this run does not need");
         if (
           !mayAsk &&
-          (question.text !== undefined || (operator.prompts.available && !this.#hasGivenSudoPassword))
+          (question.text !== undefined || (operator.prompts.available && !this.#stay.hasGivenSudoPassword))
         )
           throw codedError(NEEDS_PROMPT, "sudo has a question");
         const answer = await operator.answerSudo(question, login);
-        this.#hasGivenSudoPassword = true;
+        this.#stay.hasGivenSudoPassword = true;
         return answer;
       },
     };
   }
 
   /** Never throws: whatever goes wrong is that host's failure. */
-  static async run(tour: Tour, host: Host, settings: Settings, report: HostReport): Promise<Ending> {
+  static async run(
+    tour: Tour,
+    host: Host,
+    settings: Settings,
+    report: HostReport,
+    kept?: Stay,
+  ): Promise<Ending> {
+    const stay = kept ?? { move: {} };
     try {
-      const ending = await new Visit(tour, host, settings, report).#rounds();
+      const ending = await new Visit(tour, host, settings, report, stay).#rounds();
+      if (!kept) stay.connection?.close();
       if (ending === "done" || report.failure || tour.operator.stop.aborted) return ending;
       throw new Error("The run was stopped on the host before it had finished");
     } catch (error) {
@@ -87,15 +105,29 @@ export class Visit implements Logins {
     }
   }
 
+  async #open(): Promise<HostConnection> {
+    const { connection: held, move } = this.#stay;
+    this.#stay.connection = undefined;
+    if (held && (await stillAnswers(held))) return held;
+    return isMoved(move)
+      ? this.connect(move, true)
+      : this.#tour.connector.connect(this.#host, this.#report.emit);
+  }
+
   async #rounds(): Promise<Ending> {
-    const { job, connector, operator } = this.#tour;
+    const { job, operator } = this.#tour;
     let request = this.#request;
     let policy = await job.accessFor?.(request);
-    let connection = await connector.connect(this.#host, this.#report.emit);
+    let connection = await this.#open();
     for (let restarts = 0; ; restarts++) {
-      const { reply, restart } = await this.#round(connection, request, policy).finally(() =>
-        connection.close(),
+      const { reply, restart, isReusable } = await this.#round(connection, request, policy).catch(
+        (error: unknown) => {
+          connection.close();
+          throw error;
+        },
       );
+      if (isReusable && reply === "done") this.#stay.connection = connection;
+      else connection.close();
       if (reply !== "rebooting") return reply;
       if (!restart || request.command !== "apply" || restarts === MOST_RESTARTS)
         throw new Error(`The host restarted unasked, or over ${MOST_RESTARTS} times`);
@@ -123,17 +155,20 @@ export class Visit implements Logins {
       );
       const round = await kept.run({ ...request, access: { seconds: policy.seconds, token: policy.token } });
       const { user, address, port } = kept.confirmedAt;
-      this.#move = {
-        user: user ?? this.#move.user,
-        address: address ?? this.#move.address,
-        port: port ?? this.#move.port,
+      const { move } = this.#stay;
+      this.#stay.move = {
+        user: user ?? move.user,
+        address: address ?? move.address,
+        port: port ?? move.port,
       };
       return round;
     }
 
     const channel = this.channelFor(connection);
     let [restart, isUndone]: [Restart | undefined, boolean] = [undefined, false];
+    let isReusable = true;
     const checkIn = async (sent: CheckIn): Promise<Verdict> => {
+      isReusable = false;
       const names = { host: this.#host.name, run: request.settings.runId, user: connection.transport.user };
       const verdict = sent.mayAffectLogins
         ? await (await import("./lockout.ts")).checkForLockout(
@@ -153,6 +188,6 @@ export class Visit implements Logins {
       .request(request, channel, checkIn)
       .catch((error: unknown) => (restart ? ("rebooting" as const) : Promise.reject(error)));
     if (isUndone) this.#report.fail("access", "The run was undone, because a new login did not work");
-    return { reply, restart };
+    return { reply, restart, isReusable };
   }
 }

@@ -65,7 +65,8 @@ export class Journal {
     this.#login = login;
     try {
       const earlier = continues ? findRun(id, login) : undefined;
-      const { length = 0, users = [] } = (earlier && readRunLog(earlier.folder)) ?? {};
+      const { length = 0, users = [], isUndone } = (earlier && readRunLog(earlier.folder)) ?? {};
+      if (isUndone) throw new Error(`the run ${id} has been undone meanwhile`);
       this.#folder = earlier?.folder ?? makeRunFolder(id, login);
       this.#log = new LogFile(this.#folder, length);
       if (earlier && length > 0) {

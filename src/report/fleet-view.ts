@@ -26,7 +26,13 @@ export class FleetView implements View {
     this.#records.show(event, host);
   }
 
-  finish(host: string, ending: Ending): void {
+  /** From now on the board counts the hosts of one stage. */
+  beginStage(label: string, hosts: number): void {
+    this.#board?.restart(label, hosts);
+  }
+
+  /** Without an ending, the host only leaves the board. */
+  finish(host: string, ending?: Ending): void {
     this.#board?.finish(host, ending);
   }
 
@@ -35,7 +41,8 @@ export class FleetView implements View {
     this.#records.close();
   }
 
-  recap(verdicts: Verdict[], everyHost: Host[]): void {
+  /** Without `everyHost`, it does not say how to retry. */
+  recap(verdicts: Verdict[], everyHost: Host[] | undefined): void {
     const seconds = (performance.now() - this.#started) / 1000;
     this.#terminal.say(recapLines(verdicts, everyHost, seconds, colorsFor(2)).join("\n"));
   }

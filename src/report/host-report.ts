@@ -1,4 +1,4 @@
-import { failure, type RunEvent } from "../engine/events.ts";
+import { failure, type Handover, type RunEvent } from "../engine/events.ts";
 import { maskEvent } from "../engine/masked-events.ts";
 import type { Counts, StepRecord } from "../engine/records.ts";
 import type { Settings } from "../engine/request.ts";
@@ -10,6 +10,9 @@ export class HostReport {
   readonly counts: Counts = { asserted: 0, rectified: 0, wouldRectify: 0, skipped: 0, failed: 0 };
   /** What stopped the host. */
   failure: StepRecord | undefined;
+  lastFailure: StepRecord | undefined;
+  /** What the host left at the end of its last turn, until it is taken. */
+  handover: Handover | undefined;
   readonly #view: View;
   readonly #host: string | undefined;
   readonly #secrets: Secrets;
@@ -23,7 +26,9 @@ export class HostReport {
   }
 
   readonly emit = (event: RunEvent): void => {
-    if (event.type === "message" && event.level === "debug" && !this.#debug) return;
+    if (event.type === "handover") this.handover = event;
+    if (event.type === "handover" || (event.type === "message" && event.level === "debug" && !this.#debug))
+      return;
     const masked = maskEvent(event, this.#secrets);
     if (masked.type === "record" && masked.record.kind === "step") this.#count(masked.record);
     this.#view.show(masked, this.#host);
@@ -34,6 +39,11 @@ export class HostReport {
     this.emit(failure(stage, error, this.#debug));
   }
 
+  /** Reports that the host is left out of the run, or of the rest of it. */
+  skip(reason: string): void {
+    this.emit({ type: "record", record: { kind: "step", status: "skipped", name: "run", reason } });
+  }
+
   summarize(): void {
     this.#view.show({ type: "record", record: { kind: "summary", summary: this.counts } }, this.#host);
   }
@@ -42,6 +52,8 @@ export class HostReport {
     if (step.isUncertain) this.counts.uncertain = (this.counts.uncertain ?? 0) + 1;
     if (step.status === "failed" && step.ignored) this.counts.ignored = (this.counts.ignored ?? 0) + 1;
     else this.counts[step.status]++;
-    if (step.status === "failed" && !step.ignored) this.failure ??= step;
+    if (step.status !== "failed" || step.ignored) return;
+    this.failure ??= step;
+    this.lastFailure = step;
   }
 }

@@ -15,9 +15,10 @@ interface Running {
 
 /** The totals of a run, and the hosts that have been running longest. It has the same size for any fleet. */
 export class LiveBoard {
-  readonly #total: number;
+  #total: number;
+  #label = "";
   readonly #running = new Map<string, Running>();
-  readonly #ended: Record<Ending, number> = { done: 0, failed: 0, interrupted: 0 };
+  #ended: Record<Ending, number> = { done: 0, failed: 0, interrupted: 0 };
   readonly #colors = colorsFor(2);
 
   constructor(total: number) {
@@ -34,9 +35,13 @@ export class LiveBoard {
     }
   }
 
-  finish(host: string, ending: Ending): void {
+  restart(label: string, total: number): void {
+    [this.#label, this.#total, this.#ended] = [`${label}: `, total, { done: 0, failed: 0, interrupted: 0 }];
+  }
+
+  finish(host: string, ending: Ending | undefined): void {
     this.#running.delete(host);
-    this.#ended[ending]++;
+    if (ending) this.#ended[ending]++;
   }
 
   readonly paint: Painter = (frame, columns, rows) => {
@@ -45,7 +50,7 @@ export class LiveBoard {
     const ended = done + failed + interrupted;
     const waiting = this.#total - ended - this.#running.size;
     const totals = [
-      bold(`${ended} of ${this.#total} hosts`),
+      bold(`${this.#label}${ended} of ${this.#total} hosts`),
       failed > 0 && red(`${failed} failed`),
       `${this.#running.size} running`,
       waiting > 0 && `${waiting} waiting`,

@@ -19,6 +19,10 @@ export interface Verdict {
   failure: StepRecord | undefined;
   /** Why, if it never was. */
   notStarted: string | undefined;
+  /** Why it has had only some of its stages. */
+  notFinished?: string;
+  /** Set if `--rollbackAll` had changes to take back on it. */
+  rollback?: "done" | "failed";
 }
 
 export const hostCount = (count: number): string => `${count} ${count === 1 ? "host" : "hosts"}`;
@@ -63,7 +67,7 @@ function retryLimit(names: string[], everyHost: Host[]): string {
 /** The end of a run on several hosts: those that fared alike together, the worst last, and how to retry. */
 export function recapLines(
   verdicts: Verdict[],
-  everyHost: Host[],
+  everyHost: Host[] | undefined,
   seconds: number,
   colors: Colors,
 ): string[] {
@@ -73,8 +77,12 @@ export function recapLines(
     failed = [],
     interrupted = [],
     notStarted = [],
+    notFinished = [],
+    rolledBack = [],
   } = Object.groupBy(verdicts, (verdict) => {
+    if (verdict.rollback === "done" && !verdict.failure) return "rolledBack";
     if (verdict.ending === "done") return "done";
+    if (verdict.notFinished && !verdict.failure) return "notFinished";
     return verdict.failure ? "failed" : verdict.notStarted ? "notStarted" : "interrupted";
   });
   const lines = [""];
@@ -94,6 +102,14 @@ export function recapLines(
     lines.push(
       `${colors.yellow(`- Not started, because ${notStarted[0]?.notStarted}:`)} ${nameList(names(notStarted))}`,
     );
+  if (notFinished.length > 0)
+    lines.push(
+      `${colors.yellow(`- Not finished, because ${notFinished[0]?.notFinished}:`)} ${nameList(names(notFinished))}`,
+    );
+  const rollbacks = Object.groupBy(verdicts, ({ rollback = "none" }) => rollback);
+  if (rollbacks.done) lines.push(`${colors.yellow("↩ Rolled back:")} ${nameList(names(rollbacks.done))}`);
+  if (rollbacks.failed)
+    lines.push(`${colors.red("✗ Not wholly rolled back:")} ${nameList(names(rollbacks.failed))}`);
   for (const [like = "", group] of Map.groupBy(
     failed,
     ({ failure, host }) => failure && likeness(failure, [host.name, host.host]),
@@ -109,7 +125,14 @@ export function recapLines(
     );
   }
 
-  const totals = Object.entries({ done, failed, interrupted, "not started": notStarted })
+  const totals = Object.entries({
+    done,
+    failed,
+    interrupted,
+    "rolled back": rolledBack,
+    "not finished": notFinished,
+    "not started": notStarted,
+  })
     .filter(([, group]) => group.length > 0)
     .map(([word, group]) => `${group.length} ${word}`);
   lines.push(
@@ -117,6 +140,7 @@ export function recapLines(
     `${colors.bold(`${hostCount(verdicts.length)}: ${totals.join(", ")}`)} ${colors.dim(`in ${seconds.toFixed(1)} s`)}`,
   );
   const unfinished = names(verdicts.filter(({ ending }) => ending !== "done"));
-  if (unfinished.length > 0) lines.push(`Retry with: --limit ${retryLimit(unfinished, everyHost)}`);
+  if (everyHost && unfinished.length > 0)
+    lines.push(`Retry with: --limit ${retryLimit(unfinished, everyHost)}`);
   return lines;
 }

@@ -70,7 +70,7 @@ export class ListView implements View {
       if (text === undefined) return;
       if (this.#hasSpinner) this.#terminal.setLive(undefined);
       this.#terminal.print(text);
-    } else if (this.#hasSpinner) {
+    } else if (event.type === "activity" && this.#hasSpinner) {
       this.#terminal.setLive((frame, columns) => [
         `${this.#errorColors.cyan(frame)} ${activityText(event, columns - 3)}`,
       ]);

@@ -1,6 +1,16 @@
 import { items, member, members, type ObjectNode, plainValue, type ScriptNode } from "../sdk/node.ts";
-import { DEFAULT_TYPE, kindOf, RETRY_DELAY } from "./grammar.ts";
-import type { Assertion, Definition, Parameter, Script, ScriptSource, Step, StepKeys } from "./steps.ts";
+import { DEFAULT_TYPE, kindOf, RETRY_DELAY, STAGE_KEYS } from "./grammar.ts";
+import type {
+  Assertion,
+  Definition,
+  Parameter,
+  Placed,
+  Script,
+  ScriptSource,
+  Stage,
+  Step,
+  StepKeys,
+} from "./steps.ts";
 
 const text = (node: ScriptNode | undefined): string | undefined =>
   node?.type === "string" ? node.value : undefined;
@@ -72,7 +82,8 @@ function compileStep(node: ObjectNode, source: ScriptSource, isInSecret: boolean
       return { ...common, kind, steps: inside(keys.assertions), onFailure, always: inside(keys.always) };
     }
     case "set":
-      return { ...common, kind, values: inWrittenOrder(keys.set) };
+    case "share":
+      return { ...common, kind, values: inWrittenOrder(keys[kind]) };
     case "print":
       return { ...common, kind, text: keys.print ?? node };
     case "todo":
@@ -86,6 +97,22 @@ function compileSteps(list: ScriptNode | undefined, source: ScriptSource, isInSe
   return items(list).flatMap((node) =>
     node.type === "object" ? [compileStep(node, source, isInSecret)] : [],
   );
+}
+
+/** Adds their steps to `steps`, so that all that checks steps checks these too. */
+function compileStages(list: ScriptNode, source: ScriptSource, steps: Step[]): Stage[] {
+  const place = (node: ScriptNode | undefined): Placed | undefined => {
+    if (node?.type !== "object") return undefined;
+    const value = Object.fromEntries(members(node).filter(([key]) => !STAGE_KEYS.includes(key)));
+    const step = steps.push(compileStep({ ...node, value }, source, undefined)) - 1;
+    return { hosts: member(node, "hosts") ?? node, step };
+  };
+  return items(list).flatMap((node) => {
+    const [before, own, after] = [member(node, "before"), node, member(node, "after")].map(place);
+    const batch = given(member(node, "batch"));
+    const pace = { batch: batch && String(batch.value), maxFailures: number(member(node, "maxFailures")) };
+    return own ? { ...own, ...pace, once: flag(member(node, "once")) === true, before, after } : [];
+  });
 }
 
 function compileParameter([name, node]: Definition): Parameter {
@@ -105,6 +132,7 @@ function compileParameter([name, node]: Definition): Parameter {
 export function compileScript(source: ScriptSource): Script {
   const { file, root } = source;
   const [settings, params] = [member(root, "settings"), given(member(root, "params"))];
+  const [steps, stages] = [compileSteps(member(root, "assertions"), source), given(member(root, "stages"))];
   return {
     ...source,
     description: text(member(settings, "description")),
@@ -114,7 +142,8 @@ export function compileScript(source: ScriptSource): Script {
     keepAccess: given(member(settings, "keepAccess")),
     params: params && inWrittenOrder(params).map(compileParameter),
     vars: inWrittenOrder(member(root, "vars")),
-    steps: compileSteps(member(root, "assertions"), source),
+    steps,
+    stages: stages && compileStages(stages, source, steps),
     handlers: inWrittenOrder(member(root, "handlers")).flatMap(([name, node]) =>
       node.type === "object" ? [{ name, assertion: compileAssertion(stepKeys(node, file, undefined)) }] : [],
     ),

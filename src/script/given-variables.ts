@@ -16,8 +16,14 @@ export interface Findings {
   warnings: ScriptError[];
 }
 
-function onWhich(some: Given[], all: Given[]): string {
-  if (some.length === all.length) return "";
+/** The hosts that run one step of a script with stages, or without `step` the whole script. */
+export interface Audience {
+  step?: number;
+  hosts: Given[];
+}
+
+function onWhich(some: Given[], { step, hosts }: Audience): string {
+  if (some.length === hosts.length && step === undefined) return "";
   return ` on ${some[0]?.name}${some.length > 1 ? ` and ${some.length - 1} more` : ""}`;
 }
 
@@ -38,7 +44,7 @@ function misfit({ name, fills }: Need, { vars, name: host }: Given): string | un
  * Compares what a plan needs with what its hosts are given. With `mayBeGivenLater`, as when a script is only
  * checked, a missing variable is an error only if it looks like a misspelling.
  */
-export function checkGiven(needs: Need[], hosts: Given[], mayBeGivenLater: boolean): Findings {
+export function checkGiven(all: [Need[], Audience][], mayBeGivenLater: boolean): Findings {
   const found = new Map<string, { error: ScriptError; isError: boolean }>();
   const add = ({ place, usedAt }: Need, message: string, isError: boolean): void => {
     const key = JSON.stringify([place.filename, place.line, place.column, message]);
@@ -47,11 +53,14 @@ export function checkGiven(needs: Need[], hosts: Given[], mayBeGivenLater: boole
   };
   const lackingOf = new Map<string, Given[]>();
 
-  for (const need of needs) {
+  for (const [need, audience] of all.flatMap(([needs, audience]) =>
+    needs.map((need) => [need, audience] as const),
+  )) {
+    const { step, hosts } = audience;
     const { name, fills, isSure, unlessGiven = name } = need;
     const wrong = fills && hosts.map((host) => misfit(need, host)).find(Boolean);
     if (wrong) add(need, wrong, true);
-    const key = `${name}\0${unlessGiven}`;
+    const key = `${step}\0${name}\0${unlessGiven}`;
     const lacking =
       lackingOf.get(key) ??
       hosts.filter(({ vars }) => !Object.hasOwn(vars, name) && !Object.hasOwn(vars, unlessGiven));
@@ -60,7 +69,7 @@ export function checkGiven(needs: Need[], hosts: Given[], mayBeGivenLater: boole
     if (lacking.length === 0 || (!isSure && lacking.length < hosts.length) || fills?.[0].fallback) continue;
     const given = Object.keys(lacking[0]?.vars ?? {});
     const guess = closest(name, [...need.known(), ...given]);
-    const where = onWhich(lacking, hosts);
+    const where = onWhich(lacking, audience);
     if (fills) {
       const advice = guess
         ? `The variable "${guess}" is given: is that a misspelling?`

@@ -104,7 +104,7 @@ const assertionKeys = {
 
 /** The keys of a step in which a string in braces is an expression. */
 export const EVALUATED_KEYS =
-  "with when become forEach vars env notify changedWhen failedWhen set print".split(" ");
+  "with when become forEach vars env notify changedWhen failedWhen set share print".split(" ");
 /** Those that see `result`. */
 export const VERDICT_KEYS = ["changedWhen", "failedWhen"];
 /** The keys of a group that hold steps. */
@@ -117,17 +117,25 @@ const steps = (description: string): Shape<unknown> => arg.list(arg.any(descript
 const step = (description: string, own: () => Shapes): (() => Shape<unknown>) =>
   once(() => arg.object(description, { ...own(), ...commonKeys, tags }));
 
-/** By the key that says what a step does. */
-export const STEP_SHAPES: Record<Step["kind"], () => Shape<unknown>> = {
-  assert: once(() => arg.object("An assertion about the machine.", { ...assertionKeys, tags })),
-  use: step("Runs another script here.", () => ({
+const containerKeys = {
+  use: () => ({
     use: arg.path("The script, relative to this one. A folder means its main.json5."),
     with: arg.record(arg.any("The part's parameters.")).optional(),
-  })),
-  assertions: step("A group of steps.", () => ({
+  }),
+  assertions: () => ({
     assertions: steps("Run one at a time, top to bottom."),
     onFailure: steps("Run after a failure in the group. If they pass, the run goes on.").optional(),
     always: steps("Run last, also after a failure.").optional(),
+  }),
+};
+
+/** By the key that says what a step does. */
+export const STEP_SHAPES: Record<Step["kind"], () => Shape<unknown>> = {
+  assert: once(() => arg.object("An assertion about the machine.", { ...assertionKeys, tags })),
+  use: step("Runs another script here.", containerKeys.use),
+  assertions: step("A group of steps.", containerKeys.assertions),
+  share: step("Publishes values to the hosts of later stages.", () => ({
+    share: arg.record(arg.any("Values that later stages read from this host's `shared` in `hosts`.")),
   })),
   set: step("Sets variables.", () => ({ set: arg.record(arg.any("Variables for the rest of the scope.")) })),
   print: step("Shows a text.", () => ({ print: arg.any("The text to show.") })),
@@ -147,6 +155,50 @@ export function kindOf(keys: Record<string, unknown>): Step["kind"] {
   if (kind) return kind;
   const meant = Object.keys(keys).flatMap((key) => (ASSERTION_KEYS.has(key) ? [] : closest(key, STEP_KINDS)));
   return STEP_KINDS.find((name) => meant.includes(name)) ?? "assert";
+}
+
+/** What a stage has beside the keys of its step. */
+export const STAGE_KEYS = ["hosts", "batch", "maxFailures", "once", "before", "after"];
+export const HOOK_KEYS = ["before", "after"];
+
+/** A stage, or with `isHook` its `before` or `after`. */
+export function stageShape(kind: keyof typeof containerKeys, isHook: boolean): Shape<unknown> {
+  const hosts = arg.oneOrMany(
+    label("A pattern as for `--limit`, or `localhost` for the controller.").check(
+      (pattern) => !pattern.startsWith("{"),
+      'must be written out, not an expression. To leave a host out by its variables, add "when"',
+    ),
+  );
+  const share = arg
+    .text("")
+    .check(
+      (text) => /^\d+(\.\d+)?%$/.test(text) && Number.parseFloat(text) > 0 && Number.parseFloat(text) <= 100,
+      'must be a number of hosts without quotes, or a share up to "100%"',
+    );
+  const hook = (description: string) => arg.record(arg.any(description)).optional();
+  const pace = {
+    batch: arg
+      .either(
+        isText,
+        share,
+        arg.integer('How many hosts finish before the next start, or a share such as "25%".', 1),
+      )
+      .optional(),
+    maxFailures: arg.integer("How many of its hosts may fail without ending the run.").optional(),
+    once: arg.boolean("Runs it on only the first of its hosts.").optional(),
+    before: hook("Runs on other hosts before each batch, which it sees as `batch`."),
+    after: hook("Runs on other hosts after each batch, for the hosts that succeeded."),
+  };
+  const description = isHook
+    ? "Steps around each batch of a stage."
+    : "Steps that end on all their hosts before the next stage begins.";
+  return arg.object(description, {
+    hosts,
+    ...(isHook ? {} : pace),
+    ...containerKeys[kind](),
+    ...commonKeys,
+    tags,
+  });
 }
 
 export const handlerShape = once(() =>
@@ -194,5 +246,6 @@ export const scriptShape = arg.object("A Trowel script.", {
   asserters: arg.list(arg.path("Modules of custom asserters, relative to this script.")).optional(),
   vars: arg.record(arg.any("Variables, shared by all scripts unless this is a part.")).optional(),
   assertions: steps("Run one at a time, top to bottom.").optional(),
+  stages: steps("In place of assertions: what runs on which hosts, in order.").optional(),
   handlers: arg.record(arg.any("Assertions that `notify` can queue, by name.")).optional(),
 });

@@ -25,7 +25,7 @@ export async function findSources(
       if (name?.type !== "string" || name.value === "" || name.value.includes("\0")) continue;
       sources ??= new (await import("../sources/sources.ts")).Sources(scripts);
       try {
-        if (isExpression(name.value)) sources.allowComputed(script);
+        if (isExpression(name.value)) sources.allowComputed({ script, kind, name: name.value });
         else if (name !== args) sources.allowLiteral({ script, kind, name: literalText(name.value) });
       } catch (cause) {
         const inTemplate = cause instanceof ScriptError ? cause.place : undefined;

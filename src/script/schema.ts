@@ -5,11 +5,13 @@ import type { Json } from "../system/ledger.ts";
 import {
   EVALUATED_KEYS,
   EVALUATED_SETTINGS,
+  HOOK_KEYS,
   handlerShape,
   LIST_KEYS,
   STEP_KINDS,
   STEP_SHAPES,
   scriptShape,
+  stageShape,
 } from "./grammar.ts";
 
 const ref = (name: string): Schema => ({ $ref: `#/definitions/${name}` });
@@ -83,7 +85,8 @@ function stepSchema({ parts }: Shape<unknown>): Schema {
     if (key === "assert") return { description: part.description ?? "", allOf: [ref("asserter")] };
     if (LIST_KEYS.includes(key)) return { ...part, items: ref("step") };
     if (key === "runHandlers") return { ...part, const: true };
-    if (key === "vars" || key === "set") return part;
+    if (HOOK_KEYS.includes(key)) return { description: part.description ?? "", allOf: [ref("hook")] };
+    if (["vars", "set", "share"].includes(key)) return part;
     return EVALUATED_KEYS.includes(key) ? evaluated(part) : withoutTypeLists(part);
   });
   return {
@@ -93,9 +96,17 @@ function stepSchema({ parts }: Shape<unknown>): Schema {
   };
 }
 
+const stageSchema = (isHook: boolean): Schema => ({
+  ...conditional(
+    { type: "object", properties: { use: {} }, required: ["use"] },
+    stepSchema(stageShape("use", isHook)),
+  ),
+  else: stepSchema(stageShape("assertions", isHook)),
+});
+
 function withoutTypeLists(schema: Schema): Schema {
   if (schema.properties) return mapProperties(schema, withoutTypeLists);
-  return Array.isArray(schema.type)
+  return Array.isArray(schema.type) || schema.anyOf
     ? { description: schema.description ?? "", anyOf: branches(schema) }
     : schema;
 }
@@ -104,6 +115,7 @@ function withoutTypeLists(schema: Schema): Schema {
 export function scriptSchema(asserters: Registry): Schema {
   const script = mapProperties(scriptShape.parts.schema, (part, key) => {
     if (key === "assertions") return { ...part, items: ref("step") };
+    if (key === "stages") return { ...part, items: ref("stage") };
     if (key === "handlers") return { ...part, additionalProperties: ref("handler") };
     if (key !== "settings") return part;
     return mapProperties(part, (setting, name) =>
@@ -128,6 +140,8 @@ export function scriptSchema(asserters: Registry): Schema {
         ref("assertion"),
       ),
       assertion: stepSchema(STEP_SHAPES.assert()),
+      stage: stageSchema(false),
+      hook: stageSchema(true),
       handler: stepSchema(handlerShape()),
       arguments: {
         type: "object",

@@ -5,10 +5,21 @@ import { HIDDEN, MASK } from "../secrets/masking.ts";
 import { sourceTexts } from "./document.ts";
 
 /** An error about any other key of a secret assertion gives nothing away. */
-const PLAIN_KEYS = ["assert", "use", "id", "tags", "notify", "timeout", "retry", "ignoreErrors", "secret"];
+const PLAIN_KEYS = [
+  "assert",
+  "use",
+  "hosts",
+  "id",
+  "tags",
+  "notify",
+  "timeout",
+  "retry",
+  "ignoreErrors",
+  "secret",
+];
 
 /** An object with one of these is a step. */
-const STEP_KEYS = ["assert", "with", "use", "assertions", "set", "print"];
+const STEP_KEYS = ["assert", "with", "use", "assertions", "set", "share", "print"];
 /** Those of a group, whose steps inherit its mark. */
 const INNER_KEYS = ["assertions", "onFailure", "always"];
 
@@ -36,7 +47,8 @@ function markedSteps(node: ScriptNode): ScriptNode[] {
   if (isStep(node) && isMarkedSecret(node)) return [node];
   const inner =
     node.type === "object" ? members(node) : items(node).map((item): [string, ScriptNode] => ["", item]);
-  const isData = (key: string): boolean => isStep(node) && ["with", "vars", "set", "forEach"].includes(key);
+  const isData = (key: string): boolean =>
+    isStep(node) && ["with", "vars", "set", "share", "forEach"].includes(key);
   return inner.flatMap(([key, child]) => (isData(key) ? [] : markedSteps(child)));
 }
 

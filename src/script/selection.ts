@@ -1,7 +1,7 @@
-import type { Plan } from "./plan.ts";
+import { type Plan, withInnerSteps } from "./plan.ts";
 import type { Step } from "./steps.ts";
 
-/** `quietly` is for a `set` that the tags leave out: the steps that they pick may need its variables. */
+/** `quietly` is for a `set` or a `share` that the tags leave out: the steps that they pick may need its values. */
 export type Selected = "yes" | "quietly" | "no";
 
 export interface Tags {
@@ -14,6 +14,7 @@ export class Selection {
   readonly #plan: Pick<Plan, "scripts">;
   readonly #wanted: Tags;
   readonly #inside = new Map<Step[], Selected>();
+  readonly #sharing = new Map<Step[], boolean>();
 
   constructor(plan: Pick<Plan, "scripts">, wanted: Tags) {
     this.#plan = plan;
@@ -30,11 +31,23 @@ export class Selection {
     if (tags.length === 0 || own.some((tag) => tags.includes(tag)) || step.kind === "runHandlers")
       return "yes";
     if (step.kind === "assertions") return this.#best([step.steps, step.always]);
-    if (!used) return step.kind === "set" ? "quietly" : "no";
+    if (!used) return step.kind === "set" || step.kind === "share" ? "quietly" : "no";
     const inside = this.#best([used.steps]);
     // What a part sets stays in it.
-    if (used.params) return inside === "yes" ? inside : "no";
+    if (used.params) return inside === "yes" || this.#shares(used.steps) ? inside : "no";
     return inside === "no" && used.vars.length > 0 ? "quietly" : inside;
+  }
+
+  #shares(steps: Step[]): boolean {
+    const shares =
+      this.#sharing.get(steps) ??
+      withInnerSteps(steps).some(
+        (step) =>
+          step.kind === "share" ||
+          (step.kind === "use" && this.#shares(this.#plan.scripts[step.target]?.steps ?? [])),
+      );
+    this.#sharing.set(steps, shares);
+    return shares;
   }
 
   /** For steps to which nothing around them gives a tag that matters. */

@@ -56,6 +56,11 @@ export interface SetVars extends StepKeys {
   values: Definition[];
 }
 
+export interface Share extends StepKeys {
+  kind: "share";
+  values: Definition[];
+}
+
 export interface Print extends StepKeys {
   kind: "print";
   text: ScriptNode;
@@ -66,7 +71,24 @@ export interface Todo extends StepKeys {
   text: string;
 }
 
-export type Step = Assertion | Use | Group | SetVars | Print | Todo | (StepKeys & { kind: "runHandlers" });
+export type Step =
+  Assertion | Use | Group | SetVars | Share | Print | Todo | (StepKeys & { kind: "runHandlers" });
+
+/** A step of a script with stages, and where it runs. */
+export interface Placed {
+  /** Its patterns, as written. */
+  hosts: ScriptNode;
+  /** An index into the script's steps. */
+  step: number;
+}
+
+export interface Stage extends Placed {
+  batch: string | undefined;
+  maxFailures: number | undefined;
+  once: boolean;
+  before: Placed | undefined;
+  after: Placed | undefined;
+}
 
 export interface Handler {
   name: string;
@@ -104,6 +126,8 @@ export interface Script extends ScriptSource {
   params: Parameter[] | undefined;
   /** In the order written. */
   vars: Definition[];
+  /** With stages, the step of each and those of its `before` and `after`. */
   steps: Step[];
+  stages: Stage[] | undefined;
   handlers: Handler[];
 }

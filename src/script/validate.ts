@@ -3,6 +3,7 @@ import {
   ExpressionError,
   isExpression,
   literalText,
+  NO_BATCH,
   plainPath,
   seemsInterpolated,
 } from "../expression/syntax.ts";
@@ -24,12 +25,14 @@ import {
   ASSERTION_KEYS,
   EVALUATED_KEYS,
   EVALUATED_SETTINGS,
+  HOOK_KEYS,
   handlerShape,
   kindOf,
   LIST_KEYS,
   STEP_KINDS,
   STEP_SHAPES,
   scriptShape,
+  stageShape,
   VERDICT_KEYS,
 } from "./grammar.ts";
 import { shapeOf } from "./parameters.ts";
@@ -51,6 +54,9 @@ export function nonFiniteNumbers(node: ScriptNode, found: ScriptError[] = []): S
 const hollow = (node: ScriptNode): unknown =>
   node.type === "array" ? [] : node.type === "object" ? {} : node.value;
 
+/** What an object that is checked as a step stands for. */
+type Role = "step" | "handler" | "stage" | "hook";
+
 /** Finds what is wrong with each script by itself. `names.ts` checks the names that belong to scopes. */
 export class Validator {
   readonly errors: ScriptError[] = [];
@@ -58,6 +64,7 @@ export class Validator {
   readonly #asserters: Registry;
   /** False when a file could not be read, so that a name it declares would seem unknown. */
   readonly #isComplete: boolean;
+  #hasHooks = false;
 
   constructor(asserters: Registry, isComplete: boolean) {
     this.#asserters = asserters;
@@ -66,7 +73,19 @@ export class Validator {
 
   check(scripts: Script[]): this {
     const used = new Set(scripts.flatMap(({ uses }) => Object.values(uses ?? {})));
+    this.#hasHooks = scripts.some(({ stages }) => stages?.some(({ before, after }) => before ?? after));
     for (const [index, script] of scripts.entries()) {
+      const stages = script.stages && member(script.root, "stages");
+      if (stages && index < scripts.length - 1 && this.#isComplete)
+        this.#fail(
+          'Only the script that is run can have "stages", and another script names this one',
+          stages.key ?? stages,
+        );
+      else if (stages && member(script.root, "assertions"))
+        this.#fail(
+          'A script has "stages" or "assertions", not both. Move the assertions into a stage',
+          stages.key ?? stages,
+        );
       // A script that shares its user's scope may be inside that user's loop.
       this.#script(script, used.has(index) && !script.params);
       for (const step of script.uses ? withInnerSteps(script.steps) : [])
@@ -83,7 +102,7 @@ export class Validator {
           EVALUATED_SETTINGS.includes(name) ? this.#value(part, hasItem) : plainValue(part),
         );
       if (key === "vars") return this.#value(node, hasItem) === PENDING ? node.value : hollow(node);
-      return key === "assertions" || key === "handlers" ? hollow(node) : plainValue(node);
+      return ["assertions", "stages", "handlers"].includes(key) ? hollow(node) : plainValue(node);
     });
     this.#fit(scriptShape, outline, "The script", root);
     const local = member(member(root, "vars"), "local");
@@ -103,12 +122,23 @@ export class Validator {
     }
 
     for (const node of items(member(root, "assertions"))) this.#step(node, hasItem);
-    for (const [, node] of members(member(root, "handlers"))) this.#step(node, false, true);
+    for (const [, node] of members(member(root, "handlers"))) this.#step(node, false, "handler");
+    for (const node of items(member(root, "stages"))) this.#step(node, false, "stage");
   }
 
-  #step(node: ScriptNode, isInLoop: boolean, isHandler = false): void {
+  #step(node: ScriptNode, isInLoop: boolean, role: Role = "step"): void {
     const keys = node.type === "object" ? node.value : {};
-    const kind = isHandler ? "assert" : kindOf(keys);
+    const [isHandler, isPlaced] = [role === "handler", role === "stage" || role === "hook"];
+    const meant = isHandler ? "assert" : kindOf(keys);
+    const placed = meant === "use" ? meant : "assertions";
+    const kind = isPlaced ? placed : meant;
+    if (kind !== meant && Object.hasOwn(keys, meant)) {
+      this.#fail(
+        `A stage runs a "use" or a list of "assertions". Write assertions: [{ ${meant}: … }]`,
+        keys[meant]?.key ?? node,
+      );
+      return;
+    }
     const [, second] = isHandler ? [] : STEP_KINDS.filter((name) => Object.hasOwn(keys, name));
     if (second) {
       this.#fail(
@@ -119,21 +149,25 @@ export class Validator {
     }
     const hasItem = isInLoop || "forEach" in keys;
     const value = this.#object(node, (part, key) => {
-      if (LIST_KEYS.includes(key)) return hollow(part);
+      if (LIST_KEYS.includes(key) || HOOK_KEYS.includes(key)) return hollow(part);
       if (!EVALUATED_KEYS.includes(key)) return plainValue(part);
       const evaluated = this.#value(part, key === "forEach" ? isInLoop : hasItem, VERDICT_KEYS.includes(key));
       // The names of variables are written out, so that they can be checked.
-      return evaluated === PENDING && (key === "vars" || key === "set") ? part.value : evaluated;
+      return evaluated === PENDING && ["vars", "set", "share"].includes(key) ? part.value : evaluated;
     });
     const hasStrays = kind === "assert" && isRecord(value) && this.#dropStrayArguments(node, value);
-    const subject = isHandler
-      ? "A handler"
-      : kind === "assert"
-        ? "An assertion"
-        : kind === "assertions"
-          ? "A group"
-          : `A "${kind}" step`;
-    this.#fit(isHandler ? handlerShape() : STEP_SHAPES[kind](), value, subject, node);
+    const noun = kind === "assert" ? "An assertion" : kind === "assertions" ? "A group" : `A "${kind}" step`;
+    const subject = { step: noun, handler: "A handler", stage: "A stage", hook: 'A "before" or "after"' }[
+      role
+    ];
+    const shape = isPlaced
+      ? stageShape(placed, role === "hook")
+      : isHandler
+        ? handlerShape()
+        : STEP_SHAPES[kind]();
+    this.#fit(shape, value, subject, node);
+    for (const key of role === "stage" ? HOOK_KEYS : [])
+      if (keys[key]?.type === "object") this.#step(keys[key], false, "hook");
     if (!isRecord(value)) return;
     if (kind === "assert" && !hasStrays) this.#arguments(node, value);
     if (kind === "assertions")
@@ -220,8 +254,10 @@ export class Validator {
       }
       try {
         const path = plainPath(text.value);
-        if (!path) compileExpression(text.value, seesResult);
-        else if (path[0] === "item" && !hasItem)
+        const names = path ?? compileExpression(text.value, seesResult).names;
+        if (!path && names.includes("batch") && !this.#hasHooks)
+          this.warnings.push(new ScriptError(NO_BATCH, text));
+        if (path?.[0] === "item" && !hasItem)
           this.#fail("item is not defined. Only an assertion with forEach has one", text);
       } catch (error) {
         if (!(error instanceof ExpressionError)) throw error;

@@ -47,8 +47,13 @@ interface Where {
 const hasItems = (node: ScriptNode): boolean =>
   typeof node.value === "object" && node.value !== null && Object.keys(node.value).length > 0;
 
-/** Follows a valid plan as a run would, without evaluating anything. */
-export function variableNeeds(plan: Plan, selection: Selection, outside: OutsideReads): VariableNeeds {
+/** Follows a valid plan as a run would, without evaluating anything. `only` picks among the root script's steps. */
+export function variableNeeds(
+  plan: Plan,
+  selection: Selection,
+  outside: OutsideReads,
+  only?: number,
+): VariableNeeds {
   const found: VariableNeeds = { needs: [], read: new Set() };
   const shared = variablesOfScope(plan, undefined);
   const top: Where = {
@@ -115,7 +120,7 @@ export function variableNeeds(plan: Plan, selection: Selection, outside: Outside
       const usedAt = [placeText(member(step.node, "use") ?? step.node), ...where.usedAt];
       fillParameters(step.target, step.args, step.args ?? step.node, step.path, where);
       visitScript(step.target, { ...where, usedAt });
-    } else if (step.kind === "set") {
+    } else if (step.kind === "set" || step.kind === "share") {
       for (const [, node] of step.values) check(node, where);
     } else if (step.kind === "print") {
       check(step.text, where);
@@ -172,7 +177,8 @@ export function variableNeeds(plan: Plan, selection: Selection, outside: Outside
     }
     check(script.become, where);
     check(script.keepAccess, unsure(where));
-    for (const step of script.steps) visitStep(step, where);
+    const isNarrowed = only !== undefined && index === plan.scripts.length - 1;
+    for (const step of isNarrowed ? script.steps.slice(only, only + 1) : script.steps) visitStep(step, where);
     for (const { assertion } of script.handlers) visitStep(assertion, unsure(where));
   }
 

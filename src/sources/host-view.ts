@@ -19,7 +19,7 @@ export interface Moment {
   item: (() => Json) | undefined;
 }
 
-const HOST_ONLY = ["env", "user", "steps", "results", "run"];
+const HOST_ONLY = ["env", "user", "steps", "results", "run", "hosts", "batch"];
 const PLATFORMS = ["linux", "darwin"].flatMap((platform) =>
   ["x64", "arm64"].map((arch) => ({ platform, arch })),
 );

@@ -11,7 +11,7 @@ import type { Json } from "../system/ledger.ts";
 import { type Binding, HostView, type Moment } from "./host-view.ts";
 
 /** What the controller told a host. */
-export type Briefing = Pick<Apply, "plan" | "vars" | "locals"> & Partial<Tags> & { host: HostInfo };
+export type Briefing = Pick<Apply, "plan" | "vars" | "locals" | "turn"> & Partial<Tags> & { host: HostInfo };
 
 /** The variables of a scope, or of one step. */
 type Table = { last?: Binding };
@@ -119,7 +119,10 @@ export class Rehearsal {
           return { ...(isRecord(earlier) && earlier), ...this.#briefing.locals[index]?.values };
         });
       }
-      this.#list(steps, setting);
+      const { plan, turn } = this.#briefing;
+      const own =
+        index === plan.scripts.length - 1 ? turn?.steps.flatMap((at) => steps[at] ?? []) : undefined;
+      this.#list(own ?? steps, setting);
     });
   }
 

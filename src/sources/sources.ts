@@ -45,6 +45,7 @@ export class Sources {
   readonly #literals = new Map<string, Tree | Template>();
   /** The scripts that compute a name. */
   readonly #computing = new Set<string>();
+  readonly #computingTemplates = new Set<string>();
   readonly #opened = new Map<string, Tree | Template>();
   readonly #digests = new Digests();
   #literalBatch: Promise<SourceBatch> | undefined;
@@ -65,7 +66,26 @@ export class Sources {
     return found instanceof Tree ? undefined : found;
   }
 
-  allowComputed(script: string): void {
+  /** Whether a template that a host may ask for reads this name of expressions. */
+  reads(name: string): boolean {
+    const folders = [...this.#computingTemplates].flatMap((script) =>
+      OPEN_FOLDERS.map((folder): SourceName => ({ script, kind: "directory", name: `${folder}/` })),
+    );
+    const computed = folders.flatMap((folder) => {
+      const tree = this.#findIfUsable(folder);
+      return (tree instanceof Tree ? tree.listing : [])
+        .filter(({ entry }) => entry.type !== "directory" && entry.size <= BATCHED_BYTES)
+        .map(({ path: below }) =>
+          this.#findIfUsable({ ...folder, kind: "template", name: folder.name + below }),
+        );
+    });
+    return [...this.#literals.values(), ...computed].some(
+      (found) => !(found instanceof Tree) && found?.program.names.includes(name),
+    );
+  }
+
+  allowComputed({ script, kind }: SourceName): void {
+    if (kind === "template") this.#computingTemplates.add(script);
     this.#computing.add(script);
   }
 

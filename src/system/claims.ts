@@ -1,7 +1,7 @@
 import { declareKeys } from "./keys.ts";
 import type { System } from "./system.ts";
 
-const CLAIM = declareKeys<number>("wanted state");
+export const CLAIM = declareKeys<number>("wanted state");
 
 /** Notes reach every user's process, and a wanted state may hold a secret. */
 function checksum(text: string): number {

@@ -1,4 +1,4 @@
-import { declareKeys, type Key } from "../keys.ts";
+import { declareKeys, type Key, type Keys } from "../keys.ts";
 import type { UndoEntry } from "../reversers.ts";
 import type { System } from "../system.ts";
 
@@ -47,7 +47,7 @@ export interface ServiceManager {
   refresh?(undo?: UndoEntry): Promise<void>;
 }
 
-interface ServiceKeys<T> {
+interface ServiceKeys<T> extends Pick<Keys<T>, "subjectOf"> {
   (system: System, subject?: string): Key<T>;
   /** The subjects that the run has notes about. */
   noted(system: System): string[];
@@ -58,6 +58,7 @@ export function declareServiceKeys<T>(kind: string): ServiceKeys<T> {
   const keys = declareKeys<T>(kind);
   const prefixOf = ({ unitOwner }: System): string => `${unitOwner?.name ?? ""}/`;
   return Object.assign((system: System, subject = "") => keys(prefixOf(system) + subject), {
+    subjectOf: keys.subjectOf,
     noted(system: System): string[] {
       const prefix = prefixOf(system);
       const own = system.notes.subjects(keys).filter((subject) => subject.startsWith(prefix));

@@ -32,7 +32,7 @@ export interface Watch {
   takenDownBy?: string;
 }
 
-const WATCH = declareServiceKeys<Watch | undefined>("systemd watch");
+export const WATCH = declareServiceKeys<Watch | undefined>("systemd watch");
 const LAST_LOOK = declareServiceKeys<Unit[]>("systemd last look");
 
 export const sinceBoot = (): number => Number(process.hrtime.bigint() / 1_000_000n);

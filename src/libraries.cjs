@@ -12,4 +12,5 @@ exports.yaml = () => require("yaml");
 
 // Parts of Trowel that only some expressions need.
 exports.expressionHelpers = () => require("./expression/helpers/helpers.ts");
+exports.jinjaHelper = () => require("./expression/helpers/jinja/jinja.ts");
 exports.hostFacts = () => require("./system/facts/facts.ts");

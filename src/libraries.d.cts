@@ -9,3 +9,4 @@ export function yaml(): typeof import("yaml");
 
 export function expressionHelpers(): typeof import("./expression/helpers/helpers.ts");
 export function hostFacts(): typeof import("./system/facts/facts.ts");
+export function jinjaHelper(): typeof import("./expression/helpers/jinja/jinja.ts");

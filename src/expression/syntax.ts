@@ -30,6 +30,14 @@ export const HELPERS = {
   parse: FORMATS,
   version: ["compare", "atLeast"],
   net: ["contains", "range", "address"],
+  jinja: (
+    "add architecture basename bool capitalize combine comment compare condition contains dictsort difference " +
+    "dirname distribution endLine equal flatten float floatText format fromYaml get hash indent int intersect " +
+    "join length list match max min modulo multiply native osFamily pathJoin product quote range regexEscape " +
+    "regexFindall regexReplace regexSearch replace reverse round rsplit search slice sort split splitext " +
+    "splitlines str strip subelements sum symmetricDifference text title toJson toNiceJson toNiceYaml toYaml " +
+    "truncate truthy typeName union unique urlencode version virtualization zip"
+  ).split(" "),
 } as const;
 
 /** Names that are everyday words too, with their members. Code that declares or assigns one has its own. */

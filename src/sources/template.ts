@@ -21,6 +21,7 @@ const $flaw = (value) =>
   : Array.isArray(value) ? "The value is a list. Make text of it with .join() or JSON.stringify()"
   : typeof value === "object" ? "The value is an object. Pick one of its keys, or use JSON.stringify()"
   : typeof value === "function" ? "The value is a function. Call it" : "";
+let endLine = (count = 1) => { while (!$text.endsWith("\\n".repeat(count))) $text += "\\n"; };
 (() => {`.replaceAll("\n", " ");
 const EPILOGUE = "})(); $text";
 

@@ -1,3 +1,4 @@
+import { jinjaHelper } from "../../libraries.cjs";
 import { type Secrets, textsIn } from "../../secrets/masking.ts";
 import { errorMessage } from "../../system/errors.ts";
 import type { Json } from "../../system/ledger.ts";
@@ -8,7 +9,9 @@ import { net } from "./net.ts";
 import { text } from "./text.ts";
 import { version } from "./version.ts";
 
-type Families = { [Family in keyof typeof HELPERS]: Record<(typeof HELPERS)[Family][number], Helper> };
+type Families = {
+  [Family in Exclude<keyof typeof HELPERS, "jinja">]: Record<(typeof HELPERS)[Family][number], Helper>;
+};
 
 const FAMILIES: Record<string, Record<string, Helper>> = {
   text,
@@ -27,7 +30,7 @@ function wordsIn(value: unknown): string[] {
 /** Calls a helper such as `text.quote`, and teaches `secrets` how it has spelt those that it was given. */
 export function callHelper(name: string, args: unknown[], secrets: Secrets | undefined): Json {
   const [family = "", member = ""] = name.split(".");
-  const helper = FAMILIES[family]?.[member];
+  const helper = family === "jinja" ? jinjaHelper().helperNamed(member) : FAMILIES[family]?.[member];
   if (!helper) throw new Error(`${name} is not a function`);
   const words = secrets && !secrets.isEmpty ? wordsIn(args) : [];
   const given = new Set(words.flatMap((word) => secrets?.foundIn(word) ?? []));

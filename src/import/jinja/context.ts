@@ -11,6 +11,12 @@ export interface Value {
   defined?: string;
   /** Plainer code for whether it equals this text: `os.family === 'debian'`. */
   equals?(text: string): string | undefined;
+  /** Plainer code for `| int`. */
+  integer?: string;
+  /** Code for the left of `??` or for `typeof`, where `code` would fail on a part that is missing. */
+  safe?: string;
+  /** Plainer code for its truth: `loose` is for an `if`, and `strict` gives a boolean. */
+  truth?: { loose: string; strict: string };
 }
 
 /** The literal keys after a name: `a.b['c'][0]` has `["b", "c", 0]`. The name of a called method is not one. */

@@ -9,12 +9,16 @@ export interface Type {
   /** Of a list's items, or of an object's values beyond its `fields`. */
   items?: Type;
   fields?: Readonly<Record<string, Type>>;
+  /** It may be a tuple or a float such as 1.0, which at run time cannot be told from a list or an integer. */
+  isDisguised?: boolean;
 }
 
 export const typeOf = (...kinds: Kind[]): Type => ({ kinds });
 export const TEXT = typeOf("text");
 export const INTEGER = typeOf("integer");
 export const FLOAT = typeOf("float");
+/** One that may have no fraction. */
+export const WORKED_OUT_FLOAT: Type = { ...FLOAT, isDisguised: true };
 export const BOOLEAN = typeOf("boolean");
 export const NULL = typeOf("null");
 /** Text or a whole number, which JavaScript prints and tests as Python does. */
@@ -29,6 +33,11 @@ export const ANY = typeOf(...UNKNOWN.kinds, "null");
 export const NOTHING = typeOf();
 
 export const listOf = (items: Type): Type => ({ kinds: ["list"], items });
+export const tupleOf = (...items: Type[]): Type => ({
+  ...listOf(NOTHING),
+  fields: Object.fromEntries(items.entries()),
+  isDisguised: true,
+});
 export const objectOf = (fields: Record<string, Type>): Type => ({ kinds: ["object"], fields });
 
 export const may = (type: Type, ...kinds: Kind[]): boolean => kinds.some((kind) => type.kinds.includes(kind));
@@ -53,20 +62,25 @@ export const itemsOf = (type: Type): Type =>
 export function fieldOf(type: Type, key: string): Type {
   const field = type.fields && Object.hasOwn(type.fields, key) ? type.fields[key] : undefined;
   if (!field) return orMissing(otherMembers(type));
-  return type.kinds.every((kind) => kind === "object") ? field : orMissing(field);
+  return type.kinds.length === 1 ? field : orMissing(field);
 }
 
 export function union(...types: Type[]): Type {
   const kinds = [...new Set(types.flatMap((type) => type.kinds))];
   const holders = types.filter((type) => may(type, "list", "object"));
-  if (!holders.some(({ items, fields }) => items || fields)) return { kinds };
+  const disguise = types.some((type) => type.isDisguised) && { isDisguised: true };
+  if (!holders.some(({ items, fields }) => items || fields)) return { kinds, ...disguise };
   const keys = [...new Set(holders.flatMap(({ fields }) => Object.keys(fields ?? {})))];
   return {
     kinds,
+    ...disguise,
     items: union(...holders.map(otherMembers)),
     fields: Object.fromEntries(keys.map((key) => [key, union(...holders.map((type) => fieldOf(type, key)))])),
   };
 }
+
+export const hasDisguise = ({ isDisguised, items, fields = {} }: Type): boolean =>
+  isDisguised === true || [...Object.values(fields), ...(items ? [items] : [])].some(hasDisguise);
 
 /** The type of exactly this data. An empty list or object is taken to be filled elsewhere, with anything. */
 export function typeOfValue(value: unknown): Type {

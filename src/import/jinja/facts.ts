@@ -1,0 +1,176 @@
+import { jinja } from "../../expression/helpers/jinja/jinja.ts";
+import { quoted } from "./code.ts";
+import type { Path, Resolved, Value } from "./context.ts";
+import { Untranslatable } from "./errors.ts";
+import { BOOLEAN, INTEGER, listOf, OBJECT, objectOf, TEXT, type Type } from "./types.ts";
+import { constant, helper } from "./values.ts";
+
+/** The release of Ansible whose behaviour the translation follows. */
+const FOLLOWED = { full: "2.14.18", major: 2, minor: 14, revision: 18, string: "2.14.18" };
+
+const fact = (code: string, type: Type = TEXT): Value => ({ code, type, defined: "true" });
+
+/** A fact that Ansible has its own words for. A comparison with one of them needs no helper. */
+function spelt(name: keyof typeof jinja.SPELLINGS, code: string): Value {
+  return {
+    ...fact(helper(name, TEXT, code).code),
+    equals(text) {
+      const words = [...new Set([text.toLowerCase(), ...Object.keys(jinja.SPELLINGS[name])])].filter(
+        (word) => jinja[name](word) === text,
+      );
+      if (words.length > 1) return `[${words.map(quoted).join(", ")}].includes(${code})`;
+      return words[0] === undefined ? undefined : `${code} === ${quoted(words[0])}`;
+    },
+  };
+}
+
+const system: Value = {
+  ...fact("os.platform === 'darwin' ? 'Darwin' : 'Linux'"),
+  equals: (text) =>
+    /^[A-Z][a-z]+$/.test(text) ? `os.platform === ${quoted(text.toLowerCase())}` : undefined,
+};
+
+const majorVersion: Value = {
+  ...fact("String(os.majorVersion ?? 'NA')"),
+  integer: "os.majorVersion ?? 0",
+  equals: (text) => (/^[1-9]\d*$/.test(text) ? `os.majorVersion === ${text}` : undefined),
+};
+
+const codename = fact("os.codename ?? 'NA'");
+const architecture = spelt("architecture", "os.arch");
+const distribution = spelt("distribution", "os.id");
+const defaultAddress = (has: string): Value => ({
+  ...fact("os.defaultAddress"),
+  defined: `os.defaultAddress?.includes('${has}') === true`,
+});
+const addresses = (has: string): Value =>
+  fact(`os.addresses.filter((address) => address.includes('${has}'))`, listOf(TEXT));
+
+/** By their names in `ansible_facts`, with any keys after dots. */
+const FACTS: Record<string, Value> = {
+  os_family: spelt("osFamily", "os.family"),
+  distribution,
+  distribution_major_version: majorVersion,
+  // Only Debian's os-release leaves out the point release.
+  distribution_version: fact("os.id === 'debian' ? fs.readFile('/etc/debian_version').trim() : os.versionId"),
+  distribution_release: codename,
+  "lsb.codename": codename,
+  "lsb.id": distribution,
+  "lsb.release": fact("os.versionId"),
+  "lsb.major_release": majorVersion,
+  architecture,
+  machine: architecture,
+  userspace_architecture: architecture,
+  userspace_bits: constant("64"),
+  system,
+  kernel: fact("os.kernel"),
+  hostname: fact("os.hostname.split('.')[0]"),
+  nodename: fact("os.hostname"),
+  fqdn: fact("os.fqdn"),
+  domain: fact("os.fqdn.split('.').slice(1).join('.')"),
+  machine_id: fact("fs.readFile('/etc/machine-id').trim()"),
+  service_mgr: fact("os.init"),
+  pkg_mgr: fact("os.packageManager ?? 'unknown'"),
+  virtualization_type: spelt("virtualization", "os.virtualization"),
+  virtualization_role: fact("os.virtualization === 'none' ? 'NA' : 'guest'"),
+  processor_vcpus: fact("os.cpus", INTEGER),
+  processor_nproc: fact("os.cpus", INTEGER),
+  memtotal_mb: fact("Math.floor(os.memory / 2 ** 20)", INTEGER),
+  "memory_mb.real.total": fact("Math.floor(os.memory / 2 ** 20)", INTEGER),
+  "default_ipv4.address": defaultAddress("."),
+  all_ipv4_addresses: addresses("."),
+  all_ipv6_addresses: fact(
+    "Object.values(os.interfaces).flatMap((each) => each.addresses).map((each) => each.address)" +
+      ".filter((address) => address.includes(':') && address !== '::1')",
+    listOf(TEXT),
+  ),
+  interfaces: fact("Object.keys(os.interfaces)", listOf(TEXT)),
+  mounts: fact(
+    "os.mounts.filter((each) => each.device.includes('/')).map((each) => ({mount: each.path, device: each.device, " +
+      "fstype: each.type, options: [each.options].flat().join(','), size_total: each.size, size_available: each.available}))",
+    listOf(objectOf({ mount: TEXT, device: TEXT, fstype: TEXT, options: TEXT })),
+  ),
+  selinux: fact(
+    "os.selinux === 'disabled' ? {status: 'disabled'} : {status: 'enabled', mode: os.selinux}",
+    OBJECT,
+  ),
+  "selinux.status": {
+    ...fact("os.selinux === 'disabled' ? 'disabled' : 'enabled'"),
+    equals: (text) =>
+      /^(en|dis)abled$/.test(text)
+        ? `os.selinux ${text === "enabled" ? "!==" : "==="} 'disabled'`
+        : undefined,
+  },
+  "selinux.mode": { ...fact("os.selinux"), defined: "os.selinux !== 'disabled'" },
+  fips: fact(
+    "fs.exists('/proc/sys/crypto/fips_enabled') && fs.readFile('/proc/sys/crypto/fips_enabled').trim() === '1'",
+    BOOLEAN,
+  ),
+  env: fact("env", { ...OBJECT, items: TEXT }),
+  user_id: fact("user.name"),
+  user_uid: fact("user.uid", INTEGER),
+  user_gid: fact("user.gid", INTEGER),
+  user_dir: fact("user.homeDir"),
+  user_shell: fact("user.shell"),
+  "date_time.epoch": fact("String(Math.floor(Date.now() / 1000))"),
+  "date_time.iso8601": fact("new Date().toISOString().replace(/\\.\\d+/, '')"),
+};
+
+/** Ansible gives these in the host's own time zone. */
+const LOCAL_TIME = "new Date(Date.now() - new Date().getTimezoneOffset() * 60000)";
+const TIME_PARTS = {
+  date: [0, 10],
+  time: [11, 19],
+  year: [0, 4],
+  month: [5, 7],
+  day: [8, 10],
+  hour: [11, 13],
+  minute: [14, 16],
+  second: [17, 19],
+};
+for (const [name, [from, to]] of Object.entries(TIME_PARTS))
+  FACTS[`date_time.${name}`] = fact(`${LOCAL_TIME}.toISOString().slice(${from}, ${to})`);
+
+const MAGIC: Record<string, Value> = {
+  inventory_hostname: fact("host.name"),
+  inventory_hostname_short: fact("host.name.split('.')[0]"),
+  group_names: fact("host.groups.toSorted()", listOf(TEXT)),
+  ansible_check_mode: fact("run.preview", BOOLEAN),
+  ansible_managed: constant("Ansible managed"),
+  ansible_user: fact("user.name"),
+  ansible_ssh_user: fact("user.name"),
+  ansible_verbosity: constant(0),
+  ansible_version: constant(FOLLOWED),
+};
+
+/** Ansible's own names that the table above may lack. Any that starts with `ansible_` is one too. */
+const OWN_NAMES =
+  /^(ansible_.*|hostvars|groups|vars|play_hosts|(inventory|playbook)_(dir|file)|role_(name|names|path)|template_(host|uid|path|fullpath|destpath|run_date))$/;
+
+function longestIn(table: Record<string, Value>, keys: Path): Resolved | undefined {
+  for (let length = keys.length; length > 0; length--) {
+    const name = keys.slice(0, length).join(".");
+    if (Object.hasOwn(table, name)) return { ...(table[name] as Value), used: length - 1 };
+  }
+  return undefined;
+}
+
+/**
+ * One of Ansible's facts or magic names, or undefined for an ordinary variable. Throws `Untranslatable` for one
+ * that Trowel has nothing for, unless the input defines a variable of that name itself.
+ */
+export function ansibleName(name: string, path: Path, isDefinedByInput = false): Resolved | undefined {
+  if (name === "ansible_facts") {
+    const found = longestIn(FACTS, path);
+    if (found) return { ...found, used: (found.used ?? 0) + 1 };
+  } else {
+    const found = name.startsWith("ansible_")
+      ? longestIn(FACTS, [name.slice("ansible_".length), ...path])
+      : undefined;
+    if (found) return found;
+    if (isDefinedByInput) return undefined;
+  }
+  const magic = longestIn(MAGIC, [name, ...path]);
+  if (magic || !OWN_NAMES.test(name)) return magic;
+  throw new Untranslatable(`Trowel has nothing like ${[name, ...path.slice(0, 2)].join(".")}`);
+}

@@ -76,5 +76,5 @@ export function agrees(kind, theirs, ours) {
   if (isDeepStrictEqual(ours.value, theirs.value)) return true;
   const isPrinted = kind === "string" && ["number", "string"].includes(typeof ours.value);
   const printed = typeof theirs.value === "string" ? String(ours.value) : String(ours.value).trimEnd();
-return isPrinted && printed === theirs.printed;
+  return isPrinted && printed === theirs.printed;
 }

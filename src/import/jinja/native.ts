@@ -68,7 +68,12 @@ export function withLineEnds(value: Value, pieces: Piece[], count: number): Valu
   const [only, ...others] = pieces;
   const isKept = count === 1 && others.length === 0 && only?.kind === "value" && only.isPlainName;
   if (isKept && !may(value.type, "text")) return value;
-if (isKept && !is(value.type, "text")) return either(`typeof ${js.base(value)} === 'string'`, withLineEnds(typed(value.code, TEXT), [{ ...only, value: typed(value.code, TEXT) }], count), value);
+  if (isKept && !is(value.type, "text"))
+    return either(
+      `typeof ${js.base(value)} === 'string'`,
+      withLineEnds(typed(value.code, TEXT), [{ ...only, value: typed(value.code, TEXT) }], count),
+      value,
+    );
   if (!is(value.type, "text", "integer"))
     return helper("endLine", types.union(value.type, TEXT), value, ...(count > 1 ? [String(count)] : []));
   const [has = 0, ...unsure] = possibleLineEnds(pieces, count);

@@ -103,7 +103,10 @@ class YamlWriter {
 
   /** A key has no `margin`, as it is never folded. */
   #scalar(value: Json, inFlow: boolean, margin?: number): void {
-    if (typeof value !== "string") { this.#put(typeof value === "number" ? str(value).replace(/^(-?\d+)e/, "$1.0e") : String(value)); return; }
+    if (typeof value !== "string") {
+      this.#put(typeof value === "number" ? str(value).replace(/^(-?\d+)e/, "$1.0e") : String(value));
+      return;
+    }
     if (margin === undefined && (value.includes("\n") || Buffer.byteLength(value) > 128))
       throw new Error("cannot write a key that is long or has a line break");
     const isPlain =
@@ -155,7 +158,10 @@ class YamlWriter {
       return;
     }
     if (after) this.#put(" ");
-    if (!isNested(value)) { this.#scalar(value, inFlow, margin); return; }
+    if (!isNested(value)) {
+      this.#scalar(value, inFlow, margin);
+      return;
+    }
     this.#put(isDict(value) ? "{" : "[");
     for (const [at, [key, item]] of pairs.entries()) {
       if (at > 0) this.#put(",");

@@ -44,7 +44,7 @@ export function rsplit(
 
 export function replace(value: Json, old: Json, by: Json, { count }: { count?: number | null } = {}): string {
   const most = (count ?? -1) < 0 ? Infinity : Number(count);
-let done = 0;
+  let done = 0;
   return str(value).replace(new RegExp(escapeRegex(str(old)), "gu"), (found) =>
     done++ < most ? str(by) : found,
   );

@@ -76,7 +76,8 @@ export async function runAgent(catalogue: Catalogue): Promise<void> {
   const peer = speakOnStdio(
     {
       call(method, params) {
-        if (method === "ping") return null;
+        // After a SIGTERM it would stop each further run at once.
+        if (method === "ping") return stop.signal.throwIfAborted();
         if (method === "probe")
           return import("./probe.ts").then(({ probe }) => probe(params as Probe, channel.becomePassword));
         work = method === "run" ? run(params as WireRequest) : notOffered(method);

@@ -73,7 +73,7 @@ class Execution {
       const { status, hasBegun } = command.stdout;
       if (status !== undefined) return { exited: status, ...printed() };
       const report = reportError(
-        error === stop.reason ? new Error("Interrupted") : error,
+        stop.aborted && !hasBegun ? new Error("Interrupted") : error,
         undefined,
         options.debug,
       );

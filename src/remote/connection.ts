@@ -67,7 +67,7 @@ export class HostConnection {
     }
   }
 
-  /** Rejects if the agent has gone. */
+  /** Rejects if the agent has gone, or has been told to stop. */
   ping(): Promise<void> {
     return this.#client.ping();
   }

@@ -3,7 +3,7 @@ import { shellQuote } from "../system/processes.ts";
 import { asOneLine } from "./host-script.ts";
 
 /** Of each stream of each host. */
-export const KEPT_BYTES = 8 << 20;
+const KEPT_BYTES = 8 << 20;
 const LONGEST_STATUS = 8;
 
 /** One output of a command, picked out from what a login prints before and after it. */
@@ -16,8 +16,9 @@ export class MarkedOutput {
   /** The end of what came before the command. It may explain why that never began. */
   preamble = "";
   readonly #mark: string;
-  readonly #kept: Buffer[] = [];
-  #room = KEPT_BYTES;
+  /** One buffer, since a list of tiny pieces would take far more memory than their bytes. */
+  #kept = Buffer.alloc(0);
+  #length = 0;
   /** It may be the start of a mark. */
   #undecided: Buffer = Buffer.alloc(0);
 
@@ -48,7 +49,7 @@ export class MarkedOutput {
   text(): string {
     this.#take(this.#undecided);
     this.#undecided = Buffer.alloc(0);
-    return Buffer.concat(this.#kept).toString();
+    return this.#kept.toString("utf8", 0, this.#length);
   }
 
   #take(bytes: Buffer): void {
@@ -56,9 +57,11 @@ export class MarkedOutput {
       this.preamble = (this.preamble + bytes.toString()).slice(-2000);
       return;
     }
-    const fitting = Math.min(bytes.length, this.#room);
-    if (fitting > 0) this.#kept.push(bytes.subarray(0, fitting));
-    this.#room -= fitting;
+    const needed = Math.min(this.#length + bytes.length, KEPT_BYTES);
+    if (needed > this.#kept.length)
+      this.#kept = Buffer.concat([this.#kept], Math.min(2 * needed, KEPT_BYTES));
+    const fitting = bytes.copy(this.#kept, this.#length);
+    this.#length += fitting;
     this.dropped += bytes.length - fitting;
   }
 }
@@ -79,7 +82,7 @@ export class MarkedCommand {
     this.stderr = new MarkedOutput(mark);
     this.script = asOneLine(`
 exec 3<&0 </dev/null
-{ read -r _ && kill -s TERM -- -$$; } <&3 >/dev/null 2>&1 &
+{ read -r line && kill -s TERM -- -$$; } <&3 >/dev/null 2>&1 &
 exec 3<&-
 echo ${mark} 0; echo ${mark} 0 >&2
 (exec ${program.map(shellQuote).join(" ")})

@@ -149,6 +149,32 @@ const PARTS = {
     );
   },
 
+  async watch(rig, host) {
+    await host.sh(RESET);
+    const script = `cp files100.json5 watched.json5
+      coproc { exec ${tools("watched", [host]).trowel} --watch 2>&1 >/run/out; }
+      ran() { read -r line <&$COPROC || exit; [[ $line == Watching* ]] || ran; }
+      ran
+      for n in $(seq ${ROUNDS * 7}); do
+        start=$EPOCHREALTIME; ssh -o KexAlgorithms=curve25519-sha256 ${host.address} true </dev/null || exit
+        saved=$EPOCHREALTIME; echo >>watched.json5; ran; echo $start $saved $EPOCHREALTIME
+      done
+      kill $COPROC_PID`;
+    const env = { TIMED: script, LC_ALL: "C.UTF-8" };
+    const times = (await rig.controller.sh('bash -c "$TIMED"', { env }))
+      .split("\n")
+      .map((line) => line.split(" "));
+    const complete = Number(await rig.controller.sh("grep -c 'summary:{asserted:100,' /run/out"));
+    if (complete !== times.length) throw new Error(`${complete} of ${times.length} saves were run`);
+    within(
+      "`--watch`, from a save to the result of 100 assertions on a host",
+      median(times.map(([, saved, end]) => end - saved)),
+      "`ssh host true`",
+      median(times.map(([start, saved]) => saved - start)),
+      0.6,
+    );
+  },
+
   async local(rig) {
     const commands = { trowel: "trowel files100.json5", puppet: "puppet apply --color=false files100.pp" };
     const times = await rig.race(commands, {

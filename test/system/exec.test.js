@@ -121,32 +121,36 @@ test("a watch keeps its connection and no lock, sends what was saved, and connec
     "a.txt": "one",
   });
   const agents = () => host.sh("grep -ls '__agen[t]' /proc/[0-9]*/cmdline | cut -d/ -f3");
-  const end = await watching(["-f", "hosts", "site.json5"], optionsFor(here), async (watch) => {
-    await watch.save("a.txt", "two");
-    assert.is(await host.sh("cat /home/deploy/rendered"), "two");
-    const said = await watch.save("says.js", saying('"two"'));
-    assert.is(said.records[0].result.word, "two", said.output);
-    assert.match((await watch.save("site.json5", "{")).stderr, "site.json5:1:");
-    await watch.save("site.json5", script("2"));
-    assert.is(await host.sh("cat /srv/watched"), "2");
-    assert.is(await sshd.count(/Accepted publickey/), 1);
+  const end = await watching(
+    ["-f", "hosts", "-i", "lab-key", "--jump", `root@${host.address}`, "site.json5"],
+    optionsFor(here),
+    async (watch) => {
+      await watch.save("a.txt", "two");
+      assert.is(await host.sh("cat /home/deploy/rendered"), "two");
+      const said = await watch.save("says.js", saying('"two"'));
+      assert.is(said.records[0].result.word, "two", said.output);
+      assert.match((await watch.save("site.json5", "{")).stderr, "site.json5:1:");
+      await watch.save("site.json5", script("2"));
+      assert.is(await host.sh("cat /srv/watched"), "2");
+      assert.is(await sshd.count(/Accepted publickey/), 1);
 
-    const other = await trowel(["-f", "hosts", "other.json5"], optionsFor(here, { timeout: 60_000 }));
-    assert.equal([other.status, other.stderr], [0, ""]);
+      const other = await trowel(["-f", "hosts", "other.json5"], optionsFor(here, { timeout: 60_000 }));
+      assert.equal([other.status, other.stderr], [0, ""]);
 
-    // A connection that has been closed, and one that has gone silent.
-    for (const signal of ["KILL", "STOP"]) {
-      await until("one agent is left", async () => /^\d+$/.test(await agents()));
-      const agent = await agents();
-      await host.sh(`kill -${signal} ${agent}`);
-      assert.match((await watch.save("site.json5", script(signal))).stderr, "Connecting again");
-      assert.is(await host.sh("cat /srv/watched"), signal);
-      await host.try(`kill -KILL ${agent}`);
-    }
+      // A connection that has been closed, an agent that was told to stop, and a silence.
+      for (const signal of ["KILL", "TERM", "STOP"]) {
+        await until("one agent is left", async () => /^\d+$/.test(await agents()));
+        const agent = await agents();
+        await host.sh(`kill -${signal} ${agent}`);
+        assert.match((await watch.save("site.json5", script(signal))).stderr, "Connecting again");
+        assert.is(await host.sh("cat /srv/watched"), signal);
+        await host.try(`kill -KILL ${agent}`);
+      }
 
-    await watch.save("hosts", here.read("hosts").replace("deploy@", "root@"));
-    assert.is(await host.sh("cat /root/rendered"), "two");
-  });
+      await watch.save("hosts", here.read("hosts").replace("deploy@", "root@"));
+      assert.is(await host.sh("cat /root/rendered"), "two");
+    },
+  );
   assert.is(end.status, 130);
   await until("no agent is left", async () => (await agents()) === "");
 });

@@ -106,6 +106,7 @@ export function checkedCheckIn(sent: unknown): CheckIn {
     hasFailed: sent.hasFailed === true,
     mayAffectLogins: sent.mayAffectLogins === true,
     become: textOf(sent.become),
+    executable: textOf(sent.executable),
   };
   if (!isRecord(sent.restart)) return checkIn;
   const { state, bootId, timeout, place } = sent.restart;

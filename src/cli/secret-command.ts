@@ -47,6 +47,26 @@ async function keygen({ options, terminal }: Context, named: string | undefined)
   terminal.say(`Public key: ${recipient}`);
 }
 
+/** Encrypting one new secret over a file of them is an easy slip, and there is no other copy. */
+async function keepWhatWouldBeLost(context: Context, plain: Buffer, name: string): Promise<void> {
+  const file = context.options.outFile;
+  if (file === undefined || file === "-" || plainFiles().resolve(file).entry?.type !== "file") return;
+  const old = readInput(file);
+  let lost: string[];
+  try {
+    const kept = parseSecretVarFile(plain, name);
+    const values = parseSecretVarFile(await decrypt(old, file, await context.identities()), file);
+    lost = Object.keys(values).filter((key) => !Object.hasOwn(kept, key));
+  } catch {
+    return;
+  }
+  if (lost.length === 0) return;
+  await put(`${file}.old`, old);
+  context.terminal.say(
+    `Warning: the new ${file} lacks ${lost.join(", ")}, so the old one is kept as ${file}.old. To add a secret, use trowel secret edit`,
+  );
+}
+
 async function encryptFile(context: Context, file = "-"): Promise<void> {
   const { options, terminal } = context;
   const named = options.recipient.flatMap(readRecipients);
@@ -66,6 +86,7 @@ async function encryptFile(context: Context, file = "-"): Promise<void> {
     );
   }
   refuseToReplaceKey(options.outFile);
+  await keepWhatWouldBeLost(context, bytes, name);
   await put(options.outFile, Buffer.from(await encrypt(bytes, recipients)));
 }
 

@@ -6,7 +6,7 @@ import { Selection, type Tags } from "../script/selection.ts";
 import { type OutsideReads, type VariableNeeds, variableNeeds } from "../script/variable-needs.ts";
 import { member } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
-import { didYouMean } from "../sdk/suggest.ts";
+import { didYouMean, isSlip } from "../sdk/suggest.ts";
 
 /** The variables that an assertion's templates read. A custom asserter may read any. */
 const templateReads =
@@ -27,6 +27,22 @@ const templateReads =
     });
   };
 
+/** A file may hold variables for other scripts, so only a name close to one that is read and left to its default counts. */
+function misspelt(audiences: Audience[], read: Set<string> | undefined, named: string[]): ScriptError[] {
+  const given = new Set<string>();
+  for (const { hosts } of audiences) for (const { vars } of hosts) for (const name in vars) given.add(name);
+  const open = [...(read ?? [])].filter((name) => !given.has(name));
+  return [...given].flatMap((name) => {
+    const guess =
+      read?.has(name) || named.includes(name) ? undefined : open.find((other) => isSlip(name, other));
+    return guess
+      ? new ScriptError(
+          `No script reads the variable "${name}" that a variable file or a host file sets. Did you mean "${guess}"?`,
+        )
+      : [];
+  });
+}
+
 /** Throws if a variable that is sure to be read is defined nowhere, and gives the warnings. `named` are those of `--var`. */
 export async function checkVariables(
   loaded: Loaded & Tags,
@@ -43,6 +59,7 @@ export async function checkVariables(
       `No script reads the variable "${name}" that --var sets${guess.endsWith("?") ? guess : ""}`,
     );
   });
+  unread.push(...misspelt(audiences, read, named));
   if (needs.length === 0) return unread;
   const { errors, warnings } = (await import("../script/given-variables.ts")).checkGiven(
     audiences.map((audience) => [

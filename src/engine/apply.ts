@@ -14,6 +14,9 @@ export async function apply(work: Apply, session: Session): Promise<Ending> {
       : undefined;
   const { stop } = await new Walk(work, session, frames, handlers).run();
   if (!stop && (await session.finalChecks({}, (names) => handlers?.oweAgain(names)))) return "done";
-  await handlers?.leaveOwed();
+  const isGuarded = work.access !== undefined && !work.rollback && !session.channel.stop.aborted;
+  if (isGuarded && handlers && (await handlers.flushForLogins()).rectified)
+    await session.finalChecks({}, (names) => handlers.oweAgain(names));
+  await handlers?.leaveOwed(work.rollback && !session.channel.stop.aborted);
   return session.channel.stop.aborted ? "interrupted" : "failed";
 }

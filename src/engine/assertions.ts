@@ -96,6 +96,8 @@ export class Assertions {
     }
     if (!declaration?.restartsHost || !touched || status === "failed" || state.preview)
       return reportStep(this.#session, assertion, frame, outcome);
+    const flushed = frame.handler ? undefined : await this.#handlers?.flushForLogins();
+    if (flushed?.stop) return flushed;
     const { filename, line, column } = member(assertion.node, "assert") ?? assertion.node;
     return reportStep(this.#session, assertion, frame, outcome, (record) => {
       progress.restart = {

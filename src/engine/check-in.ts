@@ -23,6 +23,8 @@ export interface CheckIn {
   /** The user that a fresh login must be able to become, if the run used `become`. */
   become?: string;
   restart?: Restart;
+  /** Where Trowel is on the host, for advice. */
+  executable?: string;
 }
 
 export type Verdict = "keep" | "undo";

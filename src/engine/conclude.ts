@@ -11,6 +11,7 @@ async function checkInOf(session: Session, ending: Reply): Promise<CheckIn> {
   const checkIn = {
     hasFailed: ending === "failed",
     mayAffectLogins,
+    executable: process.execPath,
     become: became.includes("root") ? "root" : became[0],
   };
   if (ending !== "rebooting" || !restart) return checkIn;

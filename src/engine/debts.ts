@@ -69,6 +69,14 @@ export class Debts {
     return [...new Set([...this.#inherited.values()].flat().map(({ name }) => name))];
   }
 
+  /** The runs that left them, oldest first. */
+  get inheritedRuns(): string[] {
+    return [...this.#inherited.values()]
+      .flat()
+      .flatMap(({ runs = [] }) => runs.map(({ id }) => id))
+      .sort();
+  }
+
   /** `paid` is what ran for them, if anything did. */
   clear(handler: DeclaredHandler, debts: Debt[], paid: Pick<Debt, "call">[] = []): void {
     this.#inherited.set(

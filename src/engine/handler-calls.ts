@@ -2,6 +2,7 @@ import { readsName, readsOf } from "../expression/reads.ts";
 import type { Call } from "../journal/pending.ts";
 import type { Assertion } from "../script/steps.ts";
 import { isRecord } from "../sdk/shape.ts";
+import { servesLogins } from "../system/logins.ts";
 import type { Frame } from "./frame.ts";
 import type { Frames } from "./frames.ts";
 import type { RunState } from "./run-state.ts";
@@ -64,4 +65,14 @@ export async function asIfRectified<T>(
   const result = await action();
   for (const [key, value] of before) if (value !== undefined) values.set(key, value);
   return result;
+}
+
+export function isAboutLogins({ with: args, applies }: Call): boolean {
+  const { service, command = [] } = Object(args) as { service?: string; command?: string | string[] };
+  const [program = "", ...words] = [command]
+    .flat()
+    .join(" ")
+    .split(/[\s;&|]+/);
+  const named = /(^|\/)(systemctl|service|invoke-rc\.d)$/.test(program) ? words : [];
+  return applies !== false && [service ?? "", ...named].some(servesLogins);
 }

@@ -8,7 +8,7 @@ import { isRecord } from "../sdk/shape.ts";
 import { Debts } from "./debts.ts";
 import { type Frame, type HandlerRef, TOP } from "./frame.ts";
 import type { Frames } from "./frames.ts";
-import { asIfRectified, callKey, callsOf, idsAsked } from "./handler-calls.ts";
+import { asIfRectified, callKey, callsOf, idsAsked, isAboutLogins } from "./handler-calls.ts";
 import type { Apply } from "./request.ts";
 import type { QueuedHandler } from "./run-state.ts";
 import type { Session } from "./session.ts";
@@ -36,6 +36,7 @@ export class Handlers {
   readonly #debts: Debts;
   readonly #queue: Record<string, QueuedHandler>;
   readonly #ran: QueuedHandler[] = [];
+  readonly #failed = new Set<QueuedHandler>();
   readonly #hasMoreTurns: boolean;
   #walker!: Walker;
 
@@ -94,11 +95,14 @@ export class Handlers {
 
   /** A handler whose work has not lasted is owed again, or the next run would find nothing to do. */
   oweAgain(names: string[]): void {
-    for (const queued of this.#ran) if (names.includes(queued.name)) this.#queue[keyOf(queued)] = queued;
+    for (const queued of this.#ran.filter(({ name }) => names.includes(name))) {
+      this.#queue[keyOf(queued)] = queued;
+      this.#failed.add(queued);
+    }
   }
 
   /** For a run that stops early. What it knows by now may give other arguments than when it queued them. */
-  async leaveOwed(): Promise<void> {
+  async leaveOwed(isRolledBack: boolean): Promise<void> {
     if (this.#session.settings.assertOnly) return;
     const queued = Object.values(this.#queue);
     for (const each of queued) await this.#workOutDebts(each, true);
@@ -108,8 +112,12 @@ export class Handlers {
       // They are on record already, as they were when they were queued.
     }
     const names = new Set([...this.#debts.inheritedNames, ...queued.map(({ name }) => name)]);
-    if (names.size > 0)
-      this.#session.say("warning", `The next run will run these handlers: ${[...names].join(", ")}`);
+    if (names.size === 0 || isRolledBack) return;
+    const [earlier] = this.#debts.inheritedRuns;
+    const advice = earlier
+      ? `\nThe run ${earlier} left handlers owed. If it broke what this run fails on, undo it first: trowel undo ${earlier}`
+      : "";
+    this.#session.say("warning", `The next run will run these handlers: ${[...names].join(", ")}${advice}`);
   }
 
   #save(): void {
@@ -189,6 +197,21 @@ export class Handlers {
     return (hasRestarted && !this.#session.settings.assertOnly && (await this.#walker.checkAgain())) || total;
   }
 
+  /**
+   * Runs the queued handlers that restart or reload sshd, a firewall or the network. A fresh login would otherwise try
+   * their old settings, and the new ones would shut it out later, when nothing guards the host.
+   */
+  async flushForLogins(): Promise<Tally> {
+    let total = SKIPPED;
+    for (const handler of this.#declared) {
+      for (const queued of Object.values(this.#queue).filter((each) => this.#handlerOf(each) === handler)) {
+        if (!total.stop && !this.#failed.has(queued) && (await this.#callsOf(queued))?.some(isAboutLogins))
+          total = together(total, await this.#runQueued(queued, undefined));
+      }
+    }
+    return total;
+  }
+
   async #runQueued(queued: QueuedHandler, from: Frame | undefined): Promise<Tally> {
     const handler = this.#handlerOf(queued);
     const { assertion } = handler;
@@ -214,6 +237,7 @@ export class Handlers {
       await this.add(inner?.notify ?? [], twin.step, queued.isDoubtful);
     } else {
       tally = await this.#walker.run(assertion, frame);
+      if (tally.stop) this.#failed.add(queued);
       if (tally.stop) return tally;
       if (tally.rectified) progress.lastHandlerSteps[queued.scope] = progress.steps;
       if (key && !queued.isDoubtful)

@@ -113,6 +113,7 @@ export class JournalWriter {
         return settle;
       },
       afterChange: async (outcome) => (await this.#open()).addOutcome(outcome),
+      forgetChange: async () => (await this.#open()).forgetLast(),
       expectRemoval: async (doomed) => (await this.#open()).expectRemoval(doomed),
       beforeChange: async (change) => {
         if (typeof change.undo === "object")

@@ -143,7 +143,8 @@ class Undoing {
       handlersHold &&= status !== "failed";
       if (status !== "failed") replayed.add(handler);
     }
-    const undone = { run, replayed, lasting: this.#lasting, wasIdle, report: this.#report };
+    const [started, isFresh] = [Date.parse(this.#log.started), run === this.#session.settings.runId];
+    const undone = { run, started, isFresh, replayed, lasting: this.#lasting, wasIdle, report: this.#report };
     if (isWhole && !(await settleDebts(this.#session, undone))) handlersHold = false;
     return (await this.#finish(isWhole && handlersHold)) ? "done" : "failed";
   }

@@ -10,6 +10,10 @@ import type { Session } from "./session.ts";
 /** What an undo has done to a run. */
 export interface Undone {
   run: string;
+  /** When that run began. */
+  started: number;
+  /** The run has only just ended, so nothing else has had time to read its files. */
+  isFresh: boolean;
   /** The handlers that it has run again, and that passed. */
   replayed: Set<string | undefined>;
   /** The steps with a change that it has left in place. */
@@ -81,9 +85,19 @@ async function runAgain(
   return status !== "failed";
 }
 
+/** A restart of the host, or someone's reload, may have done what a handler that is still owed would have done. */
+async function wasOvertaken(session: Session, { call }: Debt, started: number): Promise<boolean> {
+  const { service, user } = Object(call?.with) as { service?: unknown; user?: unknown };
+  if (typeof service !== "string" || user || call?.applies === false) return false;
+  return session.executor
+    .newSystem()
+    .services.mayHaveReadSince(service, started)
+    .catch(() => false);
+}
+
 /**
  * Settles the handlers that an undone run left owed. One that a later run paid has shown a service the changes that
- * are now gone, so it runs again. One that is still owed has nothing left to be owed for. Gives whether all passed.
+ * are now gone, so it runs again, and so does one whose service has read them anyway. The rest have nothing left to be owed for. Gives whether all passed.
  */
 export async function settleDebts(session: Session, undone: Undone): Promise<boolean> {
   const { run, replayed, lasting } = undone;
@@ -94,19 +108,36 @@ export async function settleDebts(session: Session, undone: Undone): Promise<boo
     if (!passed.has(keyOf(debt)))
       passed.set(keyOf(debt), replayed.has(debt.name) || (await runAgain(session, debt, undone)));
   }
+  const owed = readDebts("handlers");
+  const dropped = new Set<string>();
+  for (const debt of owed.filter((each) => isOwedFor(run)(each) && !replayed.has(each.name))) {
+    if (passed.has(keyOf(debt))) continue;
+    if (await wasOvertaken(session, debt, undone.started))
+      passed.set(keyOf(debt), await runAgain(session, debt, undone));
+    else if (!undone.isFresh) dropped.add(debt.name);
+  }
+  if (dropped.size > 0)
+    session.say(
+      "info",
+      `These handlers of that run never ran: ${[...dropped].join(", ")}. If a program has read the run's files even so, reload it`,
+    );
   if (!session.settings.assertOnly) {
     if (passed.size > 0)
       writeDebts(
         "paid",
         without(paid, run, (debt) => passed.get(keyOf(debt)) === true),
       );
-    const owed = readDebts("handlers");
     const isGone = ({ id, steps }: { id: string; steps?: number[] }): boolean =>
       id !== run || (steps ? !steps.some((step) => lasting.has(step)) : lasting.size === 0);
     if (owed.some(isOwedFor(run)))
       writeDebts(
         "handlers",
-        without(owed, run, ({ name, runs = [] }) => replayed.has(name) || runs.every(isGone)),
+        without(
+          owed,
+          run,
+          (debt) =>
+            replayed.has(debt.name) || (passed.get(keyOf(debt)) !== false && (debt.runs ?? []).every(isGone)),
+        ),
       );
   }
   return [...passed.values()].every(Boolean);

@@ -3,6 +3,7 @@ import type { Channel } from "../engine/request.ts";
 import { isUnreachable, needsPrompt } from "../remote/transport.ts";
 import type { Prompts } from "../report/prompts.ts";
 import { errorMessage } from "../system/errors.ts";
+import { shellQuote } from "../system/processes.ts";
 import { type Logins, pause, probeAfresh } from "./fresh-login.ts";
 
 /** sshd does not listen for a moment as it reloads. */
@@ -61,9 +62,9 @@ export async function checkForLockout(
     const answer = await prompts.ask(question, { echo: true, advice: "" }).catch(() => "no");
     if (!/^\s*n/i.test(answer)) return "undo";
   }
-  const command = `${user === "root" ? "" : `sudo -iu ${user} `}trowel undo ${run}`;
+  const command = `${user === "root" ? "" : `sudo -iu ${user} `}${shellQuote(checkIn.executable ?? "trowel")} undo ${run}`;
   const text =
-    `To recover, run "${command}" on the host's console. The executable is in ~${user}/.cache/trowel. ` +
+    `To recover, run "${command}" on the host's console. ` +
     "With --keepAccess a host undoes such a run by itself, and settings.keepAccess can name a login that has moved";
   emit({ type: "message", level: "warning", text });
   return "keep";

@@ -184,9 +184,14 @@ export class Visit implements Logins {
       return verdict;
     };
     // A host that restarts may go down before it has answered.
-    const reply = await connection
-      .request(request, channel, checkIn)
-      .catch((error: unknown) => (restart ? ("rebooting" as const) : Promise.reject(error)));
+    const reply = await connection.request(request, channel, checkIn).catch((error: unknown) => {
+      if (restart) return "rebooting" as const;
+      const { runId, assertOnly } = request.settings;
+      const text = `If the run changed anything here, trowel history shows it, and trowel undo ${runId} takes it back`;
+      if (request.command === "apply" && !assertOnly)
+        this.#report.emit({ type: "message", level: "info", text });
+      throw error;
+    });
     if (isUndone) this.#report.fail("access", "The run was undone, because a new login did not work");
     return { reply, restart, isReusable };
   }

@@ -58,6 +58,8 @@ export class Journal {
   /** What the journal of each user who takes part holds. It is taken for changes until that user says otherwise. */
   readonly #users = new Map<string, Holding>();
   #own: Holding = "nothing";
+  /** What the journal held before its last entry, if that can still be taken out. */
+  #beforeLast: Holding | undefined;
   #mounts: { step: number; of: ReturnType<typeof mountLookup> } | undefined;
 
   /** A process that was started again `continues` the journal of the one before it. */
@@ -126,6 +128,7 @@ export class Journal {
       throw error;
     }
     const [stamp, held] = [stampOf(file), this.#own];
+    this.#beforeLast = undefined;
     this.#own = "changes";
 
     const settle = async (isMade: boolean): Promise<void> => {
@@ -160,8 +163,17 @@ export class Journal {
 
   add(line: Exclude<JournalEntry, { kind: "path" }>): void {
     this.#log.append(line, true);
+    this.#beforeLast = this.#own;
     if (line.kind !== "irreversible" && line.kind !== "replay") this.#own = "changes";
     else if (this.#own === "nothing") this.#own = "nothing to reverse";
+  }
+
+  /** Takes out the entry that was last added, for a change that did not happen. */
+  forgetLast(): void {
+    // Beside other changes it stays, as it tells undo how things were before them.
+    if (!this.#beforeLast || this.#beforeLast === "changes") return;
+    this.#log.append({ kind: "unmade" }, false);
+    [this.#own, this.#beforeLast] = [this.#beforeLast, undefined];
   }
 
   /** Completes the last entry. */

@@ -29,6 +29,14 @@ const OTHER_NAMES =
   "lineinfile=FileLineExists blockinfile=FileBlockExists shell=CommandSucceeded " +
   "PackageInstalled=SystemPackageInstalled PackageRemoved=SystemPackageRemoved FileDownloaded=UrlDownloaded ";
 
+/** One slip of the fingers apart. Names that differ in a digit are a series. */
+export const isSlip = (a: string, b: string): boolean =>
+  a.length > 4 &&
+  a.length <= 100 &&
+  Math.abs(a.length - b.length) <= 1 &&
+  a.replace(/\d/g, "") !== b.replace(/\d/g, "") &&
+  distance(a.toLowerCase(), b.toLowerCase()) <= 1;
+
 export function closest(word: string, known: Iterable<string>): string | undefined {
   if (word.length > 100) return undefined;
   const typed = word.toLowerCase();

@@ -51,6 +51,8 @@ export interface Change {
   undo?: UndoEntry | "nothing to undo";
   /** With an `undo` entry: what turned out to happen, also after a failure. It becomes `after` in the entry's data. */
   outcome?(): Promise<object | undefined>;
+  /** With an `undo` entry, after a failure: whether all is still as it was. Then the journal forgets the change. */
+  isUnmade?(): Promise<boolean>;
 }
 
 export type Settle = (isMade: boolean) => Promise<void>;
@@ -63,6 +65,7 @@ export interface Recorder {
   expectRemoval?(doomed: { path: string; entry: Entry }[]): Promise<void>;
   beforeChange(change: Change): Promise<void>;
   afterChange?(outcome: object): Promise<void>;
+  forgetChange?(): Promise<void>;
 }
 
 export interface ChangesContext {
@@ -145,13 +148,19 @@ export class Changes {
     }
     this.mayAffectLogins ||= !change.isNeverRepeated;
     await recorder?.beforeChange(change);
+    let hasFailed = true;
     try {
-      return await act();
+      const value = await act();
+      hasFailed = false;
+      return value;
     } finally {
       cache.clear();
       // Without it, undo goes by what was expected.
       const outcome = await change.outcome?.().catch(() => undefined);
       if (outcome) await recorder?.afterChange?.(outcome);
+      // Or each retry of a failing run would push a run that did change something out of the journal.
+      if (hasFailed && typeof change.undo === "object" && (await change.isUnmade?.().catch(() => false)))
+        await recorder?.forgetChange?.();
     }
   }
 

@@ -3,6 +3,7 @@ import * as assert from "uvu/assert";
 import { sh, write } from "../support/assertions.js";
 import { refused, succeeded } from "../support/expect.js";
 import { printed, project } from "../support/site.js";
+import { apply, scratch } from "../support/trowel.js";
 
 const VHOST = {
   "parts/vhost/main.json5": {
@@ -324,6 +325,13 @@ test("pretty names each line's part and item, and folds a large tree that change
     "✎ rectified FileContains f in p.json5[s200]",
     "✓ 198 asserted, 99 skipped in p.json5",
   ]);
+});
+
+test("a name in a variable file that is one slip from a parameter gets a warning", async () => {
+  const script = { params: { children: { default: 5 }, port1: { default: 1 } }, assertions: [] };
+  const cwd = scratch({ vars: "{ childern: 9, port2: 2, forAnotherScript: 1 }" });
+  const { stderr } = succeeded(await apply(script, { cwd, flags: ["--varFile", "vars"] }));
+  assert.match(stderr, /^Warning: No script reads the variable "childern".*Did you mean "children"\?\n$/);
 });
 
 test.run();

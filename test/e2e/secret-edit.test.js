@@ -100,4 +100,16 @@ test("no signal leaves a plain copy, and one that can be caught keeps the edit",
   }
 });
 
+test("encrypting over a file of secrets keeps the old one if names would be lost", async () => {
+  const cwd = scratch({ vault });
+  const encrypt = (input) =>
+    trowel(["secret", "encrypt", "--secretKey", KEY, "--outFile", "vault"], { cwd, input });
+  assert.is((await encrypt(NEW)).stderr, "");
+  assert.match(
+    (await encrypt("{ token: 'x' }")).stderr,
+    "lacks password, so the old one is kept as vault.old",
+  );
+  assert.is(await decrypted(`${cwd}/vault.old`), NEW);
+});
+
 test.run();

@@ -36,6 +36,18 @@ test("a host whose controller is killed undoes the run, though the login user ha
   await recoversFromKill(await lab(), "admin");
 });
 
+test("sshd's queued reload comes before the fresh login, also when a restart or a failure would put it off", async () => {
+  const host = await lab();
+  const { assertions, handlers } = sshdSetting("AllowGroups staff");
+  const before = await filesOf(host);
+  for (const last of [{ assert: "HostRebooted", timeout: 20 }, sh("false")]) {
+    const script = provisional({ assertions: [...assertions, last], handlers });
+    refused(await host.applyOverSsh(script, { user: "admin", env: SUDO }), 1, "A new login works again");
+    await isAsBefore(host, "admin", before);
+  }
+  assert.is(host.boots, 1);
+});
+
 test("a run that keeps access stays and leaves nothing running, and one that changes nothing logs in once", async () => {
   const host = await lab();
   const script = provisional(sshdSetting("MaxAuthTries 4"), 60);

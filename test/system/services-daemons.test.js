@@ -5,6 +5,7 @@ import { spyOn } from "../lab/spy.js";
 import { systemSuite } from "../lab/suite.js";
 import { refused, succeeded } from "../support/expect.js";
 import { applyAgain, configuring, PREVIEW, ROLLBACK, service, states, undo } from "../support/services.js";
+import { until } from "../support/trowel.js";
 
 const test = systemSuite("services with real daemons");
 const lab = sharedHost({
@@ -32,6 +33,38 @@ test("a reload that kills sshd fails with the log, and a rollback lets people in
     /ssh\.service did not stay running/,
     /Cannot bind any address/,
   );
+  assert.ok(await logsIn(host));
+});
+
+test("undo runs an owed handler if its service has read the undone file anyway, and else says that it has not", async () => {
+  const host = await lab();
+  await host.sh(`rm -f ${SSHD_CONF}; systemctl restart ssh`);
+  const { assertions, handlers } = configuring(SSHD_CONF, "DenyUsers plain\n", "Reloaded", "ssh");
+  const failing = { assertions: [...assertions, { todo: "Fail" }], handlers };
+  refused(await host.apply(failing), 1);
+  assert.match(succeeded(await undo(host), "rectified").stderr, "These handlers of that run never ran");
+  refused(await host.apply(failing), 1);
+  await host.sh("systemctl reload ssh");
+  await until(
+    "sshd refuses",
+    async () => (await host.try("journalctl -u ssh -n1 | grep -q listening")).status === 0,
+  );
+  assert.not.ok(await logsIn(host));
+  succeeded(await undo(host), "rectified", "rectified");
+  assert.ok(await logsIn(host));
+});
+
+test("a start that fails and leaves all as it was is no run, so undo reaches the one that broke the service", async () => {
+  const host = await lab();
+  refused(await applyAgain(host, configuring(SSHD_CONF, "ListenAddress 192.0.2.1\n", "Reloaded", "ssh")), 1);
+  await host.sh("systemctl stop ssh");
+  const history = async () => (await host.try("/opt/trowel/trowel history")).records;
+  const before = await history();
+  const retry = configuring(SSHD_CONF, "", "Reloaded", "ssh");
+  retry.assertions.unshift({ assert: "ServiceRunning", with: { service: "ssh" } });
+  refused(await applyAgain(host, retry), 1, `undo it first: trowel undo ${before[0].run}`);
+  assert.equal(await history(), before);
+  assert.is((await undo(host)).status, 0);
   assert.ok(await logsIn(host));
 });
 

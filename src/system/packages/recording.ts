@@ -100,11 +100,13 @@ export async function makeReversibly(
   const [users, groups] = [namesIn(system, "/etc/passwd"), namesIn(system, "/etc/group")];
   const oldPaths = usualPaths();
 
+  let isUnmade = false;
   const outcome = async (): Promise<Outcome | undefined> => {
     const afterwards = system.withoutTimeout();
     const reader = await (await afterwards.packages.manager()).restorer?.();
     if (!reader) return undefined;
     const done = withMarks(stepsBetween(before, await reader.states()));
+    isUnmade = done.length === 0 && !expected.purged?.length;
     const pathsOf = async (names: string[]): Promise<string[]> =>
       names.length > 0 ? (await reader.contents(names)).paths : [];
     const added = done.filter(({ was }) => !was).map(({ name }) => name);
@@ -119,5 +121,8 @@ export async function makeReversibly(
     };
   };
   const data: PackageChange = { steps, purged: expected.purged };
-  await system.changes.make({ ...change, undo: { kind: "packages", data }, outcome }, act);
+  await system.changes.make(
+    { ...change, undo: { kind: "packages", data }, outcome, isUnmade: async () => isUnmade },
+    act,
+  );
 }

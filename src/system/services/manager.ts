@@ -43,6 +43,8 @@ export interface ServiceManager {
   /** All that must reach a goal for a client to see it reached, in the order to change them. */
   members?(name: string, goal: Goal): Promise<string[]>;
   sideEffects?(verb: Verb, name: string): Promise<SideEffect[]>;
+  /** Whether it has been started, reloaded or has failed in the last `milliseconds`. One that was stopped has not. */
+  wasRenewedWithin?(name: string, milliseconds: number): Promise<boolean>;
   /** Reads changed files again. It makes its own change. */
   refresh?(undo?: UndoEntry): Promise<void>;
 }

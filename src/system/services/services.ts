@@ -115,6 +115,11 @@ export class Services {
     return true;
   }
 
+  /** For undo: whether a service may have read its files since a time. */
+  async mayHaveReadSince(name: string, time: number): Promise<boolean> {
+    return (await (await this.#manager()).wasRenewedWithin?.(name, Date.now() - time)) ?? false;
+  }
+
   /** For undo: has a service that was running follow the files that have been put back. */
   async reread(name: string): Promise<void> {
     await (await this.#manager()).refresh?.();
@@ -219,6 +224,15 @@ export class Services {
       predicts: [{ name: service.name, becomes }, ...effects].map(predict),
       fullyPredicted: goal !== "running",
       undo: was === becomes ? "nothing to undo" : { kind: "service", data },
+      isUnmade: async () => {
+        const { services } = this.#system.withoutTimeout();
+        if (user) return false;
+        for (const { name, was: before } of [{ name: service.name, was }, ...effects]) {
+          const now = await services.find(name);
+          if (now.activity === "unsettled" || stateOf(now, goal) !== before) return false;
+        }
+        return reread.length === 0;
+      },
     };
     await this.#perform(verb, service, change, effects);
     return effects;

@@ -51,6 +51,7 @@ const PROPERTIES = [
   "Result",
   "ExecMainStatus",
   "ActiveEnterTimestampMonotonic",
+  "StateChangeTimestampMonotonic",
 ] as const;
 
 /** What `systemctl show` says. A property that this kind of unit lacks is empty, and `Listen` has a line for each address. */

@@ -46,6 +46,7 @@ import {
   afterJobs,
   isWatched,
   noteTakenDown,
+  sinceBoot,
   startsBlind,
   stayedUp,
   timeToAge,
@@ -103,6 +104,16 @@ export class Systemd implements ServiceManager {
       return { ...service, ...explainMissing(system, id) };
     if (isOutdated || foreseenMask === false) return { ...service, obstacles };
     return { ...service, oneShot: isOneShot(unit), obstacles: { ...obstacles, ...obstaclesOf(unit) } };
+  }
+
+  async wasRenewedWithin(name: string, milliseconds: number): Promise<boolean> {
+    const unit = await this.#unit(name);
+    const units = [unit, ...(await knownUnits(this.#system, partIds(unit)))];
+    return units.some(
+      (one) =>
+        one.ActiveState !== "inactive" &&
+        Number(one.StateChangeTimestampMonotonic) / 1000 > sinceBoot() - milliseconds,
+    );
   }
 
   async #unit(name: string): Promise<Unit> {

@@ -31,12 +31,13 @@ export const HELPERS = {
   version: ["compare", "atLeast"],
   net: ["contains", "range", "address"],
   jinja: (
-    "add architecture basename bool capitalize combine comment compare condition contains dictsort difference " +
-    "dirname distribution endLine equal flatten float floatText format fromYaml get hash indent int intersect " +
-    "join length list match max min modulo multiply native osFamily pathJoin product quote range regexEscape " +
-    "regexFindall regexReplace regexSearch replace reverse round rsplit search slice sort split splitext " +
-    "splitlines str strip subelements sum symmetricDifference text title toJson toNiceJson toNiceYaml toYaml " +
-    "truncate truthy typeName union unique urlencode version virtualization zip"
+    "add architecture basename batch bool capitalize combine comment compare condition contains dictsort " +
+    "difference dirname distribution endLine equal flatten float floatText format fromYaml get hash " +
+    "indent int intersect join length list match max min modulo multiply native osFamily passwordHash " +
+    "pathJoin product quote random range regexEscape regexFindall regexReplace regexSearch replace " +
+    "reverse round rsplit search shuffle slice sort split splitext splitlines str strip subelements sum " +
+    "symmetricDifference text title toJson toNiceJson toNiceYaml toUuid toYaml truncate truthy typeName " +
+    "union unique urlencode version virtualization zip"
   ).split(" "),
 } as const;
 

@@ -1,4 +1,5 @@
 import { execFileSync } from "node:child_process";
+import fs from "node:fs";
 import path from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { Scope } from "../../src/expression/scope.ts";
@@ -22,6 +23,23 @@ export function renderedByAnsible(cases) {
   return JSON.parse(output);
 }
 
+/** The facts of this machine, as Ansible's variables. */
+export function ansibleFacts() {
+  needTools("ansible");
+  const output = execFileSync("/usr/bin/python3", ["-m", "ansible.modules.setup"], {
+    input: JSON.stringify({ ANSIBLE_MODULE_ARGS: { gather_subset: ["min", "hardware", "network", "virtual"] } }),
+  });
+  const facts = JSON.parse(output).ansible_facts;
+  const short = Object.entries(facts).map(([name, value]) => [name.replace(/^ansible_/, ""), value]);
+  return { ...facts, ansible_facts: Object.fromEntries(short), ansible_managed: "Ansible managed" };
+}
+
+/** Facts read only the odd file, such as /etc/debian_version. */
+const files = {
+  read: (file) => fs.readFileSync(file),
+  resolve: (file) => ({ entry: fs.statSync(file, { throwIfNoEntry: false }) }),
+};
+
 let current = {};
 const scope = new Scope(
   { env: {}, host: { name: "localhost", groups: [] } },
@@ -39,7 +57,7 @@ const TRANSLATE = {
 
 /** Translates a case and runs it in Trowel's sandbox. Gives `{value}`, `{todo}` or `{error}`, with the `code`. */
 export function renderedByTrowel({ kind, source, vars }, context) {
-  const position = { script: "/site.json5" };
+  const position = { script: "/site.json5", files };
   let translation;
   try {
     translation = TRANSLATE[kind](source, context);
@@ -63,9 +81,9 @@ export function renderedByTrowel({ kind, source, vars }, context) {
 
 /** The translation knows the exact type of each variable. */
 export const knowing = (vars) => ({
-  typeOf: (name) => (Object.hasOwn(vars, name) ? jinja.typeOfValue(vars[name]) : jinja.ANY),
+  typeOf: (name) => (Object.hasOwn(vars, name) ? jinja.typeOfValue(vars[name]) : KNOWING_NOTHING.typeOf(name)),
 });
-export const KNOWING_NOTHING = { typeOf: () => jinja.ANY };
+export const KNOWING_NOTHING = { typeOf: (name) => (/^(ansible_|groups$|hostvars$)/.test(name) ? undefined : jinja.ANY) };
 
 /**
  * In a YAML string, Ansible 2.14 makes text of a number, and data of any text that reads as data. Later releases

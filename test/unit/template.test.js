@@ -43,6 +43,7 @@ for (const [text, expected] of [
   ["<% switch (vars.name) { %>\n<% case 'web': %>\nyes\n<% } %>\n", "yes\n"],
   ["<% if (false) %>a<%= 'b' %>", "b"],
   ["<%= vars.missing ?? 'fallback' %> <%= vars.nothing ?? 1 %>", "fallback 1"],
+  ["<%= 'a' %><% endLine() %>b\n<% endLine() %>\nc\n<% endLine(2) %>", "a\nb\nc\n\n"],
   ["a\n<% return %>\nb\n", "a\n"],
   ["<%= typeof process %> <%= typeof require %>", "undefined undefined"],
 ]) {

@@ -58,6 +58,7 @@ export const alone = (code: Code): string =>
 
 export function infix(left: Code, operator: Operator, right: Code): string {
   const rank = RANKS[operator];
+  if (codeOf(left) === { "&&": "true", "||": "false" }[operator as string]) return codeOf(right);
   const side = (code: Code, least: number): string => {
     const own = rankOf(codeOf(code));
     if (own === rank && rank <= RANKS["&&"]) return codeOf(code);

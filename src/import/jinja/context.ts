@@ -17,6 +17,10 @@ export interface Value {
   safe?: string;
   /** Plainer code for its truth: `loose` is for an `if`, and `strict` gives a boolean. */
   truth?: { loose: string; strict: string };
+  /** For a table that is not there as a whole, such as `groups`: reads one key. `code` then names the table. */
+  key?(key: Value): Value;
+  /** The keys of such a table, where they can be listed. */
+  keys?: Value;
 }
 
 /** The literal keys after a name: `a.b['c'][0]` has `["b", "c", 0]`. The name of a called method is not one. */

@@ -11,7 +11,7 @@ import { RESULT_TESTS, TESTS } from "./tests.ts";
 import type { Arguments, Expression, Of } from "./tree.ts";
 import * as types from "./types.ts";
 import { is, may, TEXT, WORKED_OUT_FLOAT } from "./types.ts";
-import { boolean, constant, either, helper, member, not, orDefault, test, truth, typed } from "./values.ts";
+import { boolean, constant, defined, either, helper, member, not, orDefault, test, truth, typed } from "./values.ts";
 
 /** After a dot, Jinja finds the method of an object before it finds a key of that name. */
 const OBJECT_METHODS = /^(items|keys|values|get|update|copy|pop|popitem|clear|setdefault|fromkeys|__\w+__)$/;
@@ -56,6 +56,18 @@ function chain(node: Of<"member" | "name">, scope: Scope): Value {
   const path = rest.slice(0, computed < 0 ? undefined : computed).map((key) => key.constant) as Path;
   const { used = 0, ...value } = scope.read(isAlias ? String(own.value) : root.name, path);
   return rest.slice(used).reduce(member, value);
+}
+
+/** Refuses a table that can only be read one key at a time. */
+function whole(value: Value): Value {
+  if (value.key) throw new Untranslatable(`Trowel has nothing like ${value.code} as a whole`);
+  return value;
+}
+
+function tableAt(node: Expression, scope: Scope): Value | undefined {
+  const isOwn = /^(ansible_.*|groups|hostvars)$/.test(rootName(node) ?? "");
+  const value = isOwn && (node.kind === "name" || node.kind === "member") ? chain(node, scope) : undefined;
+  return value?.key && value;
 }
 
 function list({ items, isTuple }: Of<"list">, scope: Scope): Value {
@@ -110,16 +122,16 @@ function dict({ pairs }: Of<"dict">, scope: Scope, isLookedUp = false): Value {
 }
 
 function slice({ target, bounds }: Of<"slice">, scope: Scope): Value {
-  const whole = translate(target, scope);
+  const all = translate(target, scope);
   const [start, stop, step] = bounds.map((bound) => bound && translate(bound, scope));
-  const items = { ...types.listOf(types.itemsOf(whole.type)), isDisguised: whole.type.isDisguised };
-  const isPlain = is(whole.type, "list") && !step && !(stop && may(stop.type, "null"));
-  if (isPlain) return typed(js.method(whole, "slice", start ?? "0", ...(stop ? [stop] : [])), items);
-  const type = is(whole.type, "text") ? TEXT : may(whole.type, "text") ? types.union(TEXT, items) : items;
+  const items = { ...types.listOf(types.itemsOf(all.type)), isDisguised: all.type.isDisguised };
+  const isPlain = is(all.type, "list") && !step && !(stop && may(stop.type, "null"));
+  if (isPlain) return typed(js.method(all, "slice", start ?? "0", ...(stop ? [stop] : [])), items);
+  const type = is(all.type, "text") ? TEXT : may(all.type, "text") ? types.union(TEXT, items) : items;
   return helper(
     "slice",
     type,
-    whole,
+    all,
     start ?? "null",
     ...(step ? [stop ?? "null", step] : stop ? [stop] : []),
   );
@@ -131,6 +143,9 @@ function call({ target, args }: Of<"call">, scope: Scope): Value {
     throw new Untranslatable("this call is not translated");
   const name = String(target.key.value);
   const holder = target.target;
+  const table = tableAt(holder, scope);
+  if (table?.keys && name === "keys") return table.keys;
+  if (table && name === "get") return whole(ruleIn(METHODS, name, "method")(table, translateArguments(args, scope), scope));
   if (Object.hasOwn(CHANGING, name) && !scope.find(rootName(holder) ?? ""))
     throw new Untranslatable(`${name}() changes a variable, which a Trowel expression cannot do`);
   return ruleIn(METHODS, name, "method")(translate(holder, scope), translateArguments(args, scope), scope);
@@ -155,8 +170,8 @@ function filter({ name, target, args }: Of<"filter" | "test">, scope: Scope): Va
 
 function tested({ name, target, args, line }: Of<"filter" | "test">, scope: Scope): Value {
   const ofResult = Object.hasOwn(RESULT_TESTS, name) ? RESULT_TESTS[name] : undefined;
-  if (!ofResult)
-    return ruleIn(TESTS, name, "test")(translate(target, scope), translateArguments(args, scope), scope);
+  const input = (): Value => (/^(un)?defined$/.test(name) && tableAt(target, scope)) || translate(target, scope);
+  if (!ofResult) return ruleIn(TESTS, name, "test")(input(), translateArguments(args, scope), scope);
   const [key, holds] = ofResult;
   const flag = chain(
     { kind: "member", target, key: { kind: "literal", value: key, line }, isDotted: false, line },
@@ -185,9 +200,9 @@ function translated(node: Expression, scope: Scope): Value {
     case "member":
       if (node.target.kind === "dict")
         return member(dict(node.target, scope, true), translate(node.key, scope));
-      return chain(node, scope);
-    case "name":
-      return chain(node, scope);
+      return whole(chain(node, scope));
+ case "name":
+ return whole(chain(node, scope));
     case "list":
       return list(node, scope);
     case "dict":
@@ -204,8 +219,11 @@ function translated(node: Expression, scope: Scope): Value {
       return node.operator === "not"
         ? not(translate(node.operand, scope))
         : signed(node.operator, translate(node.operand, scope));
-    case "binary":
-      return binary(translate(node.left, scope), node.operator, translate(node.right, scope));
+    case "binary": {
+  const table = node.operator === "in" ? tableAt(node.right, scope) : undefined;
+  const left = translate(node.left, scope);
+  return table ? boolean(defined(member(table, left))) : binary(left, node.operator, translate(node.right, scope));
+}
     case "conditional":
       return conditional(node, scope);
   }

@@ -2,13 +2,14 @@ import { jinja } from "../../expression/helpers/jinja/jinja.ts";
 import { quoted } from "./code.ts";
 import type { Path, Resolved, Value } from "./context.ts";
 import { Untranslatable } from "./errors.ts";
-import { BOOLEAN, INTEGER, listOf, OBJECT, objectOf, TEXT, type Type } from "./types.ts";
+import { fact, HOST_TABLES, interfaceNamed, TABLES, table } from "./fact-tables.ts";
+import { BOOLEAN, INTEGER, listOf, OBJECT, objectOf, TEXT } from "./types.ts";
 import { constant, helper } from "./values.ts";
 
 /** The release of Ansible whose behaviour the translation follows. */
 const FOLLOWED = { full: "2.14.18", major: 2, minor: 14, revision: 18, string: "2.14.18" };
 
-const fact = (code: string, type: Type = TEXT): Value => ({ code, type, defined: "true" });
+
 
 /** A fact that Ansible has its own words for. A comparison with one of them needs no helper. */
 function spelt(name: keyof typeof jinja.SPELLINGS, code: string): Value {
@@ -48,6 +49,7 @@ const addresses = (has: string): Value =>
 
 /** By their names in `ansible_facts`, with any keys after dots. */
 const FACTS: Record<string, Value> = {
+ ...TABLES,
   os_family: spelt("osFamily", "os.family"),
   distribution,
   distribution_major_version: majorVersion,
@@ -132,6 +134,12 @@ for (const [name, [from, to]] of Object.entries(TIME_PARTS))
   FACTS[`date_time.${name}`] = fact(`${LOCAL_TIME}.toISOString().slice(${from}, ${to})`);
 
 const MAGIC: Record<string, Value> = {
+  ...HOST_TABLES,
+  ansible_connection: {
+    ...fact("host.name === 'localhost' ? 'local' : 'ssh'"),
+    equals: (text) => (text === "local" || text === "ssh" ? `host.name ${text === "local" ? "===" : "!=="} 'localhost'` : "false"),
+  },
+  ansible_host: fact("hosts.find((each) => each.name === host.name)?.address ?? host.name"),
   inventory_hostname: fact("host.name"),
   inventory_hostname_short: fact("host.name.split('.')[0]"),
   group_names: fact("host.groups.toSorted()", listOf(TEXT)),
@@ -145,15 +153,29 @@ const MAGIC: Record<string, Value> = {
 
 /** Ansible's own names that the table above may lack. Any that starts with `ansible_` is one too. */
 const OWN_NAMES =
-  /^(ansible_.*|hostvars|groups|vars|play_hosts|(inventory|playbook)_(dir|file)|role_(name|names|path)|template_(host|uid|path|fullpath|destpath|run_date))$/;
+  /^(ansible_.*|vars|play_hosts|(inventory|playbook)_(dir|file)|role_(name|names|path)|template_(host|uid|path|fullpath|destpath|run_date))$/;
 
-function longestIn(table: Record<string, Value>, keys: Path): Resolved | undefined {
-  for (let length = keys.length; length > 0; length--) {
-    const name = keys.slice(0, length).join(".");
-    if (Object.hasOwn(table, name)) return { ...(table[name] as Value), used: length - 1 };
-  }
-  return undefined;
+/** One of a table's entries, or a table of those below that name. */
+function entryOf(entries: Record<string, Value>, name: string, shown: string): Value | undefined {
+  if (Object.hasOwn(entries, name)) return entries[name];
+  if (!Object.keys(entries).some((each) => each.startsWith(`${name}.`))) return undefined;
+  return table(shown, ({ constant: key }) => entryOf(entries, `${name}.${key}`, `${shown}.${key}`));
 }
+
+function factAt([name, ...path]: Path, shown: string): Resolved | undefined {
+  const keys = [name, ...path];
+  const length = keys.findLastIndex((_, at) => Object.hasOwn(FACTS, keys.slice(0, at + 1).join("."))) + 1;
+  if (length > 0) return { ...(FACTS[keys.slice(0, length).join(".")] as Value), used: length - 1 };
+  const isInterface = /^(ipv4|macaddress|mtu|active)$/.test(String(path[0]));
+  return entryOf(FACTS, String(name), shown) ?? (isInterface ? interfaceNamed(constant(String(name))) : undefined);
+}
+
+const ALL_FACTS: Value = {
+  ...table("ansible_facts", (key) =>
+    key.constant === undefined ? interfaceNamed(key) : entryOf(FACTS, String(key.constant), `ansible_facts.${key.constant}`),
+  ),
+  keys: constant([...new Set(Object.keys(FACTS).map((name) => name.replace(/\..*/, "")))].filter((name) => !(name in TABLES))),
+};
 
 /**
  * One of Ansible's facts or magic names, or undefined for an ordinary variable. Throws `Untranslatable` for one
@@ -161,16 +183,12 @@ function longestIn(table: Record<string, Value>, keys: Path): Resolved | undefin
  */
 export function ansibleName(name: string, path: Path, isDefinedByInput = false): Resolved | undefined {
   if (name === "ansible_facts") {
-    const found = longestIn(FACTS, path);
-    if (found) return { ...found, used: (found.used ?? 0) + 1 };
-  } else {
-    const found = name.startsWith("ansible_")
-      ? longestIn(FACTS, [name.slice("ansible_".length), ...path])
-      : undefined;
-    if (found) return found;
-    if (isDefinedByInput) return undefined;
+    const found = path.length > 0 ? factAt(path, `${name}.${path[0]}`) : undefined;
+    return found ? { ...found, used: (found.used ?? 0) + 1 } : ALL_FACTS;
   }
-  const magic = longestIn(MAGIC, [name, ...path]);
-  if (magic || !OWN_NAMES.test(name)) return magic;
-  throw new Untranslatable(`Trowel has nothing like ${[name, ...path.slice(0, 2)].join(".")}`);
+  const found = name.startsWith("ansible_") ? factAt([name.slice("ansible_".length), ...path], name) : undefined;
+  if (found || isDefinedByInput) return found;
+  if (Object.hasOwn(MAGIC, name)) return MAGIC[name];
+  if (OWN_NAMES.test(name)) throw new Untranslatable(`Trowel has nothing like ${[name, ...path.slice(0, 2)].join(".")}`);
+  return undefined;
 }

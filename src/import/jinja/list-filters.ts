@@ -177,6 +177,11 @@ export const LIST_FILTERS: Record<string, Rule> = {
   flatten: viaHelper("flatten", "levels? skip_nulls?", (input, levels) =>
     listOf(leavesOf(itemType(input), !levels)),
   ),
+  batch: viaHelper("batch", "linecount", (input) => listOf(sameItems(input))),
+  random: viaHelper("random", "start? step? seed?", (input) =>
+    is(input.type, "integer") ? INTEGER : types.union(itemType(input), ...(may(input.type, "integer") ? [INTEGER] : [])),
+  ),
+  shuffle: viaHelper("shuffle", "seed?", sameItems),
   zip: rows("zip"),
   product: rows("product"),
   combine,

@@ -47,7 +47,7 @@ const format: Rule = (input, { positional, named }) => {
   );
 };
 
-const asObject = (input: Value): Value =>
+const asObject = (input: Value): Value => input.key ? input :
   typed(input.code, {
     ...input.type,
     kinds: ["object"],

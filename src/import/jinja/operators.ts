@@ -63,6 +63,7 @@ export function contained(part: Value, whole: Value): Value {
 }
 
 function logical(a: Value, operator: "&&" | "||", b: Value): Value {
+  if (is(a.type, "boolean") && b.code === String(operator === "&&")) return a;
   const combined = {
     loose: js.infix(test(a), operator, test(b)),
     strict: js.infix(truth(a), operator, truth(b)),

@@ -43,7 +43,7 @@ export class Tally {
 
 const RESERVED = new Set(
   (
-    "vars env os user sys fs path results result steps host hosts batch item text format parse version net run " +
+    "vars env os user sys other fs path results result steps host hosts batch item text format parse version net run " +
     "jinja endLine out arguments await break case catch class const continue debugger default delete do else enum " +
     "eval export extends false finally for function if implements import in instanceof interface let new null " +
     "package private protected public return static super switch this throw true try typeof undefined var void " +

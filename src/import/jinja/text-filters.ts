@@ -135,6 +135,12 @@ export const TEXT_FILTERS: Record<string, Rule> = {
     if (!/^(md5|sha(1|224|256|384|512))$/.test(name)) throw new Untranslatable(`${name} is not translated`);
     return hashed(input, name);
   }),
+  password_hash: viaHelper("passwordHash", "hashtype? salt? salt_size? rounds?", (_, kind, _salt, size) => {
+    if (size || (kind && !/^sha(256|512)$/.test(String(known(kind, "the kind of hash")))))
+      throw new Untranslatable("only sha256 and sha512 with a usual salt are translated");
+    return TEXT;
+  }),
+  to_uuid: viaHelper("toUuid", "", TEXT),
   md5: plain((input) => hashed(input, "md5")),
   sha1: plain((input) => hashed(input, "sha1")),
   checksum: plain((input) => hashed(input, "sha1")),

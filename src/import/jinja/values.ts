@@ -110,6 +110,7 @@ const isInherited = (key: string, type: Type): boolean =>
   key in {} || (may(type, "text") && key in String.prototype) || (may(type, "list") && key in []);
 
 export function member(holder: Value, key: Value): Value {
+  if (holder.key) return holder.key(key);
   const { type } = holder;
   const name =
     typeof key.constant === "string" || typeof key.constant === "number" ? key.constant : undefined;

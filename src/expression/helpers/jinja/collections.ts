@@ -10,7 +10,7 @@ import {
   get,
   isDict,
   list,
-  refuse,
+  range, refuse,
   str,
 } from "./python.ts";
 
@@ -93,6 +93,9 @@ export const sum = (items: Json, { attribute = null, start = 0 }: Dict = {}): Js
     (total, item) => add(total, attribute === null ? item : attributeOf(item, attribute)),
     start,
   );
+
+export const batch = (items: Json, size: Json): Json[] =>
+  range(0, length(items), size).map((at) => list(items).slice(at, at + Number(size)));
 
 export function zip(lists: Json[]): Json[] {
   const all = lists.map(list);

@@ -7,6 +7,7 @@ import * as literals from "./literals.ts";
 import * as numbers from "./numbers.ts";
 import * as python from "./python.ts";
 import * as regex from "./regex.ts";
+import * as seeded from "./seeded.ts";
 import * as strings from "./strings.ts";
 
 /** What imported scripts call where JavaScript means something else than Jinja. `HELPERS` lists those offered. */
@@ -17,7 +18,7 @@ export const jinja = {
   ...literals,
   ...numbers,
   ...python,
-  ...regex,
+  ...regex, ...seeded,
   ...strings,
 };
 

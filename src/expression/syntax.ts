@@ -31,7 +31,7 @@ export const HELPERS = {
   version: ["compare", "atLeast"],
   net: ["contains", "range", "address"],
   jinja: (
-    "add architecture basename batch bool capitalize combine comment compare condition contains dictsort " +
+    "add architecture batch bool capitalize combine comment compare condition contains dictsort " +
     "difference dirname distribution endLine equal flatten float floatText format fromYaml get hash " +
     "indent int intersect join length list match max min modulo multiply native osFamily passwordHash " +
     "pathJoin product quote random range regexEscape regexFindall regexReplace regexSearch replace " +

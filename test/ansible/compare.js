@@ -16,7 +16,16 @@ const USAGE = `Usage: .build/node test/ansible/compare.js PLAYBOOK-OR-ROLE [opti
 const [text, texts] = [{ type: "string" }, { type: "string", multiple: true, default: [] }];
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { vars: text, late: { type: "boolean" }, offer: text, groups: text, probe: texts, ignore: texts, out: text, saved: text },
+  options: {
+    vars: text,
+    late: { type: "boolean" },
+    offer: text,
+    groups: text,
+    probe: texts,
+    ignore: texts,
+    out: text,
+    saved: text,
+  },
 });
 if (positionals.length !== 1) {
   console.error(USAGE);
@@ -40,12 +49,19 @@ if (ansible.at(-1).failure) {
 }
 if (values.saved && !isSaved) fs.writeFileSync(values.saved, JSON.stringify(ansible));
 const imported = await runImport(request);
-const differences = differencesBetween(ansible, imported, values.ignore.map((pattern) => new RegExp(pattern)));
+const differences = differencesBetween(
+  ansible,
+  imported,
+  values.ignore.map((pattern) => new RegExp(pattern)),
+);
 
 if (imported[0].warnings) console.error(imported[0].warnings);
 for (const difference of differences) console.log(difference);
 for (const [tool, [first, second]] of Object.entries({ Ansible: ansible, Trowel: imported })) {
-  if (second?.changed) console.log(`${tool} reports ${first.changed.length} changes, and then ${JSON.stringify(second.changed)}`);
+  if (second?.changed)
+    console.log(
+      `${tool} reports ${first.changed.length} changes, and then ${JSON.stringify(second.changed)}`,
+    );
 }
 console.log(`${differences.length} differences`);
 process.exitCode = differences.length > 0 ? 1 : 0;

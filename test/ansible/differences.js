@@ -51,7 +51,9 @@ export function stateDifferences(ansible, trowel, ignored = []) {
     if (section !== "contents" && section !== "probes")
       return `${section}: ${name}: Ansible ${theirs ?? "has none"}, Trowel ${ours ?? "has none"}`;
     const untouched = "(as in the image)\n";
-    const patch = createTwoFilesPatch("Ansible", "Trowel", theirs ?? untouched, ours ?? untouched, "", "", { context: 1 });
+    const patch = createTwoFilesPatch("Ansible", "Trowel", theirs ?? untouched, ours ?? untouched, "", "", {
+      context: 1,
+    });
     return `${section}: ${name}\n${patch.split("\n").slice(1, 40).join("\n")}`;
   });
 }

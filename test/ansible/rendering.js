@@ -27,7 +27,9 @@ export function renderedByAnsible(cases) {
 export function ansibleFacts() {
   needTools("ansible");
   const output = execFileSync("/usr/bin/python3", ["-m", "ansible.modules.setup"], {
-    input: JSON.stringify({ ANSIBLE_MODULE_ARGS: { gather_subset: ["min", "hardware", "network", "virtual"] } }),
+    input: JSON.stringify({
+      ANSIBLE_MODULE_ARGS: { gather_subset: ["min", "hardware", "network", "virtual"] },
+    }),
   });
   const facts = JSON.parse(output).ansible_facts;
   const short = Object.entries(facts).map(([name, value]) => [name.replace(/^ansible_/, ""), value]);
@@ -81,9 +83,12 @@ export function renderedByTrowel({ kind, source, vars }, context) {
 
 /** The translation knows the exact type of each variable. */
 export const knowing = (vars) => ({
-  typeOf: (name) => (Object.hasOwn(vars, name) ? jinja.typeOfValue(vars[name]) : KNOWING_NOTHING.typeOf(name)),
+  typeOf: (name) =>
+    Object.hasOwn(vars, name) ? jinja.typeOfValue(vars[name]) : KNOWING_NOTHING.typeOf(name),
 });
-export const KNOWING_NOTHING = { typeOf: (name) => (/^(ansible_|groups$|hostvars$)/.test(name) ? undefined : jinja.ANY) };
+export const KNOWING_NOTHING = {
+  typeOf: (name) => (/^(ansible_|groups$|hostvars$)/.test(name) ? undefined : jinja.ANY),
+};
 
 /**
  * In a YAML string, Ansible 2.14 makes text of a number, and data of any text that reads as data. Later releases

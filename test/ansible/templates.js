@@ -27,20 +27,32 @@ const own = ["defaults/main.y*ml", "vars/main.y*ml", `vars/${release}.y*ml`].fla
   fs.globSync(pattern, { cwd: role }).sort((a, b) => a.length - b.length),
 );
 const defaults = Object.assign({}, ...own.map((file) => read(path.join(role, file))));
-const files = fs.globSync("templates/**", { cwd: role }).filter((file) => fs.statSync(path.join(role, file)).isFile());
+const files = fs
+  .globSync("templates/**", { cwd: role })
+  .filter((file) => fs.statSync(path.join(role, file)).isFile());
 
 /** Ansible works out the variables that read others, for both. One that it cannot stays undefined. */
 const sets = [undefined, ...values.vars].map((file) => {
   const all = { ...facts, ...defaults, ...(file && read(file)) };
   const names = Object.keys(all).filter((name) => !(name in facts));
-  const outcomes = renderedByAnsible(names.map((name) => ({ kind: "string", source: `{{ [${name}] }}`, vars: all })));
+  const outcomes = renderedByAnsible(
+    names.map((name) => ({ kind: "string", source: `{{ [${name}] }}`, vars: all })),
+  );
   const pairs = outcomes.flatMap(({ value }, at) => (Array.isArray(value) ? [[names[at], value[0]]] : []));
   return { name: file ? path.basename(file) : "defaults", vars: Object.fromEntries(pairs) };
 });
 
-const cases = files.sort().flatMap((file) =>
-  sets.map(({ name, vars }) => ({ file, set: name, kind: "template", source: fs.readFileSync(path.join(role, file), "utf8"), vars })),
-);
+const cases = files
+  .sort()
+  .flatMap((file) =>
+    sets.map(({ name, vars }) => ({
+      file,
+      set: name,
+      kind: "template",
+      source: fs.readFileSync(path.join(role, file), "utf8"),
+      vars,
+    })),
+  );
 const expected = renderedByAnsible(cases.map((each) => ({ ...each, vars: { ...facts, ...each.vars } })));
 for (const [at, each] of cases.entries()) {
   const theirs = expected[at];
@@ -50,7 +62,9 @@ for (const [at, each] of cases.entries()) {
   if (theirs.error) console.log(`not judged  ${label}: ${theirs.error.split("\n")[0].slice(0, 100)}`);
   else if (!wrong) console.log(all[0].todo ? `todo        ${label}: ${all[0].todo}` : `same        ${label}`);
   else {
-    console.log(`DIFFERENT   ${label}\n${wrong.error ?? createTwoFilesPatch("Ansible", "Trowel", theirs.value, wrong.value)}`);
+    console.log(
+      `DIFFERENT   ${label}\n${wrong.error ?? createTwoFilesPatch("Ansible", "Trowel", theirs.value, wrong.value)}`,
+    );
     process.exitCode = 1;
   }
 }

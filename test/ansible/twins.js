@@ -22,7 +22,8 @@ async function bootTwin(offered) {
 }
 
 async function snapshotOf(host, probes) {
-  const settled = 'for _ in $(seq 100); do [ -n "$(systemctl list-jobs --no-legend)" ] || break; sleep 0.2; done';
+  const settled =
+    'for _ in $(seq 100); do [ -n "$(systemctl list-jobs --no-legend)" ] || break; sleep 0.2; done';
   const json = await host.sh(`${settled}; python3 -B -`, { input: SNAPSHOT });
   const outputs = [];
   for (const probe of probes) outputs.push([probe, (await host.try(probe)).output]);
@@ -34,7 +35,8 @@ async function twice({ offered = [], probes = [] }, run) {
   const host = await bootTwin(offered);
   try {
     const runs = [];
-    while (runs.length < 2 && !runs[0]?.failure) runs.push({ ...(await run(host)), state: await snapshotOf(host, probes) });
+    while (runs.length < 2 && !runs[0]?.failure)
+      runs.push({ ...(await run(host)), state: await snapshotOf(host, probes) });
     return runs;
   } finally {
     await host.stop();
@@ -46,7 +48,10 @@ function playbookFor(source) {
   if (!fs.statSync(source).isDirectory()) return path.resolve(source);
   const name = path.basename(path.resolve(source));
   const folder = scratch({ "site.yml": YAML.stringify([{ hosts: "all", become: true, roles: [name] }]) });
-  fs.cpSync(source, path.join(folder, "roles", name), { recursive: true, filter: (file) => !/\/(\.git|tests|molecule)$/.test(file) });
+  fs.cpSync(source, path.join(folder, "roles", name), {
+    recursive: true,
+    filter: (file) => !/\/(\.git|tests|molecule)$/.test(file),
+  });
   return path.join(folder, "site.yml");
 }
 
@@ -73,11 +78,22 @@ export function runAnsible(request) {
       ANSIBLE_SSH_ARGS: `-F /dev/null -o UserKnownHostsFile=${host.knownHosts} -o IdentitiesOnly=yes -o ControlMaster=auto -o ControlPersist=15s`,
     };
     const args = ["-i", inventoryFor(request, host.address), playbook];
-    const { status, stdout, stderr } = await execute("ansible-playbook", args, { env, cwd: home, timeout: LONGEST_RUN });
-    const report = stdout.includes('"plays"') ? JSON.parse(stdout.slice(stdout.indexOf("{\n"))) : { plays: [] };
+    const { status, stdout, stderr } = await execute("ansible-playbook", args, {
+      env,
+      cwd: home,
+      timeout: LONGEST_RUN,
+    });
+    const report = stdout.includes('"plays"')
+      ? JSON.parse(stdout.slice(stdout.indexOf("{\n")))
+      : { plays: [] };
     const tasks = report.plays.flatMap((play) => play.tasks);
-    if (status !== 0) return { failure: `${JSON.stringify(tasks.at(-1) ?? stdout).slice(0, 2000)}\n${stderr}` };
-    return { changed: tasks.filter(({ hosts }) => hosts[NAME]?.changed).map(({ task }) => task.name.replace(/^.* : /, "")) };
+    if (status !== 0)
+      return { failure: `${JSON.stringify(tasks.at(-1) ?? stdout).slice(0, 2000)}\n${stderr}` };
+    return {
+      changed: tasks
+        .filter(({ hosts }) => hosts[NAME]?.changed)
+        .map(({ task }) => task.name.replace(/^.* : /, "")),
+    };
   });
 }
 
@@ -88,7 +104,10 @@ export function runImport(request) {
   const flags = [];
   return twice(request, async (host) => {
     if (flags.length === 0) {
-      const inventory = inventoryFor(request.isLate ? { ...request, vars: undefined } : request, host.address);
+      const inventory = inventoryFor(
+        request.isLate ? { ...request, vars: undefined } : request,
+        host.address,
+      );
       const imported = await trowel(["import", playbook, "--inventory", inventory, "--outDir", out]);
       if (imported.status !== 0) return { failure: imported.output };
       flags.push("-f", "hosts.json5", "-i", LAB_KEY, "--knownHosts", host.knownHosts);
@@ -99,9 +118,13 @@ export function runImport(request) {
       await warm(host, USER);
     }
     const outcome = await trowel([...flags, "site.json5"], { cwd: out, timeout: LONGEST_RUN });
-    if (outcome.status !== 0) return { failure: `${outcome.stdout.split("\n").slice(-4).join("\n")}${outcome.stderr}` };
+    if (outcome.status !== 0)
+      return { failure: `${outcome.stdout.split("\n").slice(-4).join("\n")}${outcome.stderr}` };
     const rectified = outcome.records.filter((record) => "rectified" in record);
-    return { changed: rectified.map((record) => record.description ?? record.handler ?? record.rectified), warnings: outcome.stderr };
+    return {
+      changed: rectified.map((record) => record.description ?? record.handler ?? record.rectified),
+      warnings: outcome.stderr,
+    };
   });
 }
 
@@ -111,13 +134,19 @@ export function differencesBetween(ansible, imported, ignored = []) {
     runs.flatMap(({ failure }, at) => (failure ? `${tool} failed in run ${at + 1}: ${failure}` : [])),
   );
   if (failures.length > 0) return failures;
-  const [theirs, ours] = [ansible, imported].map(([first, second]) => changesBetween(first.state, second.state, ignored));
-  const [first, second] = [0, 1].map((at) => stateDifferences(ansible[at].state, imported[at].state, ignored));
+  const [theirs, ours] = [ansible, imported].map(([first, second]) =>
+    changesBetween(first.state, second.state, ignored),
+  );
+  const [first, second] = [0, 1].map((at) =>
+    stateDifferences(ansible[at].state, imported[at].state, ignored),
+  );
   const reported = ansible[1].changed.length > 0 ? [] : imported[1].changed;
   return [
     ...first,
     ...second.filter((text) => !first.includes(text)).map((text) => `after the second run, ${text}`),
-    ...ours.filter((change) => !theirs.includes(change)).map((change) => `only Trowel's second run changed ${change}`),
+    ...ours
+      .filter((change) => !theirs.includes(change))
+      .map((change) => `only Trowel's second run changed ${change}`),
     ...reported.map((name) => `only Trowel's second run reports a change: ${name}`),
   ];
 }

@@ -1,6 +1,13 @@
 import * as assert from "uvu/assert";
 import { cases } from "../ansible/generated.js";
-import { agrees, ansibleFacts, KNOWING_NOTHING, knowing, renderedByAnsible, renderedByTrowel } from "../ansible/rendering.js";
+import {
+  agrees,
+  ansibleFacts,
+  KNOWING_NOTHING,
+  knowing,
+  renderedByAnsible,
+  renderedByTrowel,
+} from "../ansible/rendering.js";
 import { systemSuite } from "../lab/suite.js";
 import { samples } from "../support/property.js";
 import { apply } from "../support/trowel.js";
@@ -31,7 +38,11 @@ test("what the generator does not reach gives what Ansible gives", () => {
   const words = "lorem ipsum dolor sit amet ".repeat(5).trim();
   const vars = {
     a: "x\n",
-    long: { text: words, list: words.split(" "), nested: [{ quoted: `${words}: b`, lines: "a\nb\n", odd: `\t${words}` }, [[1], []]] },
+    long: {
+      text: words,
+      list: words.split(" "),
+      nested: [{ quoted: `${words}: b`, lines: "a\nb\n", odd: `\t${words}` }, [[1], []]],
+    },
   };
   const sources = [
     "{{ long | to_yaml }}{{ long | to_nice_yaml(indent=2, width=40) }}{{ long | to_json(indent=1, sort_keys=true) }}",
@@ -50,8 +61,16 @@ test("what the generator does not reach gives what Ansible gives", () => {
   ];
   const all = [
     ...sources.map((source) => ({ kind: "template", source, vars })),
-    ...["[{% for n in [1, 2] %}{'n': {{ n }}},{% endfor %}]", "[{{ a | trim }}]", "{% set b = [a] %}{{ b }}"].map((source) => ({ kind: "string", source, vars })),
-    ...["{{ a == 'x' }}", "'{{ a | trim }}' == 'x'", "{{ long }}"].map((source) => ({ kind: "condition", source, vars })),
+    ...[
+      "[{% for n in [1, 2] %}{'n': {{ n }}},{% endfor %}]",
+      "[{{ a | trim }}]",
+      "{% set b = [a] %}{{ b }}",
+    ].map((source) => ({ kind: "string", source, vars })),
+    ...["{{ a == 'x' }}", "'{{ a | trim }}' == 'x'", "{{ long }}"].map((source) => ({
+      kind: "condition",
+      source,
+      vars,
+    })),
   ];
   assert.is(judge(all), all.length);
 });
@@ -59,14 +78,24 @@ test("what the generator does not reach gives what Ansible gives", () => {
 test("this machine's facts are what Ansible finds", () => {
   const names = `os_family distribution distribution_major_version distribution_version distribution_release architecture
     system kernel hostname nodename pkg_mgr memtotal_mb selinux.status fips lo.ipv4.address lo.ipv4.netmask lo.mtu`;
-  const all = names.split(/\s+/).map((name) => ({ kind: "template", source: `{{ ansible_${name} }} {{ ansible_facts.${name} }}`, vars: {} }));
+  const all = names
+    .split(/\s+/)
+    .map((name) => ({
+      kind: "template",
+      source: `{{ ansible_${name} }} {{ ansible_facts.${name} }}`,
+      vars: {},
+    }));
   assert.is(judge(all, ansibleFacts()), all.length);
 });
 
 test("the executable has the helper, and masks a secret in what it gives", async () => {
   const outcome = await apply({
     params: { word: { secret: true, default: "hush-hush-hush" } },
-    assertions: [{ print: "{jinja.str([true, null, 'a'])}" }, { print: "{jinja.title(vars.word)}" }, { print: "{jinja.length(1)}" }],
+    assertions: [
+      { print: "{jinja.str([true, null, 'a'])}" },
+      { print: "{jinja.title(vars.word)}" },
+      { print: "{jinja.length(1)}" },
+    ],
   });
   assert.is(outcome.records[0].message, "[True, None, 'a']");
   assert.not.match(outcome.output, /hush/i);

@@ -5,7 +5,13 @@ import { HELPERS } from "../../src/expression/syntax.ts";
 import * as jinja from "../../src/import/jinja/index.ts";
 
 const { translateCondition, translateExpression, translateRegex, translateString, translateTemplate } = jinja;
-const TYPES = { name: jinja.TEXT, port: jinja.SCALAR, names: jinja.listOf(jinja.TEXT), sites: jinja.OBJECT, on: jinja.BOOLEAN };
+const TYPES = {
+  name: jinja.TEXT,
+  port: jinja.SCALAR,
+  names: jinja.listOf(jinja.TEXT),
+  sites: jinja.OBJECT,
+  on: jinja.BOOLEAN,
+};
 const context = { typeOf: (name) => TYPES[name] };
 
 function failure(translate, source) {
@@ -19,7 +25,8 @@ function failure(translate, source) {
 
 const reads = (translate, pairs) => {
   for (const [source, expected] of pairs)
-    test(`${translate.name} of ${JSON.stringify(source)}`, () => assert.is(translate(source, context).code, expected));
+    test(`${translate.name} of ${JSON.stringify(source)}`, () =>
+      assert.is(translate(source, context).code, expected));
 };
 
 reads(translateString, [
@@ -63,7 +70,11 @@ for (const [translate, source, expected] of [
   [translateTemplate, "#jinja2: trim_blocks: False\n{{ x ", "JinjaSyntaxError 2: }} is missing"],
   [translateTemplate, "{% endfor %}", "JinjaSyntaxError 1: endfor is not expected here"],
   [translateTemplate, "\n{% include 'a' %}", "Untranslatable 2: {% include %} is not translated"],
-  [translateTemplate, "\n\n{{ x | json_query('a') }}", "Untranslatable 3: the filter json_query is not translated"],
+  [
+    translateTemplate,
+    "\n\n{{ x | json_query('a') }}",
+    "Untranslatable 3: the filter json_query is not translated",
+  ],
   [translateString, "{{ ansible_bios_date }}", "Untranslatable 1: Trowel has nothing like ansible_bios_date"],
   [translateString, "{{ groups }}", "Untranslatable 1: Trowel has nothing like groups as a whole"],
   [translateString, "{{ lookup('pipe', 'id') }}", "Untranslatable 1: the lookup pipe is not translated"],
@@ -73,16 +84,26 @@ for (const [translate, source, expected] of [
   [translateExpression, `${"(".repeat(500)}1${")".repeat(500)}`, /^Untranslatable 1: .* nested too deeply/],
   [translateExpression, `x${" | d(1, true)".repeat(60)}`, /^Untranslatable 1: .* too long/],
 ]) {
-  test(`refuses ${JSON.stringify(source.slice(0, 40))}`, () => assert.match(failure(translate, source), expected));
+  test(`refuses ${JSON.stringify(source.slice(0, 40))}`, () =>
+    assert.match(failure(translate, source), expected));
 }
 
 test("a caller maps a name with its keys, and hears what was read", () => {
   const variable = (name, path) =>
-    name === "out" && path[0] === "rc" ? { code: "steps.out.result.exitCode", type: jinja.INTEGER, used: 1 } : undefined;
-  const { code, reads, usesHelper, usesOmit } = translateExpression("omit if out['rc'] == 0 else a.b", { variable });
+    name === "out" && path[0] === "rc"
+      ? { code: "steps.out.result.exitCode", type: jinja.INTEGER, used: 1 }
+      : undefined;
+  const { code, reads, usesHelper, usesOmit } = translateExpression("omit if out['rc'] == 0 else a.b", {
+    variable,
+  });
   assert.equal(
     { code, reads, usesHelper, usesOmit },
-    { code: "steps.out.result.exitCode === 0 ? null : vars.a.b", reads: ["out", "a"], usesHelper: false, usesOmit: true },
+    {
+      code: "steps.out.result.exitCode === 0 ? null : vars.a.b",
+      reads: ["out", "a"],
+      usesHelper: false,
+      usesOmit: true,
+    },
   );
 });
 
@@ -92,13 +113,19 @@ test("a string with nothing left to work out is a literal", () => {
 });
 
 test("a pattern for an asserter needs no flags", () => {
-  assert.is(translateRegex(String.raw`(?i)\Aab[c-e]\s(?P<n>\d{,2})\-\Z`), String.raw`^[aA][bB][c-eC-E]\s(?<n>\d{0,2})-$`);
+  assert.is(
+    translateRegex(String.raw`(?i)\Aab[c-e]\s(?P<n>\d{,2})\-\Z`),
+    String.raw`^[aA][bB][c-eC-E]\s(?<n>\d{0,2})-$`,
+  );
   assert.is(jinja.translateReplacement(String.raw`$\1\g<n>\g<1>0\n`), "$$$1$<n>$010\n");
   assert.match(failure(translateRegex, "a(?>b)"), /^Untranslatable/);
 });
 
 test("each name that expressions are offered is a function of the helper", () => {
-  assert.equal(HELPERS.jinja.filter((name) => typeof helper[name] !== "function"), []);
+  assert.equal(
+    HELPERS.jinja.filter((name) => typeof helper[name] !== "function"),
+    [],
+  );
 });
 
 test.run();

@@ -11,7 +11,19 @@ import { RESULT_TESTS, TESTS } from "./tests.ts";
 import type { Arguments, Expression, Of } from "./tree.ts";
 import * as types from "./types.ts";
 import { is, may, TEXT, WORKED_OUT_FLOAT } from "./types.ts";
-import { boolean, constant, defined, either, helper, member, not, orDefault, test, truth, typed } from "./values.ts";
+import {
+  boolean,
+  constant,
+  defined,
+  either,
+  helper,
+  member,
+  not,
+  orDefault,
+  test,
+  truth,
+  typed,
+} from "./values.ts";
 
 /** After a dot, Jinja finds the method of an object before it finds a key of that name. */
 const OBJECT_METHODS = /^(items|keys|values|get|update|copy|pop|popitem|clear|setdefault|fromkeys|__\w+__)$/;
@@ -128,13 +140,7 @@ function slice({ target, bounds }: Of<"slice">, scope: Scope): Value {
   const isPlain = is(all.type, "list") && !step && !(stop && may(stop.type, "null"));
   if (isPlain) return typed(js.method(all, "slice", start ?? "0", ...(stop ? [stop] : [])), items);
   const type = is(all.type, "text") ? TEXT : may(all.type, "text") ? types.union(TEXT, items) : items;
-  return helper(
-    "slice",
-    type,
-    all,
-    start ?? "null",
-    ...(step ? [stop ?? "null", step] : stop ? [stop] : []),
-  );
+  return helper("slice", type, all, start ?? "null", ...(step ? [stop ?? "null", step] : stop ? [stop] : []));
 }
 
 function call({ target, args }: Of<"call">, scope: Scope): Value {
@@ -145,7 +151,8 @@ function call({ target, args }: Of<"call">, scope: Scope): Value {
   const holder = target.target;
   const table = tableAt(holder, scope);
   if (table?.keys && name === "keys") return table.keys;
-  if (table && name === "get") return whole(ruleIn(METHODS, name, "method")(table, translateArguments(args, scope), scope));
+  if (table && name === "get")
+    return whole(ruleIn(METHODS, name, "method")(table, translateArguments(args, scope), scope));
   if (Object.hasOwn(CHANGING, name) && !scope.find(rootName(holder) ?? ""))
     throw new Untranslatable(`${name}() changes a variable, which a Trowel expression cannot do`);
   return ruleIn(METHODS, name, "method")(translate(holder, scope), translateArguments(args, scope), scope);
@@ -170,7 +177,8 @@ function filter({ name, target, args }: Of<"filter" | "test">, scope: Scope): Va
 
 function tested({ name, target, args, line }: Of<"filter" | "test">, scope: Scope): Value {
   const ofResult = Object.hasOwn(RESULT_TESTS, name) ? RESULT_TESTS[name] : undefined;
-  const input = (): Value => (/^(un)?defined$/.test(name) && tableAt(target, scope)) || translate(target, scope);
+  const input = (): Value =>
+    (/^(un)?defined$/.test(name) && tableAt(target, scope)) || translate(target, scope);
   if (!ofResult) return ruleIn(TESTS, name, "test")(input(), translateArguments(args, scope), scope);
   const [key, holds] = ofResult;
   const flag = chain(
@@ -201,8 +209,8 @@ function translated(node: Expression, scope: Scope): Value {
       if (node.target.kind === "dict")
         return member(dict(node.target, scope, true), translate(node.key, scope));
       return whole(chain(node, scope));
- case "name":
- return whole(chain(node, scope));
+    case "name":
+      return whole(chain(node, scope));
     case "list":
       return list(node, scope);
     case "dict":
@@ -220,10 +228,12 @@ function translated(node: Expression, scope: Scope): Value {
         ? not(translate(node.operand, scope))
         : signed(node.operator, translate(node.operand, scope));
     case "binary": {
-  const table = node.operator === "in" ? tableAt(node.right, scope) : undefined;
-  const left = translate(node.left, scope);
-  return table ? boolean(defined(member(table, left))) : binary(left, node.operator, translate(node.right, scope));
-}
+      const table = node.operator === "in" ? tableAt(node.right, scope) : undefined;
+      const left = translate(node.left, scope);
+      return table
+        ? boolean(defined(member(table, left)))
+        : binary(left, node.operator, translate(node.right, scope));
+    }
     case "conditional":
       return conditional(node, scope);
   }

@@ -12,12 +12,18 @@ export const table = (name: string, read: (key: Value) => Value | undefined, def
   key(key) {
     const value = read(key);
     if (value) return value;
-    throw new Untranslatable(`Trowel has nothing like ${name}${key.constant === undefined ? "[…]" : `.${key.constant}`}`);
+    throw new Untranslatable(
+      `Trowel has nothing like ${name}${key.constant === undefined ? "[…]" : `.${key.constant}`}`,
+    );
   },
 });
 
 const fields = (name: string, entries: Record<string, Value>, defined?: string): Value =>
-  table(name, ({ constant: key }) => (Object.hasOwn(entries, String(key)) ? entries[String(key)] : undefined), defined);
+  table(
+    name,
+    ({ constant: key }) => (Object.hasOwn(entries, String(key)) ? entries[String(key)] : undefined),
+    defined,
+  );
 
 /** What Ansible has under the name of a network interface. */
 export function interfaceNamed(name: Value): Value {
@@ -26,7 +32,10 @@ export function interfaceNamed(name: Value): Value {
   const exists = js.infix(name, "in", "os.interfaces");
   const first = `${device}.addresses.find((each) => each.family === 4)`;
   const hasAddress = `${exists} && ${device}.addresses.some((each) => each.family === 4)`;
-  const range = js.call("net.range", concatenated([typed(`${first}.address`, TEXT), constant("/"), typed(`${first}.prefix`, INTEGER)]));
+  const range = js.call(
+    "net.range",
+    concatenated([typed(`${first}.address`, TEXT), constant("/"), typed(`${first}.prefix`, INTEGER)]),
+  );
   const ipv4 = {
     address: fact(`${first}.address`, TEXT, hasAddress),
     netmask: fact(`${range}.netmask`, TEXT, hasAddress),
@@ -39,7 +48,10 @@ export function interfaceNamed(name: Value): Value {
     active: fact(`${device}.up`, BOOLEAN, exists),
   };
   // A name that is worked out may as well be that of any other fact.
-  return { ...fields("an interface", entries, exists), defined: name.constant === undefined ? undefined : exists };
+  return {
+    ...fields("an interface", entries, exists),
+    defined: name.constant === undefined ? undefined : exists,
+  };
 }
 
 /** What `package_facts`, `service_facts` and `getent` would gather. Trowel asks when it is read. */
@@ -50,13 +62,27 @@ export const TABLES: Record<string, Value> = {
     const first = fields("a package's facts", { name, version: fact(version, TEXT, defined) }, defined);
     return fields("a package's facts", { 0: first }, defined);
   }),
-  services: table("ansible_facts.services", (name) => fields("a service's facts", { name }, js.call("os.hasService", name))),
+  services: table("ansible_facts.services", (name) =>
+    fields("a service's facts", { name }, js.call("os.hasService", name)),
+  ),
   getent_passwd: table("getent_passwd", (name) => {
     const user = js.call("os.findUser", name);
     const row = `[${user}].flatMap((each) => ['x', String(each.uid), String(each.gid), each.comment, each.homeDir, each.shell])`;
-    const columns = ["'x'", `String(${user}.uid)`, `String(${user}.gid)`, `${user}.comment`, `${user}.homeDir`, `${user}.shell`];
+    const columns = [
+      "'x'",
+      `String(${user}.uid)`,
+      `String(${user}.gid)`,
+      `${user}.comment`,
+      `${user}.homeDir`,
+      `${user}.shell`,
+    ];
     const defined = `${user} !== null`;
-    return table("a row of getent_passwd", (key) => fact(columns.at(Number(key.constant ?? columns.length)) ?? `${row}.at(${key.code})`, TEXT, defined), defined);
+    return table(
+      "a row of getent_passwd",
+      (key) =>
+        fact(columns.at(Number(key.constant ?? columns.length)) ?? `${row}.at(${key.code})`, TEXT, defined),
+      defined,
+    );
   }),
 };
 

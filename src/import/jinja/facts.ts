@@ -9,8 +9,6 @@ import { constant, helper } from "./values.ts";
 /** The release of Ansible whose behaviour the translation follows. */
 const FOLLOWED = { full: "2.14.18", major: 2, minor: 14, revision: 18, string: "2.14.18" };
 
-
-
 /** A fact that Ansible has its own words for. A comparison with one of them needs no helper. */
 function spelt(name: keyof typeof jinja.SPELLINGS, code: string): Value {
   return {
@@ -49,7 +47,7 @@ const addresses = (has: string): Value =>
 
 /** By their names in `ansible_facts`, with any keys after dots. */
 const FACTS: Record<string, Value> = {
- ...TABLES,
+  ...TABLES,
   os_family: spelt("osFamily", "os.family"),
   distribution,
   distribution_major_version: majorVersion,
@@ -137,7 +135,10 @@ const MAGIC: Record<string, Value> = {
   ...HOST_TABLES,
   ansible_connection: {
     ...fact("host.name === 'localhost' ? 'local' : 'ssh'"),
-    equals: (text) => (text === "local" || text === "ssh" ? `host.name ${text === "local" ? "===" : "!=="} 'localhost'` : "false"),
+    equals: (text) =>
+      text === "local" || text === "ssh"
+        ? `host.name ${text === "local" ? "===" : "!=="} 'localhost'`
+        : "false",
   },
   ansible_host: fact("hosts.find((each) => each.name === host.name)?.address ?? host.name"),
   inventory_hostname: fact("host.name"),
@@ -167,14 +168,22 @@ function factAt([name, ...path]: Path, shown: string): Resolved | undefined {
   const length = keys.findLastIndex((_, at) => Object.hasOwn(FACTS, keys.slice(0, at + 1).join("."))) + 1;
   if (length > 0) return { ...(FACTS[keys.slice(0, length).join(".")] as Value), used: length - 1 };
   const isInterface = /^(ipv4|macaddress|mtu|active)$/.test(String(path[0]));
-  return entryOf(FACTS, String(name), shown) ?? (isInterface ? interfaceNamed(constant(String(name))) : undefined);
+  return (
+    entryOf(FACTS, String(name), shown) ?? (isInterface ? interfaceNamed(constant(String(name))) : undefined)
+  );
 }
 
 const ALL_FACTS: Value = {
   ...table("ansible_facts", (key) =>
-    key.constant === undefined ? interfaceNamed(key) : entryOf(FACTS, String(key.constant), `ansible_facts.${key.constant}`),
+    key.constant === undefined
+      ? interfaceNamed(key)
+      : entryOf(FACTS, String(key.constant), `ansible_facts.${key.constant}`),
   ),
-  keys: constant([...new Set(Object.keys(FACTS).map((name) => name.replace(/\..*/, "")))].filter((name) => !(name in TABLES))),
+  keys: constant(
+    [...new Set(Object.keys(FACTS).map((name) => name.replace(/\..*/, "")))].filter(
+      (name) => !(name in TABLES),
+    ),
+  ),
 };
 
 /**
@@ -186,9 +195,12 @@ export function ansibleName(name: string, path: Path, isDefinedByInput = false):
     const found = path.length > 0 ? factAt(path, `${name}.${path[0]}`) : undefined;
     return found ? { ...found, used: (found.used ?? 0) + 1 } : ALL_FACTS;
   }
-  const found = name.startsWith("ansible_") ? factAt([name.slice("ansible_".length), ...path], name) : undefined;
+  const found = name.startsWith("ansible_")
+    ? factAt([name.slice("ansible_".length), ...path], name)
+    : undefined;
   if (found || isDefinedByInput) return found;
   if (Object.hasOwn(MAGIC, name)) return MAGIC[name];
-  if (OWN_NAMES.test(name)) throw new Untranslatable(`Trowel has nothing like ${[name, ...path.slice(0, 2)].join(".")}`);
+  if (OWN_NAMES.test(name))
+    throw new Untranslatable(`Trowel has nothing like ${[name, ...path.slice(0, 2)].join(".")}`);
   return undefined;
 }

@@ -179,7 +179,9 @@ export const LIST_FILTERS: Record<string, Rule> = {
   ),
   batch: viaHelper("batch", "linecount", (input) => listOf(sameItems(input))),
   random: viaHelper("random", "start? step? seed?", (input) =>
-    is(input.type, "integer") ? INTEGER : types.union(itemType(input), ...(may(input.type, "integer") ? [INTEGER] : [])),
+    is(input.type, "integer")
+      ? INTEGER
+      : types.union(itemType(input), ...(may(input.type, "integer") ? [INTEGER] : [])),
   ),
   shuffle: viaHelper("shuffle", "seed?", sameItems),
   zip: rows("zip"),

@@ -47,12 +47,14 @@ const format: Rule = (input, { positional, named }) => {
   );
 };
 
-const asObject = (input: Value): Value => input.key ? input :
-  typed(input.code, {
-    ...input.type,
-    kinds: ["object"],
-    items: input.type.items ?? itemsOf({ kinds: input.type.kinds }),
-  });
+const asObject = (input: Value): Value =>
+  input.key
+    ? input
+    : typed(input.code, {
+        ...input.type,
+        kinds: ["object"],
+        items: input.type.items ?? itemsOf({ kinds: input.type.kinds }),
+      });
 
 /** Those that change a list or an object give None, which prints as nothing. */
 const change = (code: string): Value => typed(`(${code}, null)`, NULL);

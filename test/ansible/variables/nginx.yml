@@ -8,7 +8,7 @@ nginx_extra_http_options: |
   proxy_buffering off;
   proxy_set_header Host $http_host;
 nginx_upstreams:
-  - {name: app, strategy: ip_hash, keepalive: 8, servers: ["127.0.0.1:9001", "127.0.0.1:9002 weight=3"]}
+  - { name: app, strategy: ip_hash, keepalive: 8, servers: ["127.0.0.1:9001", "127.0.0.1:9002 weight=3"] }
 nginx_vhosts:
   - listen: 8080
     server_name: shop.test www.shop.test
@@ -20,5 +20,5 @@ nginx_vhosts:
       location /app {
           proxy_pass http://app;
       }
-  - {listen: "8081 default_server", server_name: _, return: 444, filename: rest.conf}
-  - {server_name: gone.test, state: absent}
+  - { listen: "8081 default_server", server_name: _, return: 444, filename: rest.conf }
+  - { server_name: gone.test, state: absent }

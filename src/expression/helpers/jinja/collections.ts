@@ -10,7 +10,8 @@ import {
   get,
   isDict,
   list,
-  range, refuse,
+  range,
+  refuse,
   str,
 } from "./python.ts";
 

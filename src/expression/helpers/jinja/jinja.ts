@@ -18,7 +18,8 @@ export const jinja = {
   ...literals,
   ...numbers,
   ...python,
-  ...regex, ...seeded,
+  ...regex,
+  ...seeded,
   ...strings,
 };
 

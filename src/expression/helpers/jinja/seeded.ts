@@ -2,14 +2,17 @@ import type { Json } from "../../../system/ledger.ts";
 import { asText, type Dict, list, range, str, truthy } from "./python.ts";
 
 const crypto = (): typeof import("node:crypto") => process.getBuiltinModule("node:crypto");
-const digest = (kind: string, ...parts: Buffer[]): Buffer => crypto().createHash(kind).update(Buffer.concat(parts)).digest();
+const digest = (kind: string, ...parts: Buffer[]): Buffer =>
+  crypto().createHash(kind).update(Buffer.concat(parts)).digest();
 
 const SIZE = 624;
 
 /** The 32-bit words that Python makes of a seed, lowest first. */
 function wordsOf(seed: Json): number[] {
   const bytes = typeof seed === "number" ? undefined : Buffer.from(asText(seed));
-  let rest = bytes ? BigInt(`0x${bytes.toString("hex")}${digest("sha512", bytes).toString("hex")}`) : BigInt(Math.abs(Number(seed)));
+  let rest = bytes
+    ? BigInt(`0x${bytes.toString("hex")}${digest("sha512", bytes).toString("hex")}`)
+    : BigInt(Math.abs(Number(seed)));
   const words: number[] = [];
   for (; rest > 0n || words.length === 0; rest >>= 32n) words.push(Number(rest & 0xffffffffn));
   return words;
@@ -19,7 +22,8 @@ function wordsOf(seed: Json): number[] {
 function twister(seed: Json): () => number {
   const state = new Uint32Array(SIZE);
   const word = (at: number): number => state[at % SIZE] ?? 0;
-  const mixed = (at: number, factor: number): number => Math.imul(word(at - 1) ^ (word(at - 1) >>> 30), factor);
+  const mixed = (at: number, factor: number): number =>
+    Math.imul(word(at - 1) ^ (word(at - 1) >>> 30), factor);
   state[0] = 19650218;
   for (let at = 1; at < SIZE; at++) state[at] = mixed(at, 1812433253) + at;
   let at = 1;
@@ -28,7 +32,8 @@ function twister(seed: Json): () => number {
     if (++at === SIZE) [state[0], at] = [word(SIZE - 1), 1];
   };
   const key = wordsOf(seed);
-  for (let turn = 0; turn < Math.max(SIZE, key.length); turn++) stir(1664525, (key[turn % key.length] ?? 0) + (turn % key.length));
+  for (let turn = 0; turn < Math.max(SIZE, key.length); turn++)
+    stir(1664525, (key[turn % key.length] ?? 0) + (turn % key.length));
   for (let turn = 1; turn < SIZE; turn++) stir(1566083941, -at);
   state[0] = 0x80000000;
 
@@ -87,7 +92,9 @@ const USUAL_ROUNDS = 5000;
 function cryptDigest(kind: string, password: Buffer, salt: Buffer, rounds: number): Buffer {
   const repeated = (part: Buffer, times: number): Buffer => digest(kind, ...range(times).map(() => part));
   const other = digest(kind, password, salt, password);
-  const byBits = [...password.length.toString(2).replace(/^0$/, "")].reverse().map((bit) => (bit === "1" ? other : password));
+  const byBits = [...password.length.toString(2).replace(/^0$/, "")]
+    .reverse()
+    .map((bit) => (bit === "1" ? other : password));
   let sum = digest(kind, password, salt, Buffer.alloc(password.length, other), ...byBits);
   const ownPassword = Buffer.alloc(password.length, repeated(password, password.length));
   const ownSalt = Buffer.alloc(salt.length, repeated(salt, 16 + sum.readUInt8(0)));
@@ -99,16 +106,27 @@ function cryptDigest(kind: string, password: Buffer, salt: Buffer, rounds: numbe
 }
 
 /** SHA-crypt, as in /etc/shadow. Without a salt, each call gives another hash. */
-export function passwordHash(password: Json, { hashtype = "sha512", salt = null, rounds = null }: Dict = {}): string {
+export function passwordHash(
+  password: Json,
+  { hashtype = "sha512", salt = null, rounds = null }: Dict = {},
+): string {
   if (hashtype !== "sha512" && hashtype !== "sha256") throw new Error("hashes by sha512 or sha256");
-  const seasoning = salt === null ? range(16).map(() => LETTERS[crypto().randomInt(64)]).join("") : asText(salt);
-  if (!/^[./a-z\d]{1,16}$/i.test(seasoning)) throw new Error("takes a salt of up to 16 letters, digits, dots and slashes");
+  const seasoning =
+    salt === null
+      ? range(16)
+          .map(() => LETTERS[crypto().randomInt(64)])
+          .join("")
+      : asText(salt);
+  if (!/^[./a-z\d]{1,16}$/i.test(seasoning))
+    throw new Error("takes a salt of up to 16 letters, digits, dots and slashes");
   const count = Number(rounds ?? USUAL_ROUNDS);
   if (!(count >= 1000 && count <= 1_000_000)) throw new Error("takes 1000 to 1000000 rounds");
   const sum = cryptDigest(hashtype, Buffer.from(asText(password)), Buffer.from(seasoning), count);
   const isLong = hashtype === "sha512";
   const third = Math.floor(sum.length / 3);
-  const groups = range(third).map((at) => range(3).map((place) => at + third * ((place + (isLong ? at : 2 * at)) % 3)));
+  const groups = range(third).map((at) =>
+    range(3).map((place) => at + third * ((place + (isLong ? at : 2 * at)) % 3)),
+  );
   const text = [...groups, isLong ? [63] : [31, 30]].flatMap((places) => {
     const bits = places.reduce((all, place) => (all << 8) | sum.readUInt8(place), 0);
     return range(places.length + 1).map((at) => LETTERS[(bits >> (6 * at)) & 63]);

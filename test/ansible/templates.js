@@ -6,13 +6,14 @@ import { createTwoFilesPatch } from "diff";
 import { jinja } from "../../src/expression/helpers/jinja/jinja.ts";
 import { ansibleFacts, KNOWING_NOTHING, knowing, renderedByAnsible, renderedByTrowel } from "./rendering.js";
 
-const USAGE = `Usage: .build/node test/ansible/templates.js ROLE [--vars FILE]...
+const USAGE = `Usage: .build/node test/ansible/templates.js ROLE [--vars FILE]... [--under FILE]
 Each template is rendered with the role's defaults and its variables for Debian, and then with each file over
-those. Where a template needs an item or a fact that a task sets, give it in such a file.`;
+those. --under gives all of them what a task would have set. A template that reads "item" is tried with
+each item of each variable.`;
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { vars: { type: "string", multiple: true, default: [] } },
+  options: { vars: { type: "string", multiple: true, default: [] }, under: { type: "string" } },
 });
 const [role] = positionals;
 if (positionals.length !== 1) {
@@ -26,7 +27,10 @@ const release = `Debian{,-${facts.ansible_distribution_major_version},_${facts.a
 const own = ["defaults/main.y*ml", "vars/main.y*ml", `vars/${release}.y*ml`].flatMap((pattern) =>
   fs.globSync(pattern, { cwd: role }).sort((a, b) => a.length - b.length),
 );
-const defaults = Object.assign({}, ...own.map((file) => read(path.join(role, file))));
+const defaults = Object.assign(
+  values.under ? read(values.under) : {},
+  ...own.map((file) => read(path.join(role, file))),
+);
 const files = fs
   .globSync("templates/**", { cwd: role })
   .filter((file) => fs.statSync(path.join(role, file)).isFile());
@@ -42,29 +46,40 @@ const sets = [undefined, ...values.vars].map((file) => {
   return { name: file ? path.basename(file) : "defaults", vars: Object.fromEntries(pairs) };
 });
 
-const cases = files
-  .sort()
-  .flatMap((file) =>
-    sets.map(({ name, vars }) => ({
-      file,
-      set: name,
-      kind: "template",
-      source: fs.readFileSync(path.join(role, file), "utf8"),
-      vars,
-    })),
-  );
+const itemsIn = (vars) =>
+  Object.values(vars).flatMap((value) => {
+    if (Array.isArray(value)) return value;
+    return value instanceof Object ? Object.entries(value).map(([key, each]) => ({ key, value: each })) : [];
+  });
+
+const cases = files.sort().flatMap((file) => {
+  const source = fs.readFileSync(path.join(role, file), "utf8");
+  return sets.flatMap(({ name, vars }) => {
+    const items = /\bitem\b/.test(source) ? itemsIn(vars) : [];
+    const all = [vars, ...items.map((item) => ({ ...vars, item }))];
+    return all.map((each) => ({ label: `${file} with ${name}`, kind: "template", source, vars: each }));
+  });
+});
 const expected = renderedByAnsible(cases.map((each) => ({ ...each, vars: { ...facts, ...each.vars } })));
-for (const [at, each] of cases.entries()) {
-  const theirs = expected[at];
-  const all = [knowing(each.vars), KNOWING_NOTHING].map((context) => renderedByTrowel(each, context));
-  const wrong = all.find(({ todo, value }) => !todo && value !== theirs.value);
-  const label = `${each.file} with ${each.set}`;
-  if (theirs.error) console.log(`not judged  ${label}: ${theirs.error.split("\n")[0].slice(0, 100)}`);
-  else if (!wrong) console.log(all[0].todo ? `todo        ${label}: ${all[0].todo}` : `same        ${label}`);
-  else {
-    console.log(
-      `DIFFERENT   ${label}\n${wrong.error ?? createTwoFilesPatch("Ansible", "Trowel", theirs.value, wrong.value)}`,
-    );
-    process.exitCode = 1;
+
+function verdict(tried) {
+  const judged = tried.filter(({ theirs }) => !theirs.error);
+  if (judged.length === 0)
+    return ["not judged", `Ansible says ${tried[0].theirs.error.split("\n")[0].slice(0, 100)}`];
+  for (const each of judged) {
+    for (const context of [knowing(each.vars), KNOWING_NOTHING]) {
+      const { todo, error, value } = renderedByTrowel(each, context);
+      if (todo) return ["todo", todo];
+      if (value === each.theirs.value) continue;
+      process.exitCode = 1;
+      return ["DIFFERENT", error ?? createTwoFilesPatch("Ansible", "Trowel", each.theirs.value, value)];
+    }
   }
+  return ["same"];
+}
+
+const outcomes = cases.map((each, at) => ({ ...each, theirs: expected[at] }));
+for (const [label, tried] of Map.groupBy(outcomes, (each) => each.label)) {
+  const [word, why] = verdict(tried);
+  console.log(`${word.padEnd(11)} ${label}${why ? `: ${why}` : ""}`);
 }

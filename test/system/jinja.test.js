@@ -78,13 +78,11 @@ test("what the generator does not reach gives what Ansible gives", () => {
 test("this machine's facts are what Ansible finds", () => {
   const names = `os_family distribution distribution_major_version distribution_version distribution_release architecture
     system kernel hostname nodename pkg_mgr memtotal_mb selinux.status fips lo.ipv4.address lo.ipv4.netmask lo.mtu`;
-  const all = names
-    .split(/\s+/)
-    .map((name) => ({
-      kind: "template",
-      source: `{{ ansible_${name} }} {{ ansible_facts.${name} }}`,
-      vars: {},
-    }));
+  const all = names.split(/\s+/).map((name) => ({
+    kind: "template",
+    source: `{{ ansible_${name} }} {{ ansible_facts.${name} }}`,
+    vars: {},
+  }));
   assert.is(judge(all, ansibleFacts()), all.length);
 });
 

@@ -11,3 +11,4 @@ logrotate_applications:
         options: [size 1M]
         firstaction: [echo start]
         lastaction: []
+logrotate_package: [logrotate, cron]

@@ -6,6 +6,7 @@ import {
   asMysqlUser,
   MARK,
   mysqlDatabase,
+  noRole,
   PREVIEW,
   postgresDatabase,
   postgresLogin,
@@ -37,6 +38,26 @@ test("one script previews, installs and sets up both servers", async () => {
   assert.ok(await postgresLogin(host, "shop", MARK, "shop"));
   assert.is(await asMysqlUser(host, "shop", MARK, "create table t (a int); show tables", "shop"), "t");
   all("asserted", await host.apply(script, { user: "deploy" }));
+
+  await host.sh("pg_createcluster --start --port 5440 $(ls /etc/postgresql) second");
+  const port = 5440;
+  const second = [
+    role({ role: "two", port }),
+    postgresDatabase({ database: "two", owner: "two", extensions: "citext", port }),
+  ];
+  const twos = (on) =>
+    host.sh(`cd /; runuser -u postgres -- psql -p ${on} -Atc "select rolname from pg_roles where rolname = 'two'
+      union all select datname from pg_database where datname = 'two'"`);
+  all("wouldRectify", await host.apply(second, PREVIEW));
+  all("rectified", await host.apply(second));
+  assert.equal([await twos(5432), await twos(port)], ["", "two\ntwo"]);
+  all("asserted", await host.apply(second));
+  const disowned = [
+    postgresDatabase({ database: "two", owner: "postgres", port }),
+    noRole({ role: "two", port }),
+  ];
+  all("rectified", await host.apply(disowned));
+  assert.is(await twos(port), "two");
 
   await host.sh("systemctl stop postgresql 'postgresql@*' mariadb");
   all("wouldRectify", await host.apply([...running, ...setUp], PREVIEW));

@@ -36,6 +36,12 @@ test("they converge, survive a reboot, are repaired and are undone", async () =>
   const again = [...script, disk("nodev,rw,noatime"), loaded("ext4")];
   succeeded(await vm.apply(again), ...all(again, "asserted"));
 
+  await vm.sh("swapoff -a");
+  succeeded(await vm.apply(script[2]), "rectified");
+  assert.is(await vm.sh(LIVE), expected(16));
+  undone(await undo(vm));
+  assert.is(await vm.sh("swapon --show; swapon -a"), "");
+
   await vm.sh("modprobe -r dummy; mount -o remount,dev /srv/data; echo kept >/srv/data/file");
   const repair = await vm.apply([
     script[1],

@@ -109,4 +109,22 @@ test("undo does not mount a whole device where only a folder of it was", async (
   assert.is((await host.try("findmnt /srv/part")).stdout, "");
 });
 
+test("an odd device and an odd option stay text, and a mount that comes back is removed again", async () => {
+  const host = await lab();
+  const [device, note] = [`d 'e" \\ $(id)`, `x-note=a 'b\\ $(id)`];
+  await host.sh("mkdir /srv/c");
+  const assertion = mounted("/srv/c", { device, type: "tmpfs", options: ["size=1m", note] });
+  succeeded(await host.apply([assertion, assertion]), "rectified", "asserted");
+  const [listed] = JSON.parse(await host.sh("findmnt --fstab --json /srv/c")).filesystems;
+  assert.equal([listed.source, listed.options], [device, `size=1m,${note}`]);
+  const bad = [{ device: "a\nb" }, { device, options: "a\nb" }, { device, type: "tmpfs x" }];
+  refused(await host.apply(bad.map((args) => mounted("/srv/c", args))), 2, /"device"/, /"options/, /"type"/);
+
+  await convergesOn(host, unmounted("/srv/c"), {
+    observe: "findmnt /srv/c; findmnt --fstab /srv/c",
+    expected: "",
+    drift: "mount -t tmpfs none /srv/c",
+  });
+});
+
 test.run();

@@ -2,6 +2,7 @@ import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
 import { isDeepStrictEqual } from "node:util";
+import { str } from "../../src/expression/helpers/jinja/python.ts";
 import { Scope } from "../../src/expression/scope.ts";
 import * as jinja from "../../src/import/jinja/index.ts";
 import { render } from "../../src/sdk/sources.ts";
@@ -98,6 +99,6 @@ export function agrees(kind, theirs, ours) {
   if (!("value" in ours)) return false;
   if (isDeepStrictEqual(ours.value, theirs.value)) return true;
   const isPrinted = kind === "string" && ["number", "string"].includes(typeof ours.value);
-  const printed = typeof theirs.value === "string" ? String(ours.value) : String(ours.value).trimEnd();
-  return isPrinted && printed === theirs.printed;
+  if (!isPrinted) return false;
+  return (typeof theirs.value === "string" ? str(ours.value) : str(ours.value).trimEnd()) === theirs.printed;
 }

@@ -71,4 +71,6 @@ export interface StringTranslation extends Translation {
 export interface StringOptions {
   /** It is wanted as text, whatever it holds, as the `content` of a file or a part of a command is. */
   asText?: boolean;
+  /** It is the text of a template file, where a backslash in quotes starts an escape. */
+  isFile?: boolean;
 }

@@ -134,11 +134,12 @@ function piecesOf(text: string, syntax: Syntax, scope: Scope, isTemplate: boolea
 export function translateString(
   text: string,
   context: Context = {},
-  { asText }: StringOptions = {},
+  { asText, isFile }: StringOptions = {},
 ): StringTranslation {
   const { constant: known, ...result } = translation(context, (scope) => {
     if (!hasJinja(text)) return constant(text);
-    const pieces = piecesOf(text, { ...DEFAULT_SYNTAX, keepsBackslashes: true }, scope, false);
+    scope.tally.readsData = !asText;
+const pieces = piecesOf(text, { ...DEFAULT_SYNTAX, keepsBackslashes: !isFile }, scope, false);
     return withLineEnds(asText ? textOf(pieces) : nativeOf(pieces, scope.tally), pieces, lineEndsOf(text));
   });
   return typeof known === "string" ? { ...result, literal: known } : result;

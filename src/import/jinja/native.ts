@@ -35,6 +35,8 @@ function asData(text: Value): Value {
   return helper("native", types.without(ANY, "missing"), text);
 }
 
+export const textOrData = (pieces: Piece[]): Value => (mayReadAsData(pieces) ? asData(textOf(pieces)) : textOf(pieces));
+
 /** The value of a string that is one `{{ }}`. */
 function single({ value, isPlainName, print }: Piece & { kind: "value" }, { usesOmit }: Tally): Value {
   const { type } = value;
@@ -52,10 +54,7 @@ function single({ value, isPlainName, print }: Piece & { kind: "value" }, { uses
 export function nativeOf(all: Piece[], tally: Tally): Value {
   const pieces = all.filter(({ kind }) => kind !== "comment");
   const [before, last] = [pieces.slice(0, -1), pieces.at(-1)];
-  if ((last?.kind !== "value" && last?.kind !== "if") || before.some(prints)) {
-    const text = textOf(pieces);
-    return mayReadAsData(pieces) ? asData(text) : text;
-  }
+  if ((last?.kind !== "value" && last?.kind !== "if") || before.some(prints)) return textOrData(pieces);
   const value =
     last.kind === "value" ? single(last, tally) : branching(last, (body) => nativeOf(body, tally));
   if (before.length === 0) return value;

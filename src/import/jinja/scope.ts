@@ -20,6 +20,8 @@ export class Tally {
   usesOmit = false;
   /** Macros write straight into the template. Otherwise they give their text. */
   macrosWrite = false;
+  /** In a YAML string, Ansible takes rendered text that reads as data for that data. */
+  readsData = false;
   /** The names whose lists or objects are changed in place. */
   readonly changed = new Set<string>();
 

@@ -3,6 +3,7 @@ import type { Value } from "./context.ts";
 import { Untranslatable } from "./errors.ts";
 import { atLine, translate } from "./expressions.ts";
 import { translateLoop } from "./loops.ts";
+import { textOrData } from "./native.ts";
 import { type Piece, statementsOf, textOf } from "./pieces.ts";
 import type { Binding, Scope } from "./scope.ts";
 import { CAPTURED, type Expression, mentions, type Of, type Statement } from "./tree.ts";
@@ -111,7 +112,7 @@ class Body {
         return this.#set(node);
       case "capture": {
         const inner = scope.child();
-        inner.bind(CAPTURED, textOf(translateBody(node.body, scope)));
+        inner.bind(CAPTURED, (scope.tally.readsData ? textOrData : textOf)(translateBody(node.body, scope)));
         if (!node.name) return [this.#output(node.value, inner)];
         return [this.#assign(node.name, translate(node.value, inner))];
       }

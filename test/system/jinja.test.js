@@ -77,7 +77,8 @@ test("what the generator does not reach gives what Ansible gives", () => {
 
 test("this machine's facts are what Ansible finds", () => {
   const names = `os_family distribution distribution_major_version distribution_version distribution_release architecture
-    system kernel hostname nodename pkg_mgr memtotal_mb selinux.status fips lo.ipv4.address lo.ipv4.netmask lo.mtu`;
+    system kernel hostname nodename pkg_mgr memtotal_mb processor_count processor_cores
+    selinux.status fips lo.ipv4.address lo.ipv4.netmask lo.mtu`;
   const all = names.split(/\s+/).map((name) => ({
     kind: "template",
     source: `{{ ansible_${name} }} {{ ansible_facts.${name} }}`,

@@ -172,6 +172,14 @@ function filter({ name, target, args }: Of<"filter" | "test">, scope: Scope): Va
     testsForMissing && target.kind === "filter" && target.name === "map"
       ? mapping(true)(translate(target.target, scope), translateArguments(target.args, scope), scope)
       : translate(target, scope);
+  // A default that is never used need not be translatable.
+  if (
+    /^d(efault)?$/.test(name) &&
+    input.defined === "true" &&
+    args.positional.length === 1 &&
+    !args.named.boolean
+  )
+    return input;
   return rule(input, translateArguments(args, scope), scope);
 }
 

@@ -14,9 +14,10 @@ function spelt(name: keyof typeof jinja.SPELLINGS, code: string): Value {
   return {
     ...fact(helper(name, TEXT, code).code),
     equals(text) {
-      const words = [...new Set([text.toLowerCase(), ...Object.keys(jinja.SPELLINGS[name])])].filter(
-        (word) => jinja[name](word) === text,
-      );
+      const among = (candidates: string[]): string[] =>
+        candidates.filter((word) => jinja[name](word) === text);
+      const listed = among(Object.keys(jinja.SPELLINGS[name]));
+      const words = listed.length > 0 ? listed : among([text.toLowerCase()]);
       if (words.length > 1) return `[${words.map(quoted).join(", ")}].includes(${code})`;
       return words[0] === undefined ? undefined : `${code} === ${quoted(words[0])}`;
     },
@@ -74,6 +75,14 @@ const FACTS: Record<string, Value> = {
   virtualization_type: spelt("virtualization", "os.virtualization"),
   virtualization_role: fact("os.virtualization === 'none' ? 'NA' : 'guest'"),
   processor_vcpus: fact("os.cpus", INTEGER),
+  processor_count: fact(
+    "new Set(fs.readFile('/proc/cpuinfo').match(/^physical id.*/gm)).size || os.cpus",
+    INTEGER,
+  ),
+  processor_cores: fact(
+    "Number(fs.readFile('/proc/cpuinfo').match(/^cpu cores\\D*(\\d+)/m)?.[1] ?? 1)",
+    INTEGER,
+  ),
   processor_nproc: fact("os.cpus", INTEGER),
   memtotal_mb: fact("Math.floor(os.memory / 2 ** 20)", INTEGER),
   "memory_mb.real.total": fact("Math.floor(os.memory / 2 ** 20)", INTEGER),

@@ -139,7 +139,7 @@ export function translateString(
   const { constant: known, ...result } = translation(context, (scope) => {
     if (!hasJinja(text)) return constant(text);
     scope.tally.readsData = !asText;
-const pieces = piecesOf(text, { ...DEFAULT_SYNTAX, keepsBackslashes: !isFile }, scope, false);
+    const pieces = piecesOf(text, { ...DEFAULT_SYNTAX, keepsBackslashes: !isFile }, scope, false);
     return withLineEnds(asText ? textOf(pieces) : nativeOf(pieces, scope.tally), pieces, lineEndsOf(text));
   });
   return typeof known === "string" ? { ...result, literal: known } : result;

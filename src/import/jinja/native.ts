@@ -35,7 +35,8 @@ function asData(text: Value): Value {
   return helper("native", types.without(ANY, "missing"), text);
 }
 
-export const textOrData = (pieces: Piece[]): Value => (mayReadAsData(pieces) ? asData(textOf(pieces)) : textOf(pieces));
+export const textOrData = (pieces: Piece[]): Value =>
+  mayReadAsData(pieces) ? asData(textOf(pieces)) : textOf(pieces);
 
 /** The value of a string that is one `{{ }}`. */
 function single({ value, isPlainName, print }: Piece & { kind: "value" }, { usesOmit }: Tally): Value {

@@ -2,7 +2,8 @@ import { createHash } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
 import { type BuildOptions, build, type Metafile, type OutputFile, type Plugin, transform } from "esbuild";
-import { checkLock, LIBRARIES, leanSsh2, withDirectBuiltIns } from "./patches.ts";
+import { checkLock, LIBRARIES, leanSsh2, withDirectBuiltIns, withPlainExports } from "./patches.ts";
+import { chunksByRole } from "./roles.ts";
 import { NODE_VERSION, ROOT } from "./runtimes.js";
 
 export interface Bundle {
@@ -15,9 +16,6 @@ export interface Bundle {
 }
 
 export const LOADER = path.join(ROOT, "build/loader.cjs");
-
-/** What nearly every run needs. All that these import without `import()` goes into one chunk. */
-const CORE = ["src/cli/run.ts", "asserters/files/index.ts"];
 
 const OPTIONS = {
   absWorkingDir: ROOT,
@@ -41,33 +39,11 @@ function librariesApart(names: Set<string>): Plugin {
   return {
     name: "libraries apart",
     setup: ({ onResolve }) =>
-      onResolve({ filter: /^[\w.-]+$|^\.\/(expression|system)\// }, ({ importer, path: name }) => {
+      onResolve({ filter: /^[\w.-]+$|^\.\// }, ({ importer, path: name }) => {
         if (importer !== LIBRARIES) return undefined;
         names.add(name);
         return { path: `./${chunkName(name)}.js`, external: true };
       }),
-  };
-}
-
-/**
- * esbuild makes a chunk for each set of entry points that share code, and dozens of small chunks are slow to
- * load. With every other file importing the core, all of the core has the same set.
- */
-function coreTogether({ inputs }: Metafile): Plugin {
-  const core = new Set(CORE);
-  for (const file of core) {
-    for (const { path: imported, kind } of inputs[file]?.imports ?? [])
-      if (kind !== "dynamic-import") core.add(imported);
-  }
-  const imports = CORE.map((file) => `import ${JSON.stringify(path.join(ROOT, file))};`).join("");
-  return {
-    name: "core together",
-    setup: ({ onLoad }) =>
-      onLoad({ filter: /\.ts$/ }, ({ path: file }) =>
-        core.has(path.relative(ROOT, file))
-          ? undefined
-          : { contents: imports + fs.readFileSync(file, "utf8"), loader: "ts" },
-      ),
   };
 }
 
@@ -80,7 +56,7 @@ async function asChunk(file: OutputFile): Promise<[string, string]> {
     supported: { "dynamic-import": false },
   });
   // Regular expressions keep their characters. Without them a chunk is ASCII, which loads faster and takes half the memory.
-  const ascii = withDirectBuiltIns(code).replace(
+  const ascii = withPlainExports(withDirectBuiltIns(code)).replace(
     /[^\0-\x7f]/g,
     (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );
@@ -110,7 +86,7 @@ export async function bundle(): Promise<Bundle> {
       format: "esm",
       plugins: [librariesApart(names), leanSsh2, ...plugins],
     });
-  const program = await split(coreTogether((await split()).metafile));
+  const program = await split(chunksByRole((await split()).metafile));
   const libraries = await build({ ...OPTIONS, entryPoints: entries(false), format: "cjs" });
 
   const files = [...program.outputFiles, ...libraries.outputFiles].sort((a, b) => (a.path < b.path ? -1 : 1));

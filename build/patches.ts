@@ -99,12 +99,28 @@ export const leanSsh2: Plugin = {
 
 /** esbuild would copy all of a built-in module's members for each file that imports it. */
 export function withDirectBuiltIns(code: string): string {
-  const direct = code.replace(
+  const builtIns = code.replace(
     /__toESM\((require\("(?:node:)?[\w/]+"\))(?:,1)?\)/g,
     "{__proto__:$1,default:$1}",
   );
-  needApplied("esbuild's __toESM", !/\w\(require\("node:[\w/]+"\),1\)/.test(direct));
+  // The same goes for src/libraries.cjs.
+  const direct = builtIns.replace(
+    /(?:__toESM|\(0,\w+\.__toESM\))\(((?:require_libraries|\(0,\w+\.require_libraries\))\(\))(?:,1)?\)/g,
+    "$1",
+  );
+  needApplied(
+    "esbuild's __toESM",
+    !/require_libraries\)?\(\),1\)/.test(direct) && !/\w\(require\("node:[\w/]+"\),1\)/.test(direct),
+  );
   return direct;
+}
+
+/** esbuild defines a getter for each export, and then copies them all. No export changes, so the values serve. */
+export function withPlainExports(code: string): string {
+  const [whole, name, members] =
+    /var (\w+)=\{\};__export\(\1,\{([^{}]*)\}\);module\.exports=__toCommonJS\(\1\);/.exec(code) ?? [];
+  needApplied("esbuild's __toCommonJS", name !== undefined || !code.includes("__toCommonJS(stdin_exports)"));
+  return whole ? `${code.replace(whole, "")};module.exports={${members?.replaceAll(":()=>", ":")}};` : code;
 }
 
 /** The build runs on the runtime that it embeds, so this tries the private binding that the lock takes. */

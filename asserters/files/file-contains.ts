@@ -1,4 +1,5 @@
-import { FileEdit } from "../../src/sdk/file-edit.ts";
+import { fileEdit } from "../../src/libraries.cjs";
+import type { FileEdit } from "../../src/sdk/file-edit.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
 import { mannerArgs, mannerFlaw, WholeFile } from "../../src/sdk/whole-file.ts";
@@ -53,7 +54,7 @@ export class FileContains extends Asserter({
   #placing(): FileEdit | undefined {
     const { contents, position, regex } = this.args;
     if (position === "all" || !regex) return undefined;
-    return new FileEdit(this.container, this.args, {
+    return new (fileEdit().FileEdit)(this.container, this.args, {
       kind: "place",
       contents,
       position,

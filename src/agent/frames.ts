@@ -1,3 +1,5 @@
+import { ProtocolError } from "./protocol-error.ts";
+
 /** No frame is larger, packed or unpacked. A host cannot make the controller hold more. */
 export const HOST_FRAME_BYTES = 24 << 20;
 /** A plan may be far larger than anything that comes back. */
@@ -11,8 +13,6 @@ const [TEXT, DEFLATED_TEXT, BYTES] = [0xf1, 0xf2, 0xf3];
 const zlib = (): typeof import("node:zlib") => process.getBuiltinModule("node:zlib");
 
 export type Frame = { text: string } | { bytes: Buffer };
-
-export class ProtocolError extends Error {}
 
 /** A frame is a byte for its kind, a 32-bit length, and that many bytes. */
 export function encodeFrame(frame: Frame): Buffer {

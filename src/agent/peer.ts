@@ -2,7 +2,8 @@ import type { Readable, Writable } from "node:stream";
 import { ReportedError, reportError } from "../engine/events.ts";
 import type { ErrorReport } from "../engine/records.ts";
 import { isRecord } from "../sdk/shape.ts";
-import { encodeFrame, type Frame, FrameReader, ProtocolError } from "./frames.ts";
+import { encodeFrame, type Frame, FrameReader } from "./frames.ts";
+import { ProtocolError } from "./protocol-error.ts";
 
 /** What the other end may ask for. `params` is whatever it sent: check it where that end is less trusted. */
 export interface Service {
@@ -249,6 +250,3 @@ function checkedReport(report: unknown): ErrorReport {
 }
 
 /** For the parts of a service that an end does not offer. */
-export function notOffered(method: string): never {
-  throw new ProtocolError(`it asked for "${String(method).slice(0, 40)}", which is not offered`);
-}

@@ -5,7 +5,8 @@ import type { User } from "../system/accounts/lookup.ts";
 import { openFolder } from "../system/processes.ts";
 import { plainSystem } from "../system/system.ts";
 import { PLAN_FRAME_BYTES } from "./frames.ts";
-import { notOffered, Peer } from "./peer.ts";
+import { Peer } from "./peer.ts";
+import { notOffered } from "./protocol-error.ts";
 import { startWorker } from "./sudo.ts";
 
 /** A script for `trowel exec`. Each piece of its output comes with a byte in front: 1 or 2, for the stream. */

@@ -4,8 +4,8 @@ import { type RunRecord, STATUSES } from "../engine/records.ts";
 import type { SudoQuestion } from "../engine/request.ts";
 import { isRecord } from "../sdk/shape.ts";
 import type { Json } from "../system/ledger.ts";
-import { ProtocolError } from "./frames.ts";
 import type { Probed } from "./probe.ts";
+import { ProtocolError } from "./protocol-error.ts";
 
 // A host is less trusted than the controller, so all that it sends is checked and cleaned here.
 

@@ -7,7 +7,7 @@ import { keepStateOutOfHome } from "../journal/state-folder.ts";
 import type { Catalogue } from "../sdk/catalogue.ts";
 import type { User } from "../system/accounts/lookup.ts";
 import { endAllPrograms } from "../system/processes.ts";
-import { notOffered } from "./peer.ts";
+import { notOffered } from "./protocol-error.ts";
 import type { ShellCall } from "./shell.ts";
 import { controllerBehind, speakOnStdio } from "./stdio.ts";
 import type { WorkerAnswer, WorkerCall, WorkerMethod, WorkerStart } from "./worker-protocol.ts";

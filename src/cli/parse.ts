@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import { parseArgs } from "node:util";
-import { type CAC, cac } from "cac";
+import { cac } from "../libraries.cjs";
 import { scriptIn } from "../script/load.ts";
 import { closest, didYouMean } from "../sdk/suggest.ts";
 import { COMMANDS, type Command } from "./commands.ts";
@@ -40,7 +40,7 @@ function checkedValue(
   return value;
 }
 
-/** cac would turn `--user 007` into the number 7, so options are read here and cac is given the rest. */
+/** cac would turn `--user 007` into the number 7, so options are read here and cac only prints the help. */
 function readOptions(argv: string[]): { given: Map<string, (string | true)[]>; positionals: string[] } {
   if (!argv.some((word) => word.startsWith("-"))) return { given: new Map(), positionals: argv };
   const names = new Map(
@@ -76,23 +76,26 @@ function readOptions(argv: string[]): { given: Map<string, (string | true)[]>; p
   return { given, positionals };
 }
 
-function describeCommands(): CAC {
-  const cli = cac("trowel");
-  for (const { usage, description } of COMMANDS) cli.command(usage, description);
+function outputHelp(command: Command): void {
+  const cli = cac().cac("trowel");
+  const described = COMMANDS.map(({ usage, description }) => cli.command(usage, description));
+  const own = described[COMMANDS.findIndex(({ name }) => name === command.name)];
   cli.globalCommand.helpCallback = (sections) =>
     sections.filter(({ title }) => title && !title.startsWith("For more"));
-  return cli;
-}
-
-function outputHelp(described: CAC["commands"][number], { options }: Command): void {
-  for (const [name, spec] of Object.entries<OptionSpec>({ ...options, ...GENERAL_OPTIONS })) {
-    described.option(
+  for (const [name, spec] of Object.entries<OptionSpec>({ ...command.options, ...GENERAL_OPTIONS }))
+    own?.option(
       `${spec.short ? `-${spec.short}, ` : ""}--${name}${spec.value ? ` <${spec.value}>` : ""}`,
       spec.description,
     );
-  }
-  described.outputHelp();
+  own?.outputHelp();
 }
+
+const argumentsOf = ({ usage }: Command): { name: string; isRequired: boolean; isVariadic: boolean }[] =>
+  Array.from(usage.matchAll(/([<[])(\.\.\.)?([^\]>]+)/g), ([, bracket, dots, name = ""]) => ({
+    name,
+    isRequired: bracket === "<",
+    isVariadic: dots !== undefined,
+  }));
 
 /** A stray word is most likely a host, and the command would then run on this machine. */
 function checkExec(argv: string[], args: string[]): void {
@@ -104,16 +107,15 @@ function checkExec(argv: string[], args: string[]): void {
 
 export function parseCommandLine(argv: string[]): CommandLine {
   const { given, positionals } = readOptions(argv);
-  const cli = describeCommands();
   const [first = ""] = positionals;
-  const named = cli.commands.findIndex((candidate) => candidate.name !== "" && candidate.isMatched(first));
+  const named = COMMANDS.findIndex(({ name }, at) => at > 0 && name === first);
   const isScript =
     (COMMANDS[named] as Command | undefined)?.yieldsToScript &&
     positionals.length === 1 &&
     fs.existsSync(scriptIn(first));
   const index = isScript ? 0 : Math.max(0, named);
-  const [command, matched] = [COMMANDS[index] as Command, cli.commands[index] as CAC["commands"][number]];
-  const args = positionals.slice(matched.name ? 1 : 0);
+  const command = COMMANDS[index] as Command;
+  const [args, expected] = [positionals.slice(index > 0 ? 1 : 0), argumentsOf(command)];
   const usage = `trowel ${command.usage}`;
 
   if (!given.has("help") && !given.has("version")) {
@@ -122,19 +124,22 @@ export function parseCommandLine(argv: string[]): CommandLine {
     );
     if (foreign) throw new UsageError(`--${foreign} does not go with \`${usage}\``);
     if (command.name === "exec") checkExec(argv, args);
-    const missing = matched.args[args.length];
-    if (missing?.required) throw new UsageError(`Missing <${missing.value}>. Usage: ${usage}`);
-    if (args.length > matched.args.length && !matched.args.at(-1)?.variadic) {
+    const missing = expected[args.length];
+    if (missing?.isRequired) throw new UsageError(`Missing <${missing.name}>. Usage: ${usage}`);
+    if (args.length > expected.length && !expected.at(-1)?.isVariadic) {
       const guess =
         index === 0
-          ? closest(args[0] ?? "", cli.commands.map(({ name }) => name).filter(Boolean))
+          ? closest(
+              args[0] ?? "",
+              COMMANDS.slice(1).map(({ name }) => name),
+            )
           : undefined;
       if (index === 0 && (args[0] === "run" || args[0] === "apply"))
         throw new UsageError(`There is no command "${args[0]}". To apply a script: trowel ${args[1]}`);
       throw new UsageError(
         guess
           ? `Unknown command "${args[0]}". Did you mean "${guess}"?`
-          : `Unexpected argument "${args[matched.args.length]}". Usage: ${usage}`,
+          : `Unexpected argument "${args[expected.length]}". Usage: ${usage}`,
       );
     }
   }
@@ -146,6 +151,6 @@ export function parseCommandLine(argv: string[]): CommandLine {
     command,
     args,
     options: Object.fromEntries(options) as Options,
-    showHelp: () => outputHelp(matched, command),
+    showHelp: () => outputHelp(command),
   };
 }

@@ -1,10 +1,10 @@
 import { reportError } from "../engine/events.ts";
-import { evaluateLocalVars } from "../engine/local-vars.ts";
-import { factsHere } from "../engine/session.ts";
+import { factsHere } from "../engine/facts.ts";
 import type { Fleet } from "../fleet/fleet.ts";
 import type { Host } from "../fleet/hosts.ts";
 import type { Job } from "../fleet/job.ts";
 import type { StagedJob } from "../fleet/stages/staged-run.ts";
+import { localVars } from "../libraries.cjs";
 import { errorLines, maskErrorsWith } from "../report/error-text.ts";
 import { colorsFor } from "../report/terminal.ts";
 import type { Audience, Given } from "../script/given-variables.ts";
@@ -105,6 +105,7 @@ function jobOf(
 ): Omit<Job, "settings"> {
   const { asserters, variables, tags, skipTags } = prepared;
   const { plan } = part;
+  const hasLocals = plan.scripts.some(({ vars }) => vars.some(([name]) => name === "local"));
   const served = { ...prepared, sources: part.sources };
   return {
     asserters,
@@ -121,7 +122,9 @@ function jobOf(
     controllerFor: (request) => controllerFor(served, request),
     workFor(host, hostVars, settings, lists) {
       const vars = { ...hostVars, ...variables.values };
-      const locals = evaluateLocalVars(plan, vars, { ...factsHere(host), lists }, settings);
+      const locals = hasLocals
+        ? localVars().evaluateLocalVars(plan, vars, { ...factsHere(host), lists }, settings)
+        : {};
       return { command: "apply", plan, vars, locals, lists, tags, skipTags, rollback: options.rollback };
     },
   };

@@ -1,13 +1,13 @@
 import { Scope } from "../expression/scope.ts";
 import { RunLock } from "../journal/run-lock.ts";
 import { possibleStateFolders } from "../journal/state-folder.ts";
+import { previewDisk } from "../libraries.cjs";
 import type { Controller } from "../sdk/asserter.ts";
 import type { Registry } from "../sdk/catalogue.ts";
 import { member, type ScriptNode } from "../sdk/node.ts";
 import { useSecrets } from "../secrets/in-force.ts";
 import type { Secrets } from "../secrets/masking.ts";
 import { restoreLabels } from "../system/files/labels.ts";
-import { PreviewDisk } from "../system/files/preview-disk.ts";
 import { RealDisk } from "../system/files/real-disk.ts";
 import type { Json } from "../system/ledger.ts";
 import { currentUser } from "../system/os-info.ts";
@@ -48,7 +48,7 @@ export class Executor implements Runner {
     this.#setup = setup;
     this.#state = state;
     this.#context = {
-      disk: preview ? new PreviewDisk(preview) : new RealDisk(this.lock.temporaries),
+      disk: preview ? new (previewDisk().PreviewDisk)(preview) : new RealDisk(this.lock.temporaries),
       cache: new Map(),
       user: currentUser(),
       login: facts.user,

@@ -1,7 +1,8 @@
 import type { PathChange, StoredEntry } from "../journal/format.ts";
+import { differ } from "../libraries.cjs";
 import { type Secrets, textsIn } from "../secrets/masking.ts";
 import type { PathIntent } from "../system/changes.ts";
-import { type Discretion, shownContent } from "../system/differ.ts";
+import type { Discretion } from "../system/differ.ts";
 import type { Entry } from "../system/files/disk.ts";
 import { RealDisk } from "../system/files/real-disk.ts";
 import type { Json } from "../system/ledger.ts";
@@ -31,7 +32,10 @@ function marksOf(path: string, before: Entry | undefined, { type, staged }: Path
   const disk = new RealDisk();
   const entry = staged === undefined ? undefined : disk.entry(staged);
   if (type === "file" && entry?.type !== "file") return undefined;
-  const [old, now] = [shownContent(disk, path, before), shownContent(disk, staged ?? path, entry)];
+  const [old, now] = [
+    differ().shownContent(disk, path, before),
+    differ().shownContent(disk, staged ?? path, entry),
+  ];
   const marks = "text" in old && "text" in now ? diff.marks(path, old, now) : "unreadable";
   return typeof marks === "string" || marks.old.length + marks.now.length > MOST_MARKS ? undefined : marks;
 }

@@ -5,7 +5,7 @@ import { isRecord } from "../sdk/shape.ts";
 import type { Secrets } from "../secrets/masking.ts";
 import type { Change, Recorder } from "../system/changes.ts";
 import type { Discretion } from "../system/differ.ts";
-import type { TemporaryLog } from "../system/files/staged-file.ts";
+import type { TemporaryLog } from "../system/files/temporary.ts";
 import type { Json } from "../system/ledger.ts";
 import { markedIntent, secretParts } from "./journal-secrets.ts";
 import type { Setup } from "./request.ts";

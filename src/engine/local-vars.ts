@@ -63,8 +63,6 @@ export function evaluateLocalVars(
   { runId, assertOnly, debug, secrets: given }: Settings,
 ): Record<number, LocalVars> {
   const locals: Record<number, LocalVars> = {};
-  if (!plan.scripts.some(({ vars }) => vars.some(([name]) => name === "local"))) return locals;
-
   const values = new LazyValues();
   const [notes, secrets] = [new KeyedValues(), new Secrets(given)];
   const scope = new Scope(facts, values, { id: runId, isPreview: assertOnly, notes, secrets });

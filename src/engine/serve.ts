@@ -1,8 +1,9 @@
 import { hostFacts } from "../libraries.cjs";
 import type { Registry } from "../sdk/catalogue.ts";
 import { applyAndConclude } from "./conclude.ts";
+import { factsHere } from "./facts.ts";
 import type { Channel, Reply, Request } from "./request.ts";
-import { factsHere, Session } from "./session.ts";
+import { Session } from "./session.ts";
 
 /** For a controller that has lost its connection to log in and hear how a provisional run ended. */
 const LINGER_SECONDS = 30;

@@ -1,13 +1,12 @@
 import type { Workers } from "../agent/workers.ts";
-import type { Facts, HostInfo } from "../expression/scope.ts";
 import { newWarnings } from "../expression/warnings.ts";
 import { possibleStateFolders } from "../journal/state-folder.ts";
 import { namedSubjects } from "../script/plan.ts";
 import { secretTargets } from "../script/secret-targets.ts";
 import type { Registry } from "../sdk/catalogue.ts";
-import { currentUser } from "../system/os-info.ts";
 import { needsOf } from "./asserter-needs.ts";
 import { Executor } from "./executor.ts";
+import { factsHere } from "./facts.ts";
 import type { Frame } from "./frame.ts";
 import { maskEvent } from "./masked-events.ts";
 import type { StepRecord } from "./records.ts";
@@ -15,10 +14,6 @@ import type { Apply, Channel, Reply, Request, Settings, Setup } from "./request.
 import { RunState, type SavedState } from "./run-state.ts";
 import type { Runner } from "./runner.ts";
 import { concealed } from "./secret-step.ts";
-
-export function factsHere(host: HostInfo): Facts {
-  return { env: { ...process.env } as Record<string, string>, user: currentUser(), host };
-}
 
 /** Unwinds the walk, and leaves its cursor where it is. */
 export class Paused extends Error {}

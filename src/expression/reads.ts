@@ -1,5 +1,6 @@
+import { expressionCompiler } from "../libraries.cjs";
 import { mapStrings, type ScriptNode, type StringNode } from "../sdk/node.ts";
-import { type Compiled, compileExpression } from "./compile.ts";
+import type { Compiled } from "./compile.ts";
 import { isExpression, plainPath } from "./syntax.ts";
 import type { Read } from "./variable-reads.ts";
 
@@ -12,7 +13,7 @@ function eachExpression(
     if (!isExpression(text.value)) return;
     const [table, name] = plainPath(text.value) ?? [];
     // Validation has refused `result` wherever it has no meaning.
-    if (table === undefined) visit(compileExpression(text.value, true), text);
+    if (table === undefined) visit(expressionCompiler().compileExpression(text.value, true), text);
     else visit({ names: [table], reads: [{ table, name, how: "surely", line: 1 }] }, text);
   });
 }

@@ -1,5 +1,5 @@
 import path from "node:path";
-import { expressionHelpers } from "../libraries.cjs";
+import { expressionCompiler, expressionHelpers, sandbox } from "../libraries.cjs";
 import { mapStrings, mapValues, type Place, type ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { isRecord } from "../sdk/shape.ts";
@@ -9,11 +9,11 @@ import { KeyedValues } from "../system/keys.ts";
 import type { Json } from "../system/ledger.ts";
 import { LATER_FACTS, type UserInfo } from "../system/os-info.ts";
 import type { Preview } from "../system/preview.ts";
-import { type Compiled, compileExpression } from "./compile.ts";
+import type { Compiled } from "./compile.ts";
 import { type Gap, GapTracker, type Piece } from "./gaps.ts";
 import { HostAnswers } from "./host-answers.ts";
 import { HostListReader, type HostLists } from "./host-lists.ts";
-import { type Names, Sandbox, TooSlow } from "./sandbox.ts";
+import type { Names, Sandbox } from "./sandbox.ts";
 import { ExpressionError, FUNCTIONS, HELPERS, isExpression, literalText, plainPath } from "./syntax.ts";
 import { noteWarning } from "./warnings.ts";
 
@@ -108,7 +108,8 @@ export class Scope implements Names {
         () => place,
         ({ gaps }) => {
           const value =
-            this.#follow(text) ?? this.#inSandbox(compileExpression(text, position.result !== undefined));
+            this.#follow(text) ??
+            this.#inSandbox(expressionCompiler().compileExpression(text, position.result !== undefined));
           if (gaps.knowsAny) gaps.keep(value, position.holders, position.gaps);
           return value;
         },
@@ -126,13 +127,13 @@ export class Scope implements Names {
   }
 
   #inSandbox(compiled: Compiled): Json {
-    this.#sandbox ??= new Sandbox(this);
+    this.#sandbox ??= new (sandbox().Sandbox)(this);
     const { waitedMs } = this.#host;
     try {
       return this.#sandbox.run(compiled);
     } catch (error) {
       // The time went on a slow name server or package manager, whose answers are known by now.
-      if (error instanceof TooSlow && this.#host.waitedMs - waitedMs > 1000)
+      if (error instanceof sandbox().TooSlow && this.#host.waitedMs - waitedMs > 1000)
         return this.#sandbox.run(compiled);
       throw error;
     }

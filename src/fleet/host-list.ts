@@ -1,6 +1,6 @@
-import { compileExpression } from "../expression/compile.ts";
 import type { HostList, HostLists, ListedHost } from "../expression/host-lists.ts";
 import { isExpression } from "../expression/syntax.ts";
+import { expressionCompiler } from "../libraries.cjs";
 import { mapStrings } from "../sdk/node.ts";
 import type { Host } from "./hosts.ts";
 import type { Job } from "./job.ts";
@@ -18,7 +18,7 @@ export const listText = (list: HostList): string => JSON.stringify(list);
 /** A text that only looks like an expression, such as a description, reads nothing. */
 function namesIn(text: string): string[] {
   try {
-    return isExpression(text) ? compileExpression(text, true).names : [];
+    return isExpression(text) ? expressionCompiler().compileExpression(text, true).names : [];
   } catch {
     return [];
   }

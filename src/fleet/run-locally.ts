@@ -1,5 +1,4 @@
 import type { Channel, Ending } from "../engine/request.ts";
-import { serve } from "../engine/serve.ts";
 import type { HostLists } from "../expression/host-lists.ts";
 import { HostReport } from "../report/host-report.ts";
 import { ListView } from "../report/views.ts";
@@ -26,6 +25,7 @@ export async function workHere(job: Job, operator: Operator, report: HostReport)
         }),
       stop: operator.stop,
     };
+    const { serve } = await import("../engine/serve.ts");
     // Only a run that has a controller restarts its host.
     return (await serve(request, channel, job.asserters)) as Ending;
   } catch (error) {

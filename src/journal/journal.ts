@@ -6,7 +6,7 @@ import { explain, unless } from "../system/errors.ts";
 import { digestOf, type Entry } from "../system/files/disk.ts";
 import { mountLookup } from "../system/files/mount-lookup.ts";
 import { RealDisk } from "../system/files/real-disk.ts";
-import type { TemporaryLog } from "../system/files/staged-file.ts";
+import type { TemporaryLog } from "../system/files/temporary.ts";
 import { nativePath } from "../system/text/lossless.ts";
 import { Backups, type Saved } from "./backups.ts";
 import { keepNewestRuns } from "./eviction.ts";

@@ -2,7 +2,7 @@ import fs from "node:fs";
 import path from "node:path";
 import { explain, unless } from "../system/errors.ts";
 import { Folder, inFolderOf } from "../system/files/descriptors.ts";
-import { isTemporaryName, type TemporaryLog } from "../system/files/staged-file.ts";
+import { isTemporaryName, type TemporaryLog } from "../system/files/temporary.ts";
 import type { Trial } from "../system/files/trial.ts";
 import { findStateFolders, makeStateFolder, syncFolder } from "./state-folder.ts";
 

@@ -1,7 +1,7 @@
 import { AgentClient, type OnCheckIn } from "../agent/client.ts";
-import { ProtocolError } from "../agent/frames.ts";
 import { PeerClosed } from "../agent/peer.ts";
 import type { Probe, Probed } from "../agent/probe.ts";
+import { ProtocolError } from "../agent/protocol-error.ts";
 import type { ShellCall } from "../agent/shell.ts";
 import { stripEscapes } from "../agent/untrusted.ts";
 import type { Channel, Reply, Request } from "../engine/request.ts";

@@ -1,4 +1,5 @@
 import fs from "node:fs";
+import { syntaxErrors } from "../libraries.cjs";
 import type { Place, ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { errorCode, errorReason, unless } from "../system/errors.ts";
@@ -6,7 +7,6 @@ import { withDescriptor } from "../system/files/descriptors.ts";
 import { decodeText, EncodingError } from "../system/text/decode.ts";
 import { inputs } from "./inputs.ts";
 import { askJson5, Reader } from "./reader.ts";
-import { syntaxError } from "./syntax-error.ts";
 
 const LARGEST_BYTES = 16 << 20;
 
@@ -80,7 +80,9 @@ export function parseDocument(bytes: Buffer, filename: string): Document {
     const reader = new Reader(text, filename);
     return { root: reader.read(), errors: reader.errors, warnings: reader.warnings };
   } catch (error) {
-    throw error instanceof SyntaxError ? syntaxError(json5Complaint(text) ?? error, text, filename) : error;
+    throw error instanceof SyntaxError
+      ? syntaxErrors().syntaxError(json5Complaint(text) ?? error, text, filename)
+      : error;
   }
 }
 

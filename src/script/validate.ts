@@ -1,4 +1,3 @@
-import { compileExpression } from "../expression/compile.ts";
 import {
   ExpressionError,
   isExpression,
@@ -7,6 +6,7 @@ import {
   plainPath,
   seemsInterpolated,
 } from "../expression/syntax.ts";
+import { expressionCompiler } from "../libraries.cjs";
 import type { Registry } from "../sdk/catalogue.ts";
 import {
   items,
@@ -254,7 +254,7 @@ export class Validator {
       }
       try {
         const path = plainPath(text.value);
-        const names = path ?? compileExpression(text.value, seesResult).names;
+        const names = path ?? expressionCompiler().compileExpression(text.value, seesResult).names;
         if (!path && names.includes("batch") && !this.#hasHooks)
           this.warnings.push(new ScriptError(NO_BATCH, text));
         if (path?.[0] === "item" && !hasItem)

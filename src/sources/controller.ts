@@ -1,4 +1,4 @@
-import { notOffered } from "../agent/peer.ts";
+import { notOffered } from "../agent/protocol-error.ts";
 import type { Work } from "../engine/request.ts";
 import type { HostInfo } from "../expression/scope.ts";
 import type { Loaded } from "../script/load.ts";

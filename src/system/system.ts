@@ -1,17 +1,18 @@
+import { differ, packages, services } from "../libraries.cjs";
 import { Accounts } from "./accounts/accounts.ts";
 import type { User } from "./accounts/lookup.ts";
 import { Changes, type Recorder } from "./changes.ts";
-import { Differ, type Discretion } from "./differ.ts";
+import type { Differ, Discretion } from "./differ.ts";
 import { BECOME_HINT, Unknowable } from "./errors.ts";
 import type { Disk } from "./files/disk.ts";
 import { Files } from "./files/files.ts";
 import { RealDisk } from "./files/real-disk.ts";
 import { declareKey, KeyedValues } from "./keys.ts";
 import { currentUser, type OsInfo, osInfo, type UserInfo } from "./os-info.ts";
-import { Packages } from "./packages/packages.ts";
+import type { Packages } from "./packages/packages.ts";
 import type { Preview } from "./preview.ts";
 import { Processes } from "./processes.ts";
-import { Services } from "./services/services.ts";
+import type { Services } from "./services/services.ts";
 
 const OS = declareKey<OsInfo>("os");
 
@@ -72,10 +73,8 @@ export class System {
   readonly processes: Processes;
   readonly files: Files;
   readonly accounts: Accounts = new Accounts(this);
-  readonly services: Services = new Services(this);
   /** Set in the view of the host that manages one user's systemd units. See `services/user-units.ts`. */
   declare readonly unitOwner?: User;
-  readonly packages: Packages = new Packages(this);
   /** What the plan spells out, so that one query can answer for all of a kind. */
   readonly named: Record<string, string[] | undefined>;
   /** What assertions tell later ones. It is plain data, and lasts for the run under every user. */
@@ -86,6 +85,8 @@ export class System {
   readonly checkAtEnd: (id: string, check: FinalCheck | undefined) => void;
   /** The same host, for clearing up after the `timeout` has run out. */
   readonly withoutTimeout: () => System;
+  #services: Services | undefined;
+  #packages: Packages | undefined;
 
   constructor(context: SystemContext, options: SystemOptions = {}) {
     const { signal, recorder, diff, scripted, warn = () => {}, checkAtEnd = () => {} } = options;
@@ -105,7 +106,7 @@ export class System {
     this.warn = warn;
     this.checkAtEnd = checkAtEnd;
     this.named = context.named ?? {};
-    this.differ = diff && new Differ(disk, () => this.accounts, diff);
+    this.differ = diff && new (differ().Differ)(disk, () => this.accounts, diff);
     this.changes = new Changes({
       preview,
       recorder,
@@ -123,6 +124,16 @@ export class System {
       workingDir,
       signal,
     });
+  }
+
+  get services(): Services {
+    this.#services ??= new (services().Services)(this);
+    return this.#services;
+  }
+
+  get packages(): Packages {
+    this.#packages ??= new (packages().Packages)(this);
+    return this.#packages;
   }
 
   os(): Promise<OsInfo> {

@@ -1,7 +1,7 @@
 import * as assert from "uvu/assert";
 import { sharedHost } from "../lab/host.js";
-import { whoLogsIn } from "../lab/openssh.js";
 import { DEBIAN } from "../lab/image.js";
+import { whoLogsIn } from "../lab/openssh.js";
 import { systemSuite } from "../lab/suite.js";
 import { convergesOn, refused, succeeded } from "../support/expect.js";
 
@@ -130,7 +130,10 @@ test("a preview of new accounts tells what a real run does, ids and homes includ
     disabled("low"),
     app,
     disabled("low"),
-    { assert: "DirectoryExists", with: { directory: "/home/app", owner: "app:app", mode: DEBIAN >= 13 ? "0700" : "0755" } },
+    {
+      assert: "DirectoryExists",
+      with: { directory: "/home/app", owner: "app:app", mode: DEBIAN >= 13 ? "0700" : "0755" },
+    },
     { assert: "FileDeleted", with: { file: "/home/svc" } },
   ]);
   succeeded(run, ...Array(10).fill("rectified"), ...Array(4).fill("asserted"));

@@ -13,6 +13,7 @@ function loadedFor(names) {
       load: (url, context, next) => (console.log(url), next(url, context)),
     });
     await import("./src/cli/run.ts");
+    await import("./src/engine/serve.ts");
     await (await import("./asserters/index.ts")).catalogue.registry(${JSON.stringify(names)});`;
   return execFileSync(process.execPath, ["--no-warnings", "--input-type=module", "-e", program], {
     cwd: ROOT,

@@ -2,8 +2,9 @@ import { PassThrough, Transform } from "node:stream";
 import fc from "fast-check";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { encodeFrame, FrameReader, ProtocolError } from "../../src/agent/frames.ts";
-import { notOffered, Peer, PeerClosed } from "../../src/agent/peer.ts";
+import { encodeFrame, FrameReader } from "../../src/agent/frames.ts";
+import { Peer, PeerClosed } from "../../src/agent/peer.ts";
+import { notOffered, ProtocolError } from "../../src/agent/protocol-error.ts";
 import { holds } from "../support/property.js";
 import { until } from "../support/trowel.js";
 

@@ -2,7 +2,7 @@ import { basename, relative } from "node:path";
 import { type PassThrough, Readable } from "node:stream";
 import yazl from "yazl";
 import { digestOf, type Entry } from "../files/disk.ts";
-import { isTemporaryName } from "../files/staged-file.ts";
+import { isTemporaryName } from "../files/temporary.ts";
 import type { System } from "../system.ts";
 import { encodeLossless } from "../text/lossless.ts";
 import { ancestry, type Limit, matcher } from "./globs.ts";

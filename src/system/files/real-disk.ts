@@ -26,7 +26,7 @@ import {
   type WriteRequest,
 } from "./disk.ts";
 import { needLabel } from "./labels.ts";
-import { StagedFile, type TemporaryLog, temporaryName } from "./staged-file.ts";
+import { type TemporaryLog, temporaryName } from "./temporary.ts";
 
 export class RealDisk implements Disk {
   readonly #temporaries: TemporaryLog | undefined;
@@ -103,6 +103,7 @@ export class RealDisk implements Disk {
     request: WriteRequest,
     signal?: AbortSignal,
   ): Promise<Staged> {
+    const { StagedFile } = await import("./staged-file.ts");
     const staged = new StagedFile(path, before, request);
     try {
       await staged.fill(chunksOf(this, content), this.#temporaries, signal);

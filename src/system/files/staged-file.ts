@@ -25,24 +25,9 @@ import {
   type WriteRequest,
 } from "./disk.ts";
 import { hasSelinux, needLabel } from "./labels.ts";
-import type { Trial } from "./trial.ts";
+import { type TemporaryLog, temporaryName } from "./temporary.ts";
 
 const { O_RDWR, O_WRONLY, O_CREAT, O_EXCL, O_NOFOLLOW, O_NONBLOCK } = fs.constants;
-
-/** Hears of temporary files, so that those of a killed run can be cleared by the next. */
-export interface TemporaryLog {
-  add(path: string): void;
-  /** Durably, so that the next run can end a trial that a crash has cut short. */
-  addTrial(trial: Trial): void;
-}
-
-export function temporaryName(): string {
-  return `.trowel-${process.pid}-${Math.random().toString(36).slice(2)}.tmp`;
-}
-
-export function isTemporaryName(name: string): boolean {
-  return /^\.trowel-\d+-\w*\.tmp$/.test(name);
-}
 
 /** New content in a temporary file, which then takes the target's place or, where it cannot, is copied into it. */
 export class StagedFile implements Staged {

@@ -17,7 +17,7 @@ import {
 } from "./descriptors.ts";
 import { type Attributes, type Chunks, digestOf, type Entry } from "./disk.ts";
 import { RealDisk } from "./real-disk.ts";
-import { type TemporaryLog, temporaryName } from "./staged-file.ts";
+import { type TemporaryLog, temporaryName } from "./temporary.ts";
 
 /** New content that stands at a path only while it is checked. The journal hears of it once it has passed. */
 export interface Trial {

@@ -38,9 +38,12 @@ class UserProcesses extends Processes {
 
 function viewOf(system: System, owner: User): System {
   const view = Object.create(system) as System;
+  Object.defineProperties(view, {
+    services: { value: new Services(view) },
+    packages: { get: () => system.packages },
+  });
   return Object.assign(view, {
     unitOwner: owner,
-    services: new Services(view),
     processes: new UserProcesses(system, owner),
     needRoot() {},
     checkAtEnd: (id: string, check: FinalCheck | undefined) =>

@@ -21,6 +21,7 @@ exports.fileEdit = () => require("./sdk/file-edit.ts");
 exports.localVars = () => require("./engine/local-vars.ts");
 exports.packages = () => require("./system/packages/packages.ts");
 exports.previewDisk = () => require("./system/files/preview-disk.ts");
+exports.formulas = () => require("./expression/formulas.ts");
 exports.sandbox = () => require("./expression/sandbox.ts");
 exports.services = () => require("./system/services/services.ts");
 exports.syntaxErrors = () => require("./script/syntax-error.ts");

@@ -17,6 +17,7 @@ export function fileEdit(): typeof import("./sdk/file-edit.ts");
 export function localVars(): typeof import("./engine/local-vars.ts");
 export function packages(): typeof import("./system/packages/packages.ts");
 export function previewDisk(): typeof import("./system/files/preview-disk.ts");
+export function formulas(): typeof import("./expression/formulas.ts");
 export function sandbox(): typeof import("./expression/sandbox.ts");
 export function services(): typeof import("./system/services/services.ts");
 export function syntaxErrors(): typeof import("./script/syntax-error.ts");

@@ -9,7 +9,7 @@ import { accountName } from "./account-arguments.ts";
 export class CronJobExists extends Asserter({
   summary: "A user's crontab has a named job.",
   notes:
-    "The job stands between the lines `# BEGIN TROWEL name` and `# END TROWEL name`, and all other lines stay. " +
+    "The job stands between the lines `# BEGIN TROWEL name` and `# END TROWEL name`, and all other lines stay, except a job of that name that Ansible wrote, which it replaces. " +
     "The shell gets `command` as typed: write `%`, not `\\%`. As root on Debian, Red Hat, SUSE and their " +
     "relatives the crontab is changed as a file, and otherwise by `crontab`. `trowel undo` restores it either way.\n\n" +
     "`env` holds for this job alone, and its values are text: `$PATH` is not expanded. `MAILTO` and `SHELL` become " +

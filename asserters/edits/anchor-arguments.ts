@@ -16,3 +16,11 @@ export const anchorFlaw = ({ before, after }: Sides): string | undefined =>
 export function anchorOf({ before, after }: Sides): Anchor | undefined {
   return before ? { side: "before", regex: before.source } : after && { side: "after", regex: after.source };
 }
+
+export const rulesArg = (module: string) =>
+  arg
+    .oneOf(
+      `Places it as Ansible's \`${module}\` does. See [Ansible's rules](../editing-files.md#ansibles-rules).`,
+      ["ansible"],
+    )
+    .optional();

@@ -1,4 +1,4 @@
-import { blockComment, markerPart } from "../../src/sdk/block-arguments.ts";
+import { blockComment, blockFlaw, blockMarkers, blockOf, markerPart } from "../../src/sdk/block-arguments.ts";
 import { FileEdit } from "../../src/sdk/file-edit.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 
@@ -10,16 +10,18 @@ export class FileBlockDeleted extends Asserter({
   assertsAbsence: true,
   args: {
     file: arg.path("The file."),
-    name: markerPart("The block's name."),
+    name: markerPart("The block's name.").optional(),
     contents: arg.text("Ignored: the name alone finds the block.").optional(),
     comment: blockComment(),
+    markers: blockMarkers(),
     validate: arg.validate(),
   },
+  rule: blockFlaw,
   example: { file: "/etc/hosts", name: "databases" },
 }) {
   readonly #edit = new FileEdit(this.container, this.args, {
     kind: "noBlock",
-    block: { name: this.args.name, comment: this.args.comment },
+    block: blockOf(this.args),
   });
 
   async assert(): Promise<boolean> {

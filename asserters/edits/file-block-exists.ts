@@ -1,8 +1,15 @@
-import { blockComment, markerPart, withoutMarker } from "../../src/sdk/block-arguments.ts";
+import {
+  blockComment,
+  blockFlaw,
+  blockMarkers,
+  blockOf,
+  markerPart,
+  withoutMarker,
+} from "../../src/sdk/block-arguments.ts";
 import { FileEdit } from "../../src/sdk/file-edit.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
-import { anchorArgs, anchorFlaw, anchorOf } from "./anchor-arguments.ts";
+import { anchorArgs, anchorFlaw, anchorOf, rulesArg } from "./anchor-arguments.ts";
 
 export class FileBlockExists extends Asserter({
   summary: "A file has a named block of lines.",
@@ -12,24 +19,27 @@ export class FileBlockExists extends Asserter({
     "doubled or inside another block, the assertion fails and the file stays as it is.",
   args: {
     file: asFile(arg.path("The file.")),
-    name: markerPart("Tells this block from others in the file."),
+    name: markerPart("Tells this block from others in the file.").optional(),
     contents: withoutMarker(arg.text("The lines between the markers."))
       .check((text) => !text.includes("\0"), "must not contain a NUL character")
       .unlisted(),
     comment: blockComment(),
+    markers: blockMarkers(),
     ...anchorArgs("block"),
+    rules: rulesArg("blockinfile"),
     owner: arg.owner(),
     mode: arg.mode(),
     validate: arg.validate(),
   },
-  rule: anchorFlaw,
+  rule: (args) => blockFlaw(args) ?? anchorFlaw(args),
   example: { file: "/etc/hosts", name: "databases", contents: "10.0.0.5 db1\n10.0.0.6 db2\n" },
 }) {
   readonly #edit = new FileEdit(this.container, this.args, {
     kind: "block",
-    block: { name: this.args.name, comment: this.args.comment },
+    block: blockOf(this.args),
     contents: this.args.contents,
     anchor: anchorOf(this.args),
+    rules: this.args.rules,
   });
 
   async assert(): Promise<boolean> {

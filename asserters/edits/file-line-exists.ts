@@ -2,7 +2,7 @@ import { FileEdit } from "../../src/sdk/file-edit.ts";
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { asFile } from "../../src/sdk/paths.ts";
 import { groupsFlaw } from "../../src/system/text/replacing.ts";
-import { anchorArgs, anchorFlaw, anchorOf } from "./anchor-arguments.ts";
+import { anchorArgs, anchorFlaw, anchorOf, rulesArg } from "./anchor-arguments.ts";
 
 export class FileLineExists extends Asserter({
   summary: "A file has a line.",
@@ -24,13 +24,15 @@ export class FileLineExists extends Asserter({
       .boolean("Fills in `$1` to `$9`, `$<name>` and `$&` in `line` from the match. `$$` is a plain `$`.")
       .default(false),
     ...anchorArgs("line"),
+    rules: rulesArg("lineinfile"),
     owner: arg.owner(),
     mode: arg.mode(),
     validate: arg.validate(),
   },
   rule(args) {
     const { line, regex, match, useGroups } = args;
-    if (!regex && (useGroups || match !== "first"))
+    if (args.rules && match === "all") return 'cannot have match: "all" with "rules"';
+    if (!regex && (useGroups || (match !== "first" && !args.rules)))
       return `needs the argument "regex" with "${useGroups ? "useGroups" : "match"}"`;
     if (!regex || !useGroups) return anchorFlaw(args);
     if (anchorOf(args)) return 'never adds a line with "useGroups", so it has no use for "before" or "after"';
@@ -45,6 +47,7 @@ export class FileLineExists extends Asserter({
     match: this.args.match,
     useGroups: this.args.useGroups,
     anchor: anchorOf(this.args),
+    rules: this.args.rules,
   });
 
   async assert(): Promise<boolean> {

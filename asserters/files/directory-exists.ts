@@ -16,6 +16,9 @@ export class DirectoryExists extends Asserter({
     directory: arg.tree("The directory.", "recursive").alias("path"),
     owner: arg.owner(),
     mode: arg.mode(),
+    ownParents: arg
+      .boolean("Gives the owner and mode to the parents that it has to make, too.")
+      .default(false),
     recursive: arg.boolean("Gives the owner and mode to all that is below it too.").default(false),
     fileMode: arg.mode('With `recursive`, the exact permissions of every file, such as `"0640"`.'),
   },
@@ -51,7 +54,7 @@ export class DirectoryExists extends Asserter({
   async rectify(): Promise<void> {
     const { files, accounts } = this.system;
     const { directory } = this.args;
-    await files.makeDirectory(directory, await accounts.attributes(this.args));
+    await files.makeDirectory(directory, await accounts.attributes(this.args), this.args.ownParents);
     if (this.#due.length === 0) return;
     const { changeBelow } = await import("../../src/system/files/tree-attributes.ts");
     await changeBelow(this.system, files.resolve(directory).path, this.#due);

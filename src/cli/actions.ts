@@ -16,5 +16,6 @@ export const ACTIONS: Record<CommandName, (context: Context, args: string[]) => 
   history: async (context) => (await import("./host-commands.ts")).showHistory(context),
   undo: async (...args) => (await import("./host-commands.ts")).undoRun(...args),
   exec: async (...args) => (await import("./exec-command.ts")).execCommand(...args),
+  import: async (...args) => (await import("./import-command.ts")).importAnsible(...args),
   completion: async (...args) => (await import("./completion/command.ts")).printCompletion(...args),
 };

@@ -3,6 +3,7 @@ import type { OptionSpecs } from "./option-spec.ts";
 import {
   APPLY_OPTIONS,
   EXEC_OPTIONS,
+  IMPORT_OPTIONS,
   PREVIEW_OPTIONS,
   SCRIPT_OPTIONS,
   SECRET_OPTIONS,
@@ -76,6 +77,12 @@ export const COMMANDS = [
     description: "Run the command that follows -- on each host, and show its output",
     options: { ...EXEC_OPTIONS, ...HOST_OPTIONS },
     yieldsToScript: true,
+  },
+  {
+    name: "import",
+    usage: "import <playbook>",
+    description: "Translate an Ansible playbook, or a role's folder, into scripts",
+    options: IMPORT_OPTIONS,
   },
   {
     name: "completion",

@@ -32,6 +32,18 @@ export const SECRET_OPTIONS = {
   outFile: { value: "file", description: "Write to this file instead of standard output" },
 } as const satisfies OptionSpecs;
 
+export const IMPORT_OPTIONS = {
+  outDir: { value: "dir", description: "The folder to write. It must be new or empty" },
+  inventory: {
+    value: "path",
+    repeats: true,
+    description: "An inventory in INI or YAML, or a folder of them",
+  },
+  vaultPasswordFile: { value: "file", repeats: true, description: "The password of the vaults; may repeat" },
+  ...KEY_OPTIONS,
+  recipient: SECRET_OPTIONS.recipient,
+} as const satisfies OptionSpecs;
+
 export const SCRIPT_OPTIONS = {
   var: { value: "name=value", repeats: true, description: "Set a variable to a text; may repeat" },
   varFile: {
@@ -72,6 +84,7 @@ export const ALL_OPTIONS = {
   ...UNDO_OPTIONS,
   ...SCRIPT_OPTIONS,
   ...SECRET_OPTIONS,
+  ...IMPORT_OPTIONS,
   ...HOST_OPTIONS,
   ...GENERAL_OPTIONS,
 };

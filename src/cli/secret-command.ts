@@ -67,13 +67,19 @@ async function keepWhatWouldBeLost(context: Context, plain: Buffer, name: string
   );
 }
 
-async function encryptFile(context: Context, file = "-"): Promise<void> {
-  const { options, terminal } = context;
+export async function recipientsFor(context: Context, lack = "There is no key"): Promise<string[]> {
+  const { options } = context;
   const named = options.recipient.flatMap(readRecipients);
   const usesOwnKey = named.length === 0 || options.secretKey.length > 0;
   const recipients = [...named, ...(usesOwnKey ? await recipientsOf(await context.identities()) : [])];
   if (recipients.length === 0)
-    throw new UsageError("There is no key. Give --recipient or --secretKey, or set TROWEL_SECRET_KEY");
+    throw new UsageError(`${lack}. Give --recipient or --secretKey, or set TROWEL_SECRET_KEY`);
+  return recipients;
+}
+
+async function encryptFile(context: Context, file = "-"): Promise<void> {
+  const { options, terminal } = context;
+  const recipients = await recipientsFor(context);
   const { bytes, name } = take(context, file);
   if (isEncrypted(bytes, name)) throw new ScriptError(`${name} is encrypted already`);
   try {

@@ -221,7 +221,8 @@ export class Walk {
           const value = await this.#frames.evaluateFor(step, frame, node, { holders: [`vars.${name}`] });
           // A variable of a step around it would hide the new value.
           const hiding = frame.layers.filter((layer) => values.get(`${layer}vars.${name}`) !== undefined);
-          for (const prefix of [frame.scope, ...hiding])
+          const isOwn = !step.isGlobal || values.get(`${frame.scope}vars.${name}`) !== undefined;
+          for (const prefix of [...(step.isGlobal ? [""] : []), ...(isOwn ? [frame.scope] : []), ...hiding])
             this.#frames.define(prefix, name, value, frame.secret);
         }
         return PASSED;

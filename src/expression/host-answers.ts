@@ -44,6 +44,7 @@ export class HostAnswers {
     if (name === "fs.exists") return files.resolve(first).entry !== undefined;
     if (name === "fs.readFile") return decodeText(files.read(first), first);
     if (first === "") throw new Error(`${name} needs a name, and was given none`);
+    if (name === "fs.realPath") return files.resolve(first).path;
     const asked: Asked = { files, preview: this.#preview, remember: this.#remember };
     if (name === "fs.stat") return hostFacts().statFile(first, asked);
     if (name === "fs.list") return hostFacts().listFiles(first, second, asked);

@@ -33,6 +33,16 @@ const FILENAME = "trowel-expression";
 
 export class TooSlow extends ExpressionError {}
 
+export class NotDefined extends ExpressionError {
+  /** What was read, such as `vars.port`. */
+  readonly holder: string;
+
+  constructor(message: string, line: number | undefined, holder: string) {
+    super(message, line);
+    this.holder = holder;
+  }
+}
+
 function missingHint({ owner, key, known }: NonNullable<Report["missing"]>): string {
   if (!owner) return key === "item" ? ". Only an assertion with forEach has one" : "";
   const guess = closest(key, known);
@@ -132,10 +142,10 @@ export class Sandbox {
     }
     if (report.value !== undefined) return report.value;
     const line = new RegExp(`${FILENAME}:(\\d+)`).exec(report.stack ?? "")?.[1];
-    const error = new ExpressionError(
-      `${report.message}${report.missing ? missingHint(report.missing) : ""}`,
-      line ? Number(line) : undefined,
-    );
+    const [{ message = "", missing }, at] = [report, line ? Number(line) : undefined];
+    const error = missing
+      ? new NotDefined(message + missingHint(missing), at, `${missing.owner}.${missing.key}`)
+      : new ExpressionError(message, at);
     if (errorMessage(this.#outerError) === report.message) error.cause = this.#outerError;
     throw error;
   }

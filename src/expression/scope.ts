@@ -1,15 +1,16 @@
 import path from "node:path";
-import { expressionCompiler, expressionHelpers, sandbox } from "../libraries.cjs";
+import { expressionCompiler, expressionHelpers, formulas, sandbox } from "../libraries.cjs";
 import { mapStrings, mapValues, type Place, type ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { isRecord } from "../sdk/shape.ts";
 import type { Secrets } from "../secrets/masking.ts";
 import type { Files } from "../system/files/files.ts";
-import { KeyedValues } from "../system/keys.ts";
+import { declareKey, KeyedValues } from "../system/keys.ts";
 import type { Json } from "../system/ledger.ts";
 import { LATER_FACTS, type UserInfo } from "../system/os-info.ts";
 import type { Preview } from "../system/preview.ts";
 import type { Compiled } from "./compile.ts";
+import type { Formulas } from "./formulas.ts";
 import { type Gap, GapTracker, type Piece } from "./gaps.ts";
 import { HostAnswers } from "./host-answers.ts";
 import { HostListReader, type HostLists } from "./host-lists.ts";
@@ -68,6 +69,7 @@ interface Evaluation {
   gaps: GapTracker;
 }
 
+const HAS_FORMULAS = declareKey<true>("has formulas");
 const TABLES = ["vars", "steps", "results"];
 
 /** Evaluates expressions against a run's variables and facts. */
@@ -80,6 +82,7 @@ export class Scope implements Names {
   readonly #lists: HostListReader;
   #current: Evaluation | undefined;
   #sandbox: Sandbox | undefined;
+  #formulas: Formulas | undefined;
 
   constructor(facts: Facts, values: Values, run: Partial<Run> = {}) {
     this.#run = run;
@@ -102,6 +105,10 @@ export class Scope implements Names {
 
   evaluateText(text: string, position: Position, place: Place): Json {
     if (!isExpression(text)) return literalText(text);
+    if (position.holders?.[0]?.startsWith("vars.") && /^\{\s*\(\s*\)\s*=>/.test(text)) {
+      if (!this.#notes.has(HAS_FORMULAS)) this.#notes.set(HAS_FORMULAS, true);
+      return this.#withFormulas().keep(text, position.script, place);
+    }
     try {
       return this.#at(
         position,
@@ -135,8 +142,19 @@ export class Scope implements Names {
       // The time went on a slow name server or package manager, whose answers are known by now.
       if (error instanceof sandbox().TooSlow && this.#host.waitedMs - waitedMs > 1000)
         return this.#sandbox.run(compiled);
-      throw error;
+      throw this.#formulas?.explained(error) ?? error;
     }
+  }
+
+  #withFormulas(): Formulas {
+    this.#formulas ??= new (formulas().Formulas)(this.#notes, this, ({ script, place }, holder, run) =>
+      this.#at({ ...(this.#current?.position as Position), script }, () => place, ({ gaps }) => {
+        const value = run();
+        if (gaps.knowsAny && value !== undefined) gaps.keep(value, [holder]);
+        return value;
+      }),
+    );
+    return this.#formulas;
   }
 
   /** The names that expressions have, as ordinary objects for custom asserters. */
@@ -205,7 +223,8 @@ export class Scope implements Names {
     const position = this.#current?.position;
     if (key !== undefined || name === "item") {
       const holder = key === undefined ? name : `${name}.${key}`;
-      const value = key === undefined ? position?.item : (position?.values ?? this.#values).get(holder);
+      let value = key === undefined ? position?.item : (position?.values ?? this.#values).get(holder);
+      if (name === "vars" && position && this.#notes.has(HAS_FORMULAS)) value = this.#withFormulas().resolve(value, holder);
       this.#current?.gaps.didRead(holder, value);
       return value;
     }

@@ -25,7 +25,7 @@ const FORMATS = ["json", "yaml", "toml", "ini", "env"] as const;
 
 /** Functions that know nothing of the host, by the name that holds them. */
 export const HELPERS = {
-  text: ["quote", "escapeRegex", "base64", "fromBase64", "sha256", "indent"],
+  text: ["quote", "escapeRegex", "base64", "fromBase64", "sha256", "indent", "lines", "words"],
   format: FORMATS,
   parse: FORMATS,
   version: ["compare", "atLeast"],
@@ -37,7 +37,8 @@ export const HELPERS = {
     "pathJoin product quote random range regexEscape regexFindall regexReplace regexSearch replace " +
     "reverse round rsplit search shuffle slice sort split splitext splitlines str strip subelements sum " +
     "symmetricDifference text title toJson toNiceJson toNiceYaml toUuid toYaml truncate truthy typeName " +
-    "union unique urlencode version virtualization zip"
+    "union unique urlencode version virtualization zip " +
+    "aptFileName environment fits getent grants mode otherGroups pattern privileges replacement roleFlags services"
   ).split(" "),
 } as const;
 
@@ -48,7 +49,7 @@ export const YIELDING_NAMES: Record<string, readonly string[]> = { ...HELPERS, r
 export const FUNCTIONS: Record<string, readonly string[]> = {
   ...HELPERS,
   os: OS_QUESTIONS,
-  fs: ["readFile", "exists", "stat", "list"],
+  fs: ["readFile", "exists", "stat", "list", "realPath"],
   path: ["join", "dirname", "basename", "extname"],
 };
 

@@ -83,7 +83,7 @@ function compileStep(node: ObjectNode, source: ScriptSource, isInSecret: boolean
     }
     case "set":
     case "share":
-      return { ...common, kind, values: inWrittenOrder(keys[kind]) };
+      return { ...common, kind, values: inWrittenOrder(keys[kind]), isGlobal: flag(keys.global) };
     case "print":
       return { ...common, kind, text: keys.print ?? node };
     case "todo":

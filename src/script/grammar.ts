@@ -137,7 +137,10 @@ export const STEP_SHAPES: Record<Step["kind"], () => Shape<unknown>> = {
   share: step("Publishes values to the hosts of later stages.", () => ({
     share: arg.record(arg.any("Values that later stages read from this host's `shared` in `hosts`.")),
   })),
-  set: step("Sets variables.", () => ({ set: arg.record(arg.any("Variables for the rest of the scope.")) })),
+  set: step("Sets variables.", () => ({
+    set: arg.record(arg.any("Variables for the rest of the scope.")),
+    global: arg.boolean("Inside a part, sets shared variables, which outlast it.").optional(),
+  })),
   print: step("Shows a text.", () => ({ print: arg.any("The text to show.") })),
   runHandlers: step("Runs the queued handlers now.", () => ({
     runHandlers: arg.boolean("Runs the queued handlers now.").check(Boolean, "must be true"),

@@ -44,5 +44,7 @@ export function variablesOfScope(plan: Scripts, part: number | undefined): Set<s
     const set = withInnerSteps(steps).flatMap((step) => (step.kind === "set" ? step.values : []));
     return [...params.map(({ name }) => name), ...[...vars, ...set].map(([name]) => name)];
   });
-  return new Set(names);
+  const everywhere = part === undefined ? withInnerSteps(plan.scripts.flatMap(({ steps }) => steps)) : [];
+  const global = everywhere.flatMap((step) => (step.kind === "set" && step.isGlobal ? step.values : []));
+  return new Set([...names, ...global.map(([name]) => name)]);
 }

@@ -54,6 +54,8 @@ export interface Group extends StepKeys {
 export interface SetVars extends StepKeys {
   kind: "set";
   values: Definition[];
+  /** They are shared variables, also inside a part. */
+  isGlobal: boolean | undefined;
 }
 
 export interface Share extends StepKeys {

@@ -1,4 +1,4 @@
-import { holdsMarker } from "../system/text/blocks.ts";
+import { type Block, holdsMarker } from "../system/text/blocks.ts";
 import { arg } from "./arg.ts";
 import type { Shape } from "./shape.ts";
 
@@ -20,3 +20,32 @@ export function withoutMarker(shape: Shape<string>): Shape<string> {
 export function blockComment(): Shape<string> {
   return markerPart("What starts a comment in the file. `<!--` and `/*` are closed too.").default("#");
 }
+
+export const blockMarkers = (): Shape<string[] | undefined> =>
+  arg
+    .list(
+      arg.line(
+        "The block's first and last line, in place of `name`. For a block that another tool has written.",
+      ),
+    )
+    .check(
+      ([begin = "", end = "", more]) =>
+        more === undefined && new Set([begin.trim(), end.trim(), ""]).size === 3,
+      "must be two different lines",
+    )
+    .optional();
+
+type BlockArguments = Omit<Block, "name"> & { name?: string };
+
+export const blockFlaw = ({ name, markers }: BlockArguments): string | undefined =>
+  name !== undefined && markers
+    ? 'takes "name" or "markers", not both'
+    : name === undefined && !markers
+      ? 'needs the argument "name", or "markers"'
+      : undefined;
+
+export const blockOf = ({ name, comment, markers }: BlockArguments): Block => ({
+  name: name ?? markers?.[0] ?? "",
+  comment,
+  markers,
+});

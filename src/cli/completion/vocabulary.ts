@@ -26,7 +26,7 @@ export interface Verb {
 }
 
 function offerFor(placeholder: string): Offer {
-  if (placeholder === "script" || /\bfile\b/.test(placeholder)) return "files";
+  if (/^(script|playbook|path)$/.test(placeholder) || /\bfile\b/.test(placeholder)) return "files";
   if (placeholder === "dir") return "directories";
   if (placeholder === "host" || placeholder === "hosts") return "hosts";
   return /^\w+(\|\w+){2,}$/.test(placeholder) ? placeholder.split("|") : [];

@@ -57,7 +57,31 @@ function encodedParts(secret: string, whole: string, result: string): string[] {
   return [...parts].flatMap(slices);
 }
 
+function lines(text: string): string[] {
+  const all = text.split(/\r?\n/);
+  return all.slice(0, all.findLastIndex(Boolean) + 1);
+}
+
+/** By quotes and backslashes alone. `$`, `|` and the like are plain characters. */
+function words(text: string): string[] {
+  return (text.match(/(?:'[^']*'|"(?:\\.|[^"\\])*"|\\.|[^ \t\r\n])+/gs) ?? []).map((word) =>
+    word.replace(/'([^']*)'|"((?:\\.|[^"\\])*)"|\\(.)|['"\\]/gs, (mark, single, double, plain) => {
+      const inside = single ?? double?.replace(/\\(["\\])/g, "$1") ?? plain;
+      if (inside === undefined) throw new Error(`has a ${mark} that is not closed`);
+      return inside;
+    }),
+  );
+}
+
 export const text = {
+  lines: { call: (value) => lines(textOf(value)), spell: lines },
+  words: {
+    call: (value) => words(textOf(value)),
+    spell: (secret) => [
+      secret.replace(/['"\\]/g, ""),
+      ...secret.split(/[\s'"\\]+/).filter((part) => part.length > 3),
+    ],
+  },
   quote: {
     call: (words) => (Array.isArray(words) ? words.map(quoted).join(" ") : quoted(words)),
     spell: (secret) => [secret.replaceAll("'", "'\\''")],

@@ -109,7 +109,9 @@ export class Crontab {
     await this.#store.write(this.#edited(await this.#store.read(), name, entry, env));
   }
 
-  #edited(text: string, name: string, entry: string | undefined, env: Variables): string {
+  #edited(old: string, name: string, entry: string | undefined, env: Variables): string {
+    // Ansible's job of that name is this one, and must not run twice.
+    const text = old.replace(/^#Ansible: (.*)\n.*\n?/gm, (job, own) => (own === name ? "" : job));
     const block = { name, comment: "#" };
     try {
       if (entry === undefined) return withoutBlock(text, block);

@@ -195,12 +195,13 @@ export class Files {
     await (isInPlace ? staged.onTrial?.(check) : check());
   }
 
-  /** Makes a directory and its missing parents. Only the directory itself gets the attributes. */
-  async makeDirectory(path: string, attributes: NewAttributes = {}): Promise<void> {
+  /** Makes a directory and its missing parents. Those get the attributes only with `ownParents`. */
+  async makeDirectory(path: string, attributes: NewAttributes = {}, ownParents = false): Promise<void> {
     const { path: real, entry } = this.resolve(path);
     if (entry && entry.type !== "directory") throw wrongType(path, entry, "directory");
     if (entry) return this.setAttributes(real, attributes);
-    await this.makeDirectory(dirname(real));
+    const isMissing = ownParents && !this.resolve(dirname(real)).entry;
+    await this.makeDirectory(dirname(real), isMissing ? attributes : {}, ownParents);
     await this.#change(`make the directory ${path}`, real, undefined, "directory", () =>
       this.#disk.makeDirectory(real, attributes),
     );

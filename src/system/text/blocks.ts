@@ -5,6 +5,8 @@ export interface Block {
   name: string;
   /** What starts a comment in the file. */
   comment: string;
+  /** Its first and last line, in place of the usual ones. */
+  markers?: string[];
 }
 
 const MARKER = / (BEGIN|END) TROWEL \S/;
@@ -18,7 +20,8 @@ export function holdsMarker(text: string): boolean {
   return MARKER.test(text);
 }
 
-export function marker(edge: "BEGIN" | "END", { name, comment }: Block): string {
+export function marker(edge: "BEGIN" | "END", { name, comment, markers }: Block): string {
+  if (markers) return markers[edge === "BEGIN" ? 0 : 1] ?? "";
   return `${comment} ${edge} TROWEL ${name}${COMMENT_ENDS.get(comment) ?? ""}`;
 }
 
@@ -34,7 +37,7 @@ function markerLines(text: string, wanted: string): LineSpan[] {
   const found: LineSpan[] = [];
   for (let at = text.indexOf(wanted); at >= 0 && found.length < 2; ) {
     const line = lineAround(text, at);
-    if (text.slice(line.start, line.end).trim() === wanted) found.push(line);
+    if (text.slice(line.start, line.end).trim() === wanted.trim()) found.push(line);
     at = text.indexOf(wanted, line.next);
   }
   return found;
@@ -74,6 +77,8 @@ export function aboveBlock(text: string, block: Block): string {
 export function withBlock(text: string, block: Block, contents: string, add = appendLines): string {
   if (holdsMarker(contents)) throw new Error("The contents of a block must not hold a block's marker");
   const wanted = splitLines(contents).map((line) => line.text);
+  if (block.markers?.some((own) => wanted.some((line) => line.trim() === own.trim())))
+    throw new Error("The contents of a block must not hold one of its markers");
   const found = locate(text, block);
   if (!found) return add(text, [marker("BEGIN", block), ...wanted, marker("END", block)].join("\n"));
 

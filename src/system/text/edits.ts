@@ -1,4 +1,5 @@
 import { type Anchor, addBeside } from "./anchors.ts";
+import { addAsAnsible, withLineAsAnsible } from "./ansible-rules.ts";
 import { type Block, withBlock, withoutBlock } from "./blocks.ts";
 import { type LineOptions, withLine, withoutLines } from "./lines.ts";
 import { appendLines, isPlaced, type Position, place } from "./placement.ts";
@@ -7,9 +8,12 @@ import type { TextFile } from "./text-file.ts";
 
 /** An edit as plain data, so that a later assertion can try it again. A `regex` is its source. */
 export type TextEdit =
-  | ({ kind: "line"; line: string; regex?: string; anchor?: Anchor } & Omit<LineOptions, "add">)
+  | ({ kind: "line"; line: string; regex?: string; anchor?: Anchor; rules?: "ansible" } & Omit<
+      LineOptions,
+      "add"
+    >)
   | { kind: "noLine"; line?: string; regex?: string }
-  | { kind: "block"; block: Block; contents: string; anchor?: Anchor }
+  | { kind: "block"; block: Block; contents: string; anchor?: Anchor; rules?: "ansible" }
   | { kind: "replace"; regex: string; replacement: string }
   | { kind: "noBlock"; block: Block }
   | Placing;
@@ -63,17 +67,22 @@ export function applyEdit(file: TextFile, edit: TextEdit, earlier: TextEdit[]): 
   const { text } = file;
   needLines(text);
   switch (edit.kind) {
-    case "line":
-      return withLine(text, edit.line, edit.regex === undefined ? undefined : new RegExp(edit.regex, "m"), {
-        ...edit,
-        add: adder(edit.anchor, earlier),
-      });
+    case "line": {
+      const regex = edit.regex === undefined ? undefined : new RegExp(edit.regex, "m");
+      if (edit.rules) return withLineAsAnsible(text, edit.line, regex, edit, edit.anchor);
+      return withLine(text, edit.line, regex, { ...edit, add: adder(edit.anchor, earlier) });
+    }
     case "replace":
       return replaced(text, edit.regex, file.adapt(edit.replacement));
     case "noLine":
       return withoutLines(text, lineTest(edit));
     case "block":
-      return withBlock(text, edit.block, edit.contents, adder(edit.anchor, earlier));
+      return withBlock(
+        text,
+        edit.block,
+        edit.contents,
+        edit.rules ? (old, lines) => addAsAnsible(old, lines, edit.anchor) : adder(edit.anchor, earlier),
+      );
     case "noBlock":
       return withoutBlock(text, edit.block);
   }

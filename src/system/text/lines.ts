@@ -57,7 +57,7 @@ export function lineNumber(text: string, { start }: LineSpan): number {
 }
 
 /** Calls `found` for each line that passes the test, until it gives true. */
-function search(
+export function search(
   text: string,
   test: (line: string) => boolean,
   found: (start: number, end: number, next: number) => boolean,

@@ -4,6 +4,7 @@ import * as collections from "./collections.ts";
 import * as dumps from "./dumps.ts";
 import * as facts from "./facts.ts";
 import * as literals from "./literals.ts";
+import * as modules from "./modules.ts";
 import * as numbers from "./numbers.ts";
 import * as python from "./python.ts";
 import * as regex from "./regex.ts";
@@ -16,6 +17,7 @@ export const jinja = {
   ...dumps,
   ...facts,
   ...literals,
+  ...modules,
   ...numbers,
   ...python,
   ...regex,

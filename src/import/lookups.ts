@@ -1,0 +1,69 @@
+import path from "node:path";
+import type { Place } from "../sdk/node.ts";
+import { isFile } from "./input/input.ts";
+import { nodeAt } from "./input/nodes.ts";
+import { isVault } from "./input/vault.ts";
+import { ANY, type Lookup, TEXT, translateString, type Value } from "./jinja/index.ts";
+import { Code, js } from "./output/code.ts";
+import { copySource } from "./sources.ts";
+import { refuse, type Translator } from "./translator.ts";
+
+/** Has the controller work out a value before the run. */
+function local({ unit }: Translator, wanted: string, source: string): Value {
+  const same = Object.keys(unit.locals).find((name) => js(unit.locals[name]) === source);
+  const name =
+    same ?? unit.project.claim("local", wanted.replace(/\W+/g, "_").replace(/^(?=\d)|^$/, "_"), "_");
+  unit.locals[name] = new Code(source);
+  return { code: `vars.local.${name}`, type: TEXT };
+}
+
+const contentsOf = (file: string): string => `fs.exists(${file}) ? fs.readFile(${file}).trimEnd() : null`;
+
+/** The lookups that need the controller, or the project's own files. */
+export function lookUp(
+  { name, terms, options, wantsList }: Lookup,
+  translator: Translator,
+  place: Place,
+): Value | undefined {
+  const [term] = terms;
+  if (!term || terms.length > 1 || wantsList || Object.keys(options).length > 0) return undefined;
+  const { unit } = translator;
+  const given = typeof term.constant === "string" ? term.constant : undefined;
+  const find = (kind: string): string | undefined =>
+    given === undefined || /^[~/]/.test(given)
+      ? undefined
+      : unit
+          .searchPath(kind, nodeAt(place, null))
+          .map((folder) => path.resolve(folder, given))
+          .find(isFile);
+
+  if (name === "env" && given !== undefined) return local(translator, given, `env[${js(given)}] ?? ''`);
+  if (name === "file") {
+    const file = find("files");
+    if (file && isVault(unit.project.input.text(file))) refuse("it looks up a file that is a vault");
+    if (file) {
+      const copy = copySource(unit, file, path.basename(file));
+      return local(
+        translator,
+        path.basename(file),
+        `fs.readFile(path.join(sys.scriptDir, ${js(copy)})).trimEnd()`,
+      );
+    }
+    const isKnownEarly = !/\b(vars\.(?!local\b)|vars\[|item\b|steps\b|os\.|user\.|sys\.)/.test(term.code);
+    if (isKnownEarly && (given === undefined || /^[~/]/.test(given)))
+      return local(translator, given ? path.basename(given) : "file", contentsOf(term.code));
+  }
+  const template = name === "template" && find("templates");
+  if (template) {
+    const { input } = unit.project;
+    const text = input.text(template, place);
+    if (isVault(text) || /lookup\(\s*['"][\w.]*template/.test(text)) return undefined;
+    const start = { filename: input.nameOf(template), line: 1, column: 1 };
+    return translator.run(start, (context) => translateString(text, context, { asText: true }));
+  }
+  if (name === "vars" && given === undefined) {
+    for (const each of unit.project.known.order) if (each.unit === unit.key) translator.didRead(each.name);
+    return { code: `vars[${term.code}]`, type: ANY };
+  }
+  return undefined;
+}

@@ -1,0 +1,33 @@
+import type { Module } from "../call.ts";
+import { ACCOUNTS } from "./accounts.ts";
+import { COMMANDS } from "./commands.ts";
+import { DATABASES } from "./databases.ts";
+import { EDITS } from "./edits.ts";
+import { FILES } from "./files.ts";
+import { MACHINE } from "./machine.ts";
+import { NETWORK } from "./network.ts";
+import { PACKAGES } from "./packages.ts";
+import { QUESTIONS } from "./questions.ts";
+import { REPOSITORIES } from "./repositories.ts";
+import { VARIABLES } from "./variables.ts";
+
+let table: Map<string, Module> | undefined;
+
+/** By Ansible's names. It is made at first need, as `include_vars` leads back here. */
+export function modules(): Map<string, Module> {
+  const families = [
+    FILES,
+    EDITS,
+    COMMANDS,
+    PACKAGES,
+    REPOSITORIES,
+    MACHINE,
+    ACCOUNTS,
+    NETWORK,
+    DATABASES,
+    QUESTIONS,
+    VARIABLES,
+  ];
+  table ??= new Map(families.flatMap(Object.entries));
+  return table;
+}

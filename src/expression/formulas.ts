@@ -40,7 +40,8 @@ export class Formulas {
   keep(text: string, script: string, { filename, line, column }: Place): Json {
     const key = `${script}:${line}:${column}:${text}`;
     const id = this.#ids.get(key) ?? process.getBuiltinModule("node:crypto").randomUUID();
-    if (!this.#ids.has(key)) this.#notes.set(FORMULA(id), { text, script, place: { filename, line, column } });
+    if (!this.#ids.has(key))
+      this.#notes.set(FORMULA(id), { text, script, place: { filename, line, column } });
     this.#ids.set(key, id);
     return { formula: id };
   }
@@ -48,7 +49,8 @@ export class Formulas {
   /** The value with each formula in it worked out. It is undefined if one of them is. */
   resolve(value: Json | undefined, holder: string): Json | undefined {
     if (typeof value !== "object" || value === null || this.#plain.has(value)) return value;
-    const formula = isRecord(value) && typeof value.formula === "string" && this.#notes.get(FORMULA(value.formula));
+    const formula =
+      isRecord(value) && typeof value.formula === "string" && this.#notes.get(FORMULA(value.formula));
     if (formula) return this.#workOut(formula, holder);
     let [isSame, isWhole] = [true, true];
     const inner = (part: Json): Json => {
@@ -57,7 +59,9 @@ export class Formulas {
       isWhole &&= own !== undefined;
       return own ?? null;
     };
-    const resolved = Array.isArray(value) ? value.map(inner) : mapValues(value as Record<string, Json>, inner);
+    const resolved = Array.isArray(value)
+      ? value.map(inner)
+      : mapValues(value as Record<string, Json>, inner);
     if (isSame) this.#plain.add(value);
     return isSame ? value : isWhole ? resolved : undefined;
   }
@@ -77,7 +81,9 @@ export class Formulas {
       if (!(error instanceof ExpressionError)) throw error;
       const reason = `${formula.place.filename}:${formula.place.line}: ${error.message}`;
       if (!(error instanceof NotDefined))
-        throw Object.assign(new ExpressionError(`The formula of ${holder} fails. ${reason}`), { cause: error.cause });
+        throw Object.assign(new ExpressionError(`The formula of ${holder} fails. ${reason}`), {
+          cause: error.cause,
+        });
       this.#lacks.set(holder, reason);
       return undefined;
     } finally {
@@ -88,6 +94,8 @@ export class Formulas {
   /** Says why a variable that has a formula is not defined. */
   explained(error: unknown): unknown {
     const lack = error instanceof NotDefined && this.#lacks.get(error.holder);
-    return lack ? new NotDefined(`The formula of ${error.holder} has no value. ${lack}`, error.line, error.holder) : error;
+    return lack
+      ? new NotDefined(`The formula of ${error.holder} has no value. ${lack}`, error.line, error.holder)
+      : error;
   }
 }

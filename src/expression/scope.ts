@@ -148,11 +148,15 @@ export class Scope implements Names {
 
   #withFormulas(): Formulas {
     this.#formulas ??= new (formulas().Formulas)(this.#notes, this, ({ script, place }, holder, run) =>
-      this.#at({ ...(this.#current?.position as Position), script }, () => place, ({ gaps }) => {
-        const value = run();
-        if (gaps.knowsAny && value !== undefined) gaps.keep(value, [holder]);
-        return value;
-      }),
+      this.#at(
+        { ...(this.#current?.position as Position), script },
+        () => place,
+        ({ gaps }) => {
+          const value = run();
+          if (gaps.knowsAny && value !== undefined) gaps.keep(value, [holder]);
+          return value;
+        },
+      ),
     );
     return this.#formulas;
   }
@@ -224,7 +228,8 @@ export class Scope implements Names {
     if (key !== undefined || name === "item") {
       const holder = key === undefined ? name : `${name}.${key}`;
       let value = key === undefined ? position?.item : (position?.values ?? this.#values).get(holder);
-      if (name === "vars" && position && this.#notes.has(HAS_FORMULAS)) value = this.#withFormulas().resolve(value, holder);
+      if (name === "vars" && position && this.#notes.has(HAS_FORMULAS))
+        value = this.#withFormulas().resolve(value, holder);
       this.#current?.gaps.didRead(holder, value);
       return value;
     }

@@ -4,6 +4,7 @@ import { createRequire } from "node:module";
 import path from "node:path";
 import { formatStamp } from "../src/build-stamp.ts";
 import { type Bundle, LOADER } from "./bundle.ts";
+import { withinBudget } from "./bytecode-budget.ts";
 import { needApplied } from "./patches.ts";
 import { fetchRuntime, NATIVE, NODE_VERSION, WORK } from "./runtimes.js";
 import { sign } from "./sign.ts";
@@ -35,7 +36,7 @@ export async function compile(bundle: Bundle, platform: string, output: string):
       fs.writeFileSync(assets[name], contents);
     }
 
-    // V8's bytecode is specific to a platform, so only the builder's own can have it.
+    // V8's bytecode is specific to a platform, so the others make theirs at first use.
     if (platform === NATIVE) {
       const chunks = [...bundle.chunks.keys()];
       execFileSync(
@@ -43,7 +44,9 @@ export async function compile(bundle: Bundle, platform: string, output: string):
         [FIXED_SEED, path.join(import.meta.dirname, "code-cache.ts"), ...chunks],
         { cwd: stage, env: {} },
       );
-      for (const name of chunks) assets[`${name}.cache`] = path.join(stage, `${name}.cache`);
+      const cacheOf = (chunk: string): string => path.join(stage, `${chunk}.cache`);
+      for (const chunk of withinBudget(bundle, (name) => fs.statSync(cacheOf(name)).size))
+        assets[`${chunk}.cache`] = cacheOf(chunk);
     }
 
     const [os, arch] = platform.split("-");

@@ -3,7 +3,7 @@ import { Preamble } from "../agent/greeting.ts";
 import { stripEscapes } from "../agent/untrusted.ts";
 import { Watchdog } from "../agent/watchdog.ts";
 import type { Executables } from "./executables.ts";
-import { installScript, LAUNCH, type Placement, startScript } from "./host-script.ts";
+import { type Copy, copiesLine, installScript, LAUNCH, type Placement, startScript } from "./host-script.ts";
 import type { Dialogue, RemoteCommand, Transport } from "./transport.ts";
 
 const OLDEST_GLIBC = 28;
@@ -88,12 +88,10 @@ function whyUnrunnable(said: string, sha256: string): string {
   return `The host cannot run Trowel's executable, which needs glibc 2.${OLDEST_GLIBC} or later and libstdc++ on Linux: ${said}`;
 }
 
+type OnSent = (done: number, total: number) => void;
+
 /** Sends a piece at a time from one buffer, so that many uploads at once take little memory. Gives a way to end it. */
-function upload(
-  { stdin }: RemoteCommand,
-  file: string,
-  onProgress: (done: number, total: number) => void,
-): () => void {
+function upload({ stdin }: RemoteCommand, file: string, onProgress: OnSent): () => void {
   const fd = fs.openSync(file, "r");
   const total = fs.fstatSync(fd).size;
   const piece = Buffer.allocUnsafe(PIECE_BYTES);
@@ -115,13 +113,37 @@ function upload(
   };
 }
 
+function uploadBytes({ stdin }: RemoteCommand, bytes: Buffer, onProgress: OnSent): () => void {
+  let isOver = false;
+  function sendFrom(done: number): void {
+    if (isOver) return;
+    onProgress(done, bytes.length);
+    const piece = bytes.subarray(done, done + PIECE_BYTES);
+    if (piece.length === 0) stdin.end();
+    else stdin.write(piece, (error) => error || sendFrom(done + piece.length));
+  }
+  sendFrom(0);
+  return () => {
+    isOver = true;
+  };
+}
+
+interface Delivery {
+  sha256: string;
+  /** Gives what the host should copy from its earlier build, which has this size. */
+  planCopies(size: number): Promise<Copy[]>;
+  startUpload(): () => void;
+  onProgress(): void;
+}
+
 /** Gives the reason if what arrived was not what the local copy should hold. */
 async function install(
   transport: Transport,
   script: HostScript,
-  { sha256, startUpload, onProgress }: { sha256: string; startUpload(): () => void; onProgress(): void },
+  { sha256, planCopies, startUpload, onProgress }: Delivery,
 ): Promise<string | undefined> {
   const obstacles: string[] = [];
+  let copies: Copy[] | undefined;
   let stopUpload: (() => void) | undefined;
   try {
     for (;;) {
@@ -131,7 +153,12 @@ async function install(
       if (word === "installed") return undefined;
       if (word === "receiving") onProgress();
       else if (word === "obstacle" && obstacles.length < 10) obstacles.push(rest);
-      else if (word === "send" && !stopUpload) stopUpload = startUpload();
+      else if (word === "earlier" && !copies && !stopUpload) {
+        // The host is the one that waits.
+        const waiting = setInterval(onProgress, 500);
+        copies = await planCopies(Number(rest)).finally(() => clearInterval(waiting));
+        script.command.stdin.write(copiesLine(copies));
+      } else if (word === "send" && !stopUpload) stopUpload = startUpload();
       else if (word === "broken" && !/no space|quota/i.test(rest)) return rest;
       else if (word === "broken")
         throw new Error(
@@ -159,25 +186,44 @@ async function provide(transport: Transport, platform: string, options: Bootstra
     throw new Error("The host gave a platform that does not exist");
   const { placement, dialogue } = options;
   const executables = await options.executables();
-  for (let tries = 1; ; tries++) {
+  const debug = (text: string): void => dialogue.emit({ type: "message", level: "debug", text });
+  let [mayReuse, wasDamaged] = [true, false];
+  for (;;) {
     dialogue.emit({ type: "activity", label: "Compressing Trowel for upload" });
     const packed = await executables.get(platform);
-    dialogue.emit({ type: "message", level: "debug", text: `Uploading the executable for ${platform}` });
+    debug(`Uploading the executable for ${platform}`);
+    let withoutRuntime: Buffer | undefined;
     const step = { text: installScript(placement, packed), doing: "receiving Trowel", dialogue };
     const damage = await HostScript.run(transport, step, (script, onProgress) =>
       install(transport, script, {
         sha256: packed.sha256,
         onProgress,
-        startUpload: () =>
-          upload(script.command, packed.file, (done, total) => {
+        async planCopies(size) {
+          const upgrade =
+            mayReuse && Number.isSafeInteger(size) ? await executables.upgradeTo(packed) : undefined;
+          const copies = upgrade?.copies(size) ?? [];
+          if (copies.length > 0) withoutRuntime = upgrade?.bytes;
+          return copies;
+        },
+        startUpload() {
+          const onSent: OnSent = (done, total) => {
             onProgress();
             dialogue.emit({ type: "activity", label: "Uploading Trowel", done, total });
-          }),
+          };
+          return withoutRuntime
+            ? uploadBytes(script.command, withoutRuntime, onSent)
+            : upload(script.command, packed.file, onSent);
+        },
       }),
     );
     if (damage === undefined) return;
-    if (tries === 2) throw new Error(`The executable arrived damaged twice: ${damage}`);
-    await executables.discard(platform, packed);
+    mayReuse = false;
+    if (withoutRuntime) debug(`The host's earlier build cannot be reused: ${damage}`);
+    else if (wasDamaged) throw new Error(`The executable arrived damaged twice: ${damage}`);
+    else {
+      wasDamaged = true;
+      await executables.discard(platform, packed);
+    }
   }
 }
 

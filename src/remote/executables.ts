@@ -7,6 +7,7 @@ import { promisify } from "node:util";
 import zlib from "node:zlib";
 import { type BuildStamp, parseStamp, STAMP_PREFIX } from "../build-stamp.ts";
 import { errorMessage, unless } from "../system/errors.ts";
+import { prepareUpgrade, type Upgrade } from "./upgrade.ts";
 
 /** An executable that is ready to upload. `sha256` and `size` are those of the unpacked file. */
 export interface Packed {
@@ -96,6 +97,7 @@ export class Executables {
   readonly #build: BuildStamp;
   readonly #binaries: string | undefined;
   readonly #packed = new Map<string, Promise<Packed>>();
+  readonly #upgrades = new WeakMap<Packed, Promise<Upgrade | undefined>>();
 
   constructor(build: BuildStamp, binaries: string | undefined) {
     this.#build = build;
@@ -106,6 +108,13 @@ export class Executables {
     const packed = this.#packed.get(platform) ?? this.#prepare(platform);
     this.#packed.set(platform, packed);
     return packed;
+  }
+
+  /** There is none for a file that cannot be taken apart. Sending it whole then shows what is wrong with it. */
+  upgradeTo(packed: Packed): Promise<Upgrade | undefined> {
+    const upgrade = this.#upgrades.get(packed) ?? prepareUpgrade(packed).catch(() => undefined);
+    this.#upgrades.set(packed, upgrade);
+    return upgrade;
   }
 
   /** For when a host received something else than the file's name promises. */

@@ -40,8 +40,11 @@ for place; do start "$place/$name"; done
 say missing "$platform" "$(getconf GNU_LIBC_VERSION 2>/dev/null || ldd --version 2>&1 | head -n 1)"
 `;
 
+export const PAGE_BYTES = 4096;
+
 // Several machines may share the folder, and a process id means nothing on another.
 // Megabytes may be under way when the controller has sent the last byte, so the host says while more arrives.
+// An earlier build is only read: what is copied from it is checked with the rest.
 const INSTALL = String.raw`
 umask 077; export LC_ALL=C; identify; host=$(uname -n | tr ./ __)
 usable() {
@@ -58,8 +61,15 @@ usable() {
 }
 prune() {
   ls -dt "$place"/trowel-"$uid"-????????????????-* 2>/dev/null | grep -vF "$name" | tail -n +2 |
-  while IFS= read -r old; do mine "$old" && rm -rf "$old"; done
+  while IFS= read -r old; do [ "$old" != "$earlier" ] && mine "$old" && rm -rf "$old"; done
 }
+earlier=; copies=
+for place; do
+  for old in "$place"/trowel-"$uid"-????????????????-"$platform"; do
+    [ "$old" != "$place/$name" ] && mine "$old" && [ -f "$old/trowel" ] || continue
+    if [ -z "$earlier" ] || [ "$old" -nt "$earlier" ]; then earlier=$old; fi
+  done
+done
 found=
 for place; do
   dir=$place/$name; new=$dir/part.$host.$$
@@ -68,6 +78,10 @@ for place; do
   say obstacle "$place: $why"; rm -f "$new" 2>/dev/null; rmdir "$dir" 2>/dev/null
 done
 [ -n "$found" ] || { say nowhere; exit; }
+if [ -n "$earlier" ]; then
+  say earlier "$(ls -lnL "$earlier/trowel" | { read -r _ _ _ _ size _; echo "$size"; })"
+  read -r copies || { rm -f "$new"; exit; }
+fi
 progress() {
   trap 'kill $! 2>/dev/null; exit' TERM; had=
   while kill -0 $$; do
@@ -79,10 +93,15 @@ progress 2>/dev/null & reporter=$!
 trap 'kill $reporter 2>/dev/null; rm -f "$new"' EXIT; trap exit HUP PIPE TERM
 say send
 why=$(gzip -dc 2>&1 >"$new") || { say broken "$(echo $why)"; exit; }
+for copy in $copies; do
+  why=$(IFS=,; dd if="$earlier/trowel" of="$new" bs=${PAGE_BYTES} conv=notrunc $copy 2>&1) || { say broken "$(echo $why)"; exit; }
+done
 if command -v sha256sum >/dev/null; then sum=$(sha256sum <"$new"); else sum=$(shasum -a 256 <"$new"); fi
 case $sum in "$sha256 "*) ;; *) say broken "its SHA-256 is not the one that was sent"; exit ;; esac
 why=$(unset NODE_OPTIONS; "$new" --version 2>&1) || { say unrunnable "status $?: $(echo $why)"; exit; }
-touch -t 200001010000 "$new" "$dir/ok" && mv -f "$new" "$dir/trowel" && say installed
+touch -t 200001010000 "$new" "$dir/ok" && mv -f "$new" "$dir/trowel" || exit
+say receiving; (unset NODE_OPTIONS; "$dir/trowel" __compile) </dev/null >/dev/null 2>&1
+say installed
 `;
 
 export interface Placement {
@@ -109,7 +128,21 @@ export function startScript({ build, directory = "" }: Placement): string {
   return oneLine({ build, chosen: directory }, START);
 }
 
-/** Says `send`, reads a gzipped executable to the end of its input, checks it, and moves it into place. */
+/** Pages that the host takes from its earlier build. */
+export interface Copy {
+  from: number;
+  to: number;
+  count: number;
+}
+
+/** The answer to `earlier`. */
+export const copiesLine = (copies: Copy[]): string =>
+  `${copies.map(({ from, to, count }) => `skip=${from},seek=${to},count=${count}`).join(" ")}\n`;
+
+/**
+ * Says `send`, reads a gzipped executable to the end of its input, checks it, and moves it into place.
+ * A host that has another build first says `earlier` and its size, and waits to hear what to copy from it.
+ */
 export function installScript(
   { build, directory = "" }: Placement,
   { sha256, size }: { sha256: string; size: number },

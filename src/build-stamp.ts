@@ -23,3 +23,12 @@ export function thisBuild(): BuildStamp {
   if (!stamp) throw new Error("This executable is damaged: it has no build stamp");
   return stamp;
 }
+
+/** Makes this build's file of bytecode, if build/loader.cjs looked for one and found it missing or damaged. */
+export async function mendCodeCache(): Promise<void> {
+  const kept: { file?: string; isSound: boolean } | undefined = Reflect.get(
+    globalThis,
+    Symbol.for("trowel.codeCache"),
+  );
+  if (kept?.file && !kept.isSound) (await import("./code-cache.ts")).keepBytecode(kept.file);
+}

@@ -1,4 +1,4 @@
-import { thisBuild } from "../build-stamp.ts";
+import { mendCodeCache, thisBuild } from "../build-stamp.ts";
 import { writeAll } from "../report/terminal.ts";
 import type { Catalogue } from "../sdk/catalogue.ts";
 import { ACTIONS } from "./actions.ts";
@@ -33,6 +33,7 @@ export async function runCommandLine(argv: string[], catalogue: Catalogue): Prom
       console[method] = (...words: unknown[]) => console.error(...words);
     const status = await ACTIONS[command.name](context, args);
     context.terminal.close();
+    if (!options.assertOnly && status !== EXIT.interrupted) await mendCodeCache();
     return status;
   } catch (error) {
     return fail(error);

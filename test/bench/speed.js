@@ -5,9 +5,11 @@ import os from "node:os";
 import { stopAllHosts } from "../lab/host.js";
 import { labNetwork } from "../lab/network.js";
 import { labObstacle } from "../lab/tools.js";
+import { codeCacheOnArm64 } from "./code-cache.js";
 import { partsBesidePlain } from "./parts.js";
 import { besideRelease } from "./release.js";
 import { delayedLink, median, Rig, ROUNDS } from "./rig.js";
+import { upgradeBytes } from "./upgrade.js";
 import { expressionWork, filesFor, fileWork, mixedWork, RESET, TEMPLATES } from "./work.js";
 
 const obstacle = labObstacle();
@@ -327,6 +329,8 @@ const isWanted = (name) => wanted.length === 0 || wanted.includes(name);
 try {
   if (isWanted("parts")) await partsBesidePlain();
   if (isWanted("release")) await besideRelease();
+  if (isWanted("upgrade")) await upgradeBytes();
+  if (isWanted("code-cache")) await codeCacheOnArm64();
   const parts = Object.keys(PARTS).filter(isWanted);
   if (parts.length > 0) await besidePeers(parts);
 } finally {

@@ -10,7 +10,7 @@ export const OTHER_ID = "0123456789abcdef";
 const BUILD = `
 import { bundle } from "./build/bundle.ts";
 import { compile } from "./build/executable.ts";
-const [output, platform, id] = process.argv.slice(1);
+const [output, platform, id] = JSON.parse(process.env.ORDER);
 const program = await bundle();
 if (id) {
   program.id = id;
@@ -21,8 +21,8 @@ await compile(program, platform, output);`;
 /** Builds today's code. With an `id` it is another build, in which all of the program lies elsewhere. */
 export function buildFor(platform, id = "") {
   const output = path.join(scratch(), `trowel-${platform}`);
-  const args = ["--input-type=module", "-e", BUILD, output, platform, id];
-  execFileSync(process.execPath, args, { cwd: ROOT, stdio: "pipe" });
+  const env = { ...process.env, ORDER: JSON.stringify([output, platform, id]) };
+  execFileSync(process.execPath, ["--input-type=module", "-e", BUILD], { cwd: ROOT, env, stdio: "pipe" });
   return output;
 }
 

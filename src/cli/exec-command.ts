@@ -93,7 +93,12 @@ class Execution {
     };
     this.#unfinished.add(report);
     if (host) this.#view.begin(host.name);
-    await run({ command, become: options.become, operator: this.#context, emit }).then(report, report);
+    await run({
+      command,
+      become: options.become === "true" ? "root" : options.become,
+      operator: this.#context,
+      emit,
+    }).then(report, report);
     return isWell;
   }
 

@@ -60,6 +60,14 @@ export class Debts {
     return part === debt.part && (script === debt.script || isCopy);
   }
 
+  /** Leaves what is owed of these handlers to a later stage, which may have batches and drain the host. */
+  putOff(handlers: DeclaredHandler[]): void {
+    for (const handler of handlers) {
+      this.#others.push(...this.inherited(handler));
+      this.#inherited.delete(handler);
+    }
+  }
+
   /** What earlier runs left owed of a handler. */
   inherited(handler: DeclaredHandler): Debt[] {
     return this.#inherited.get(handler) ?? [];

@@ -2,7 +2,7 @@ import { literalNode } from "../expression/literal-node.ts";
 import { readsName } from "../expression/reads.ts";
 import type { Call, Debt } from "../journal/pending.ts";
 import type { Plan } from "../script/plan.ts";
-import { type DeclaredHandler, scriptsOfScope } from "../script/scopes.ts";
+import { type DeclaredHandler, scriptsOfScope, unreachedHandlers } from "../script/scopes.ts";
 import type { Assertion } from "../script/steps.ts";
 import { isRecord } from "../sdk/shape.ts";
 import { Debts } from "./debts.ts";
@@ -51,6 +51,7 @@ export class Handlers {
     this.#shared = new Set(scriptsOfScope(plan, undefined));
     this.#debts = new Debts(plan, this.#declared, this.#shared, session.settings);
     this.#queue = session.state.progress.queuedHandlers;
+    if (this.#hasMoreTurns) this.#debts.putOff(unreachedHandlers(plan, this.#declared));
     const owed = this.#debts.inheritedNames;
     if (owed.length > 0 && session.state.progress.cursor.length === 0)
       session.say("info", `Still owed from an earlier run: ${owed.join(", ")}`);

@@ -1,5 +1,5 @@
 import { type KnownRun, pastRuns, statusOfRun } from "../journal/history.ts";
-import { didYouMean } from "../sdk/suggest.ts";
+import { distance } from "../sdk/suggest.ts";
 import { currentUser } from "../system/os-info.ts";
 import { plainSystem } from "../system/system.ts";
 import type { Channel } from "./request.ts";
@@ -59,6 +59,8 @@ export async function chooseRun(wanted: string | undefined, force: boolean): Pro
   const hint = currentUser().uid === 0 ? "" : ". For a run that was started with sudo, use sudo trowel undo";
   if (wanted === undefined)
     throw new Error(`There is no run to undo. Only runs of this user that changed something are kept${hint}`);
-  const ids = own.map(({ run }) => run);
-  throw new Error(`There is no run ${wanted} in the journal${didYouMean(wanted, ids)}`);
+  // The names of all runs look alike, and a wrong guess would undo the wrong one.
+  const meant = own.find(({ run }) => run.startsWith(wanted) || distance(run, wanted.slice(0, 100)) <= 1);
+  const advice = meant ? `Did you mean "${meant.run}"?` : "It changed nothing here, or is no longer kept";
+  throw new Error(`There is no run ${wanted} in the journal. ${advice}`);
 }

@@ -168,8 +168,10 @@ export function furnish(
   }
 
   function hostList(name: string): unknown {
-    type Listed = { groups: string[] }[];
+    type Listed = { name: string; groups: string[] }[];
     const { list, controller } = fetch(name) as { list: Listed; controller?: Listed };
+    // The first name that a value is given is the one that errors call it by.
+    if (!("inGroup" in list)) for (const host of list) strict(host, `${name}[${host.name}]`);
     const inGroup = (group: string): unknown => {
       const found =
         (group === "localhost" && controller) || list.filter(({ groups }) => groups.includes(group));

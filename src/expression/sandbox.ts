@@ -54,7 +54,7 @@ function missingHint({ owner, key, known }: NonNullable<Report["missing"]>): str
     return `. ${cause}. If it may be missing, write vars.${key} ?? fallback`;
   }
   if (owner.endsWith(".shared"))
-    return `. A host shares a value only if it runs that step in an earlier stage, and --limit may have left it out. If it may be missing, add ?? fallback`;
+    return '. A host has shared a value once it has passed that step in an earlier stage. If --limit leaves it out, give that stage "ignoreLimit: true"';
   // The keys of other values may come from a secret.
   const isFixed = /^(os|user|sys|host|fs|path|steps(\.[^.]+)?)$/.test(owner) && known.length > 0;
   const choices = isFixed && known.length <= 16 ? `. ${owner} has: ${known.join(", ")}` : "";

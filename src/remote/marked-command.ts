@@ -81,7 +81,7 @@ export class MarkedCommand {
     this.stdout = new MarkedOutput(mark);
     this.stderr = new MarkedOutput(mark);
     this.script = asOneLine(`
-exec 3<&0 </dev/null
+exec 3<&0 </dev/null; PATH=$PATH:/usr/local/sbin:/usr/sbin:/sbin
 { read -r line && kill -s TERM -- -$$; } <&3 >/dev/null 2>&1 &
 exec 3<&-
 echo ${mark} 0; echo ${mark} 0 >&2

@@ -111,7 +111,10 @@ function compileStages(list: ScriptNode, source: ScriptSource, steps: Step[]): S
     const [before, own, after] = [member(node, "before"), node, member(node, "after")].map(place);
     const batch = given(member(node, "batch"));
     const pace = { batch: batch && String(batch.value), maxFailures: number(member(node, "maxFailures")) };
-    return own ? { ...own, ...pace, once: flag(member(node, "once")) === true, before, after } : [];
+    const [once, ignoresLimit] = ["once", "ignoreLimit"].map((key) => flag(member(node, key)));
+    return own
+      ? { ...own, ...pace, once: once === true, ignoresLimit: ignoresLimit === true, before, after }
+      : [];
   });
 }
 

@@ -161,7 +161,7 @@ export function kindOf(keys: Record<string, unknown>): Step["kind"] {
 }
 
 /** What a stage has beside the keys of its step. */
-export const STAGE_KEYS = ["hosts", "batch", "maxFailures", "once", "before", "after"];
+export const STAGE_KEYS = ["hosts", "batch", "maxFailures", "once", "ignoreLimit", "before", "after"];
 export const HOOK_KEYS = ["before", "after"];
 
 /** A stage, or with `isHook` its `before` or `after`. */
@@ -189,6 +189,9 @@ export function stageShape(kind: keyof typeof containerKeys, isHook: boolean): S
       .optional(),
     maxFailures: arg.integer("How many of its hosts may fail without ending the run.").optional(),
     once: arg.boolean("Runs it on only the first of its hosts.").optional(),
+    ignoreLimit: arg
+      .boolean("Runs it on all its hosts whatever `--limit` says, for what they share.")
+      .optional(),
     before: hook("Runs on other hosts before each batch, which it sees as `batch`."),
     after: hook("Runs on other hosts after each batch, for the hosts that succeeded."),
   };

@@ -1,3 +1,5 @@
+import { isExpression } from "../expression/syntax.ts";
+import { namesIn } from "./compile.ts";
 import { type Plan, withInnerSteps } from "./plan.ts";
 import type { Handler } from "./steps.ts";
 
@@ -35,6 +37,19 @@ export function handlersOfScope(plan: Scripts, part: number | undefined): Declar
   return scriptsOfScope(plan, part).flatMap(
     (script) => plan.scripts[script]?.handlers.map((handler) => ({ ...handler, script })) ?? [],
   );
+}
+
+/** The shared handlers that no step of the plan can notify, either itself or through another handler. */
+export function unreachedHandlers(plan: Scripts, declared: DeclaredHandler[]): DeclaredHandler[] {
+  const shared = new Set(scriptsOfScope(plan, undefined));
+  const names = new Set(
+    plan.scripts.flatMap(({ steps }) => withInnerSteps(steps)).flatMap(({ notify }) => namesIn(notify)),
+  );
+  const isReached = ({ name, script }: DeclaredHandler): boolean => names.has(name) || !shared.has(script);
+  for (const pass of [declared, declared])
+    for (const handler of pass)
+      if (isReached(handler)) for (const name of namesIn(handler.assertion.notify)) names.add(name);
+  return [...names].some(isExpression) ? [] : declared.filter((handler) => !isReached(handler));
 }
 
 /** The variables that the scripts of a scope can define. */

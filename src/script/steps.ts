@@ -88,6 +88,7 @@ export interface Stage extends Placed {
   batch: string | undefined;
   maxFailures: number | undefined;
   once: boolean;
+  ignoresLimit: boolean;
   before: Placed | undefined;
   after: Placed | undefined;
 }

@@ -6,7 +6,7 @@ import * as assert from "uvu/assert";
 import { sh, write } from "../support/assertions.js";
 import { refused, succeeded } from "../support/expect.js";
 import { describeTree } from "../support/tree.js";
-import { ROOT, scratch, scriptText, trowel, until, writeFiles } from "../support/trowel.js";
+import { apply, ROOT, scratch, scriptText, trowel, until, writeFiles } from "../support/trowel.js";
 
 process.umask(0o022);
 const directory = (name) => ({ assert: "DirectoryExists", with: { directory: name } });
@@ -371,6 +371,18 @@ test("a second run waits and names the first, also when that one is killed", asy
   writeFiles(cwd, { go: "" });
   await first;
   assert.is(read("f"), "second");
+});
+
+test("a file that a handler loads comes back with a new time, which is what makes some daemons read it", async () => {
+  const [cwd, env] = [scratch({ zone: "old" }), { TROWEL_STATE_DIR: scratch() }];
+  fs.utimesSync(`${cwd}/zone`, 1e9, 1e9);
+  const load = sh("[ loaded -nt zone ] || cat zone >loaded");
+  await apply({ assertions: [write("zone", "new", { notify: "load" })], handlers: { load } }, { cwd, env });
+  assert.is(fs.readFileSync(`${cwd}/loaded`, "utf8"), "new");
+  await trowel(["undo"], { cwd, env });
+  assert.is(fs.readFileSync(`${cwd}/loaded`, "utf8"), "old");
+  const unknown = await trowel(["undo", "20200101-000000-0000"], { env });
+  assert.match(unknown.error.message, /in the journal. It changed nothing here, or is no longer kept$/);
 });
 
 test.run();

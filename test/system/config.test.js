@@ -4,6 +4,7 @@ import path from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import * as assert from "uvu/assert";
 import { sharedHost } from "../lab/host.js";
+import { DEBIAN } from "../lab/image.js";
 import { systemSuite } from "../lab/suite.js";
 import { write } from "../support/assertions.js";
 import { deleting, editorOf, setting } from "../support/config.js";
@@ -116,13 +117,13 @@ for (const [reader, spell] of Object.entries(TREE_FILES)) {
 
 const SHIPPED = {
   "/etc/mysql/mariadb.conf.d/50-server.cnf": ["mysql"],
-  "/etc/postgresql/15/main/postgresql.conf": [
+  [`/etc/postgresql/${DEBIAN < 13 ? 15 : 17}/main/postgresql.conf`]: [
     "postgres",
     "max_connections",
     "shared_buffers",
     "log_line_prefix",
   ],
-  "/usr/lib/php/8.2/php.ini-production": ["php"],
+  [`/usr/lib/php/${DEBIAN < 13 ? 8.2 : 8.4}/php.ini-production`]: ["php"],
   "/etc/ssh/sshd_config": ["sshd", "MaxAuthTries", "ClientAliveInterval"],
   "/etc/login.defs": ["words"],
   "/etc/default/useradd": ["env"],

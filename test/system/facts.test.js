@@ -1,5 +1,6 @@
 import * as assert from "uvu/assert";
 import { sharedHost } from "../lab/host.js";
+import { DEBIAN } from "../lab/image.js";
 import { PACKAGING_HOST, publishDebs, publishRpms } from "../lab/repositories.js";
 import { systemSuite } from "../lab/suite.js";
 import { write } from "../support/assertions.js";
@@ -153,7 +154,7 @@ test("a host with rpm gives its packages' versions", async () => {
   const host = await lab();
   await host.write("/etc/os-release", 'ID="rocky"\nID_LIKE="rhel"\nVERSION_ID="9.4"\n');
   await publishRpms(host, "/srv/rpms", [{ name: "alpha" }, { name: "beta", tags: ["Epoch: 2"] }]);
-  await host.sh("rpm --install --force-debian /srv/rpms/noarch/*.rpm");
+  await host.sh(`rpm --install ${DEBIAN < 13 ? "--force-debian" : ""} /srv/rpms/noarch/*.rpm`);
   const asked =
     "[os.packageManager, os.majorVersion, os.codename, ...['alpha', 'beta', 'dpkg'].map((name) => os.packageVersion(name))]";
   assert.equal(await valueOn(host, asked), ["dnf", 9, null, "1.0-1", "2:1.0-1", null]);

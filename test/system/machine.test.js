@@ -146,6 +146,8 @@ test("the hostname converges, inside the host only", async () => {
 
 test("the time zone converges, inside the host only", async () => {
   const host = await lab();
+  // Debian 13 no longer has the file.
+  await host.sh("echo Etc/UTC >/etc/timezone");
   await convergesOn(host, timezone("Asia/Tokyo"), {
     observe: "date +%Z; cat /etc/timezone; timedatectl show -p Timezone --value",
     expected: "JST\nAsia/Tokyo\nAsia/Tokyo",

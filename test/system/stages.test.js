@@ -85,8 +85,23 @@ test("stages, batches and hooks run in order, and a preview passes on what is sh
     applied.records.filter(({ summary }) => summary).map((record) => record.host),
     ["lb1", "db1", "web1", "web2", "web3"],
   );
-  refused(await run(["--limit", "web2"]), 1, /shared.port is not defined.*--limit may have left it out/);
+  refused(await run(["--limit", "web2"]), 1, /hosts\[db1\].shared.port is not defined.*ignoreLimit/);
   assert.equal((await log()).slice(6), ["migrate web2", "drain web2"]);
+});
+
+test("a stage may ignore --limit, and an owed handler waits for the stage that drains its host", async () => {
+  const stages = [
+    { hosts: "db,web", ignoreLimit: true, assertions: [{ share: { own: "{host.name}" } }] },
+    rolling([
+      write("conf", "{hosts.inGroup('db')[0].shared.own}", { notify: "restart" }),
+      sh("{vars.check}"),
+    ]),
+  ];
+  const { host, run, log } = await fleet({ stages, handlers: { restart: note("restart") } });
+  refused(await run(["--var", "check=false"]), 1, "Retry with: --limit web1,web2,web3");
+  assert.is((await run(["--var", "check=true", "--limit", "web1"])).status, 0);
+  assert.equal(await log(), ["drain web1", "drain web1", "restart", "restore web1"]);
+  assert.is(await host.sh("cat ~u3/conf"), "db1");
 });
 
 test("a failed host stays drained and ends the run, unless maxFailures allows it", async () => {
@@ -100,7 +115,7 @@ test("a failed host stays drained and ends the run, unless maxFailures allows it
   refused(
     await strict.run(),
     1,
-    /web2: It stays as "before" left it/,
+    /with no "after": web2. Mend that first, with --limit web2/,
     /Not started, because stage 1 failed: web3/,
     /Not finished, because stage 1 failed: web1/,
   );

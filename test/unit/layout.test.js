@@ -19,7 +19,8 @@ test("imports point the way that the architecture page says", () => {
   assert.equal(outsidersImporting("asserters/"), ["src/main.ts"]);
   assert.equal(
     imports.filter(
-      ({ from, to }) => from.startsWith("asserters/") && !/^(asserters|src\/(sdk|system))\//.test(to),
+      ({ from, to }) =>
+        from.startsWith("asserters/") && !/^(asserters\/|src\/(sdk\/|system\/|libraries\.))/.test(to),
     ),
     [],
   );

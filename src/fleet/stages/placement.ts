@@ -9,6 +9,7 @@ import { errorMessage } from "../../system/errors.ts";
 import type { Fleet } from "../fleet.ts";
 import type { Host } from "../hosts.ts";
 import { matchHosts, patternsIn } from "../selection.ts";
+import { narrowPlan } from "./narrow.ts";
 
 /** The machine where Trowel was started. */
 export const CONTROLLER: Host = { name: "localhost", host: "127.0.0.1", groups: [], vars: {}, shared: {} };
@@ -63,9 +64,19 @@ function includeErrors({ scripts }: Plan, { includes, stages = [], root }: Scrip
 /** The first key that cannot work if several controllers share the hosts. */
 export function needOfOneController(plan: Plan): [key: string, node: ScriptNode] | undefined {
   const stages = items(member(plan.scripts.at(-1)?.root, "stages")).flatMap(members);
-  const ofStage = stages.find(([key, { value }]) => ["once", "before", "after"].includes(key) && value);
+  const ofStage = stages.find(
+    ([key, { value }]) => ["once", "ignoreLimit", "before", "after"].includes(key) && value,
+  );
   const sharing = everyStep(plan).find(({ kind }) => kind === "share");
   return ofStage ?? (sharing && ["share", sharing.node]);
+}
+
+/** Whether a run on only some of the hosts would lack what the others share. */
+export function needsEveryHost(plan: Plan): boolean {
+  const { stages = [] } = plan.scripts.at(-1) as Script;
+  const shares = ({ step }: Stage): boolean =>
+    everyStep(narrowPlan(plan, step)).some(({ kind }) => kind === "share");
+  return stages.some((stage) => !stage.ignoresLimit && !isLocal(stage) && shares(stage));
 }
 
 /** Says which hosts run what. Leaves out the stages that the tags do. Throws `InvalidInput`. */
@@ -95,7 +106,7 @@ export function placeStages(plan: Plan, fleet: Fleet | undefined, tags: Tags): P
 
   const stages = root.stages.flatMap((stage, index): PlacedStage[] => {
     const { batch, maxFailures, once } = stage;
-    const own = { ...place(stage, true), number: index + 1, once };
+    const own = { ...place(stage, !stage.ignoresLimit), number: index + 1, once };
     const [before, after] = [stage.before, stage.after].map((hook) => hook && place(hook, false));
     const selected = selection.of(root.steps[stage.step] as Step, root.tags);
     // A stage that runs only for what it sets or shares changes nothing, so no host need be drained for it.

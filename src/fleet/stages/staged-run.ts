@@ -1,10 +1,12 @@
 import type { RunRecord } from "../../engine/records.ts";
+import { printable } from "../../report/error-text.ts";
 import type { FleetView } from "../../report/fleet-view.ts";
 import { nameList } from "../../report/recap.ts";
+import { colorsFor } from "../../report/terminal.ts";
 import { InvalidInput } from "../../script/document.ts";
 import type { Loaded } from "../../script/load.ts";
-import { everyStep } from "../../script/plan.ts";
 import { secretTargets } from "../../script/secret-targets.ts";
+import { shellQuote } from "../../system/processes.ts";
 import type { Fleet } from "../fleet.ts";
 import type { Host } from "../hosts.ts";
 import type { HostResult, Job } from "../job.ts";
@@ -14,7 +16,7 @@ import { hostsInBatch, schedule } from "../scheduler.ts";
 import { type Assign, Assignments, type JobMaker } from "./assignments.ts";
 import type { Assignment, ChangingTurn } from "./participant.ts";
 import { Participants } from "./participants.ts";
-import { CONTROLLER, type PlacedStage, type Placement, placementsOf } from "./placement.ts";
+import { CONTROLLER, needsEveryHost, type PlacedStage, type Placement, placementsOf } from "./placement.ts";
 
 export interface StagedJob {
   loaded: Loaded;
@@ -52,6 +54,8 @@ class StagedRun {
   readonly #lastStages = new Map<Host, PlacedStage>();
   /** By round, oldest first. */
   readonly #changes: ChangingTurn[][] = [];
+  /** Those that have had `before` and not `after`. */
+  readonly drained: Host[] = [];
   /** The hosts that the stage in hand has not come to. */
   #ahead = new Set<Host>();
 
@@ -107,6 +111,10 @@ class StagedRun {
     const name = step === undefined ? "the run" : `stage ${number}`;
     const hosts = this.#hostsOf(stage);
     this.#ahead = new Set(hosts);
+    const absent = [...(before?.hosts ?? []), ...(after?.hosts ?? [])].find((host) =>
+      this.#participants.hasFailed(host),
+    );
+    if (absent && hosts.length > 0) return `${name} needs ${absent.name}, which has failed`;
     if (hosts.length === 0)
       return void this.#operator.terminal.say(`Skipping ${name}: none of its hosts takes part`);
     const assigners = await this.#prepare(stage);
@@ -151,7 +159,7 @@ class StagedRun {
         sound.length === 0 ||
         (await this.#hook(stage, "after", assignAfter?.(sound), sound, nextBatch));
       const left = isRestored ? members.filter((host) => this.#participants.hasFailed(host)) : members;
-      if (before && after && !this.#staged.rollbackAll) this.#warnOfDrained(left);
+      if (before && after) this.drained.push(...left);
       if (!isRestored) return `"after" failed in ${name}`;
     }
     if (this.#operator.stop.aborted) return "the run was interrupted";
@@ -179,13 +187,6 @@ class StagedRun {
       controller.ending = "failed";
       return undefined;
     }
-  }
-
-  #warnOfDrained(hosts: Host[]): void {
-    if (this.#staged.job.settings.assertOnly) return;
-    const text = 'It stays as "before" left it, because "after" has not been done for it';
-    for (const host of hosts)
-      this.#participants.of(host).report.emit({ type: "message", level: "warning", text });
   }
 
   /** Gives whether it passed on all its hosts. One that failed earlier cannot do its part, which fails it too. */
@@ -234,6 +235,7 @@ class StagedRun {
   /** Round by round, the latest first. So a host is drained again before its update is taken back. */
   async #rollBack(): Promise<void> {
     const { stop, terminal } = this.#operator;
+    if (!stop.aborted) this.drained.length = 0;
     this.#board?.beginStage("Rolling back", this.#changes.flat().length);
     for (const turns of this.#changes.toReversed()) {
       await schedule(
@@ -275,13 +277,19 @@ export async function runStages(
   });
   await participants.prepare();
   operator.handleInterrupts();
-  const verdicts = participants.close(
-    ...(await new StagedRun(staged, participants, fleet, operator, fleetView).run()),
-  );
+  const run = new StagedRun(staged, participants, fleet, operator, fleetView);
+  const verdicts = participants.close(...(await run.run()));
   view.close();
   // A retry on some hosts would lack what the others share, and after a rollback all need the run again.
-  const isRetriable = !rollbackAll && !everyStep(loaded.plan).some(({ kind }) => kind === "share");
+  const isRetriable = !rollbackAll && !needsEveryHost(loaded.plan);
   const isNameable = verdicts.every(({ host, ending }) => host !== CONTROLLER || ending === "done");
   fleetView?.recap(verdicts, isRetriable && isNameable ? fleet?.everyHost : undefined);
+  const drained = run.drained.map(({ name }) => name).join(",");
+  if (drained && !job.settings.assertOnly)
+    operator.terminal.say(
+      colorsFor(2).yellow(
+        `Left as "before" made it, with no "after": ${printable(drained)}. Mend that first, with --limit ${shellQuote(drained)}, or the next run drains another host beside it`,
+      ),
+    );
   return verdicts;
 }

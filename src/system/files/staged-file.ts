@@ -84,37 +84,22 @@ export class StagedFile implements Staged {
     this.sha256 = await digestOf(written(), signal);
     if (write === writeSparsely) fs.ftruncateSync(fd, position);
 
-    if (this.#extended && !this.inPlace) await this.#setExtended(fd, this.#extended, "mode,xattr");
+    if (this.#extended && !this.inPlace) await this.#setExtended(undefined, this.#extended, "mode,xattr");
     else if (this.#before && !this.inPlace) this.inPlace = !(await this.#copyExtendedAttributes());
-    if (!this.inPlace) applyAttributes(fd, { mode });
+    if (!this.inPlace) applyAttributes(this.#fd, { mode });
   }
 
   #create(log: TemporaryLog | undefined): void {
     const { mode } = this.#attributes;
     const name = temporaryName();
-    const open = (shown: string, file: string | Buffer): void => {
-      this.#fd = fs.openSync(
-        file,
-        O_RDWR | O_CREAT | O_EXCL,
-        mode === undefined ? NEW_FILE_MODE : mode & 0o600,
-      );
-      this.#cleanUps.push(() => fs.closeSync(this.#fd));
-      this.#cleanUps.push(() => unless(["ENOENT"], () => fs.unlinkSync(file)));
-      this.#temporary = file;
-      this.candidate = shown;
-    };
     const beside = join(dirname(this.#path), name);
     log?.add(beside);
     try {
       // The old file's ACL comes with its mode. If that is wider than the new one, a private folder hides it.
       if (this.#before && this.#before.mode & ~(mode ?? 0)) {
-        fs.mkdirSync(this.#folder.at(name), 0o700);
-        this.#cleanUps.push(() => fs.rmdirSync(this.#folder.at(name)));
-        const hidden = new Folder(beside);
-        this.#cleanUps.push(() => hidden.close());
-        open(join(beside, "new"), hidden.at("new"));
+        this.#open(join(beside, "new"), this.#hiddenFolder(name).at("new"));
       } else {
-        open(beside, this.#folder.at(name));
+        this.#open(beside, this.#folder.at(name));
       }
     } catch (error) {
       if (!this.#before || !["EACCES", "EPERM", "EROFS", "ENOENT"].includes(errorCode(error) ?? ""))
@@ -122,8 +107,49 @@ export class StagedFile implements Staged {
       this.inPlace = true;
       const elsewhere = join(fs.realpathSync(os.tmpdir()), name);
       log?.add(elsewhere);
-      open(elsewhere, elsewhere);
+      this.#open(elsewhere, elsewhere);
     }
+  }
+
+  #open(shown: string, file: string | Buffer): void {
+    const { mode } = this.#attributes;
+    const fd = fs.openSync(
+      file,
+      O_RDWR | O_CREAT | O_EXCL,
+      mode === undefined ? NEW_FILE_MODE : mode & 0o600,
+    );
+    this.#cleanUps.push(() => fs.closeSync(fd));
+    this.#cleanUps.push(() => unless(["ENOENT"], () => fs.unlinkSync(file)));
+    [this.#fd, this.#temporary, this.candidate] = [fd, file, shown];
+  }
+
+  #hiddenFolder(name: string): Folder {
+    fs.mkdirSync(this.#folder.at(name), 0o700);
+    this.#cleanUps.push(() => fs.rmdirSync(this.#folder.at(name)));
+    const hidden = new Folder(join(dirname(this.#path), name));
+    this.#cleanUps.push(() => hidden.close());
+    return hidden;
+  }
+
+  /** Whoever can write the folder could have put one of their own there, to choose the ACL or the capabilities. */
+  #ownFolder(name: string): Folder {
+    const hidden = this.#hiddenFolder(name);
+    const { uid, mode } = fs.fstatSync(hidden.fd ?? -1);
+    if (uid !== process.geteuid?.() || mode & 0o077) throw new Error(`${name} was replaced by another user`);
+    return hidden;
+  }
+
+  /** Newer versions of cp leave an ACL that the file got from its folder, so it is made again where it gets none. */
+  async #dropInheritedAcl(): Promise<void> {
+    const { unpackExtended } = await import("./extended.ts");
+    const [name, first] = [this.#besideTarget(), this.#fd];
+    const hidden = this.#ownFolder(name);
+    await unpackExtended(hidden.fd ?? -1, ".", {}, true);
+    this.#open(join(dirname(this.#path), name, "new"), hidden.at("new"));
+    const { uid, gid, size } = fs.fstatSync(first);
+    applyAttributes(this.#fd, { uid, gid });
+    await writeChunks(this.#fd, readChunks(first), 0, this.#write);
+    fs.ftruncateSync(this.#fd, size);
   }
 
   #besideTarget(): string {
@@ -142,7 +168,17 @@ export class StagedFile implements Staged {
       // With SELinux every file has one, so asking first would only add a process.
       const extended = hasSelinux() ? undefined : await readExtended(this.#path);
       const hasNone = extended && Object.keys(extended).length === 0;
-      if (hasNone && !inheritsAcl(this.#folder.at(this.#besideTarget()))) return true;
+      if (inheritsAcl(this.#folder.at(this.#besideTarget()))) {
+        // Without GNU tar, writing in place keeps the ACL as it is.
+        if (
+          !(await this.#dropInheritedAcl().then(
+            () => true,
+            () => false,
+          ))
+        )
+          return false;
+      }
+      if (hasNone) return true;
       // cp opens the file again, and a read-only one would refuse it. Its owner can lift that anyway.
       fs.fchmodSync(this.#fd, 0o600);
       return await copyExtended(old, this.#fd);
@@ -151,19 +187,14 @@ export class StagedFile implements Staged {
     }
   }
 
-  /** tar cannot set attributes on a file that exists, so it makes an empty model for cp. */
-  async #setExtended(fd: number, extended: Extended, what: string): Promise<void> {
+  /** tar cannot set attributes on a file that exists, so it makes an empty model for cp. `target` is by default the new file. */
+  async #setExtended(target: number | undefined, extended: Extended, what: string): Promise<void> {
     const { copyExtended, inheritsAcl, unpackExtended } = await import("./extended.ts");
     const name = this.#besideTarget();
     const isInherited = inheritsAcl(this.#folder.at(name));
-    if (!isInherited && Object.keys(extended).length === 0) return;
-    fs.mkdirSync(this.#folder.at(name), 0o700);
-    this.#cleanUps.push(() => fs.rmdirSync(this.#folder.at(name)));
-    const hidden = new Folder(join(dirname(this.#path), name));
-    this.#cleanUps.push(() => hidden.close());
-    // Whoever can write the folder could have put one of their own there, to choose the capabilities.
-    const { uid, mode } = fs.fstatSync(hidden.fd ?? -1);
-    if (uid !== process.geteuid?.() || mode & 0o077) throw new Error(`${name} was replaced by another user`);
+    if (isInherited && target === undefined) await this.#dropInheritedAcl();
+    if (Object.keys(extended).length === 0) return;
+    const [fd, hidden] = [target ?? this.#fd, this.#ownFolder(name)];
     this.#cleanUps.push(() => unless(["ENOENT"], () => fs.unlinkSync(hidden.at("new"))));
     await unpackExtended(hidden.fd ?? -1, "new", extended, isInherited);
     const model = fs.openSync(hidden.at("new"), READ_FLAGS);

@@ -1,11 +1,15 @@
 import fs from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
+import { masked } from "../../secrets/in-force.ts";
 import { unless } from "../errors.ts";
 import { lastLines } from "../processes.ts";
 import type { System } from "../system.ts";
 import type { Unit } from "./systemd-units.ts";
 
 const LOG_LINES = 20;
+const LOG_LINES_READ = 500;
+const LONGEST_LINE = 300;
+const TROUBLE = /error|fail|fatal|unknown|invalid|cannot|could not|denied|emerg|unexpected|not found|:\d+: /i;
 const MOST_BYTES = 1 << 20;
 /** nginx tries a port that is in use five times, half a second apart. */
 const RETRY_PAUSE_MS = 800;
@@ -45,6 +49,16 @@ function aboutUnit(system: System, id: string): string[] {
 const unitLog = (system: System, id: string, since: number, lines: number): Promise<string> =>
   journal(system, since, "--output=cat", `--lines=${lines}`, ...aboutUnit(system, id));
 
+/** A daemon that systemd starts again and again buries its complaint under its own greetings. */
+export function excerptOf(all: string[]): string {
+  const lines = [...new Set(all)];
+  const troubled = lines.length > LOG_LINES ? lines.filter((line) => TROUBLE.test(line)) : [];
+  const shown = troubled.length > 0 ? troubled.slice(0, LOG_LINES) : lines.slice(-LOG_LINES);
+  const cut =
+    shown.length < lines.length ? [`(${shown.length} of ${all.length} lines. journalctl has them all)`] : [];
+  return [...shown.map((line) => masked(line).slice(0, LONGEST_LINE)), ...cut].join("\n");
+}
+
 export async function errorWithLog(
   system: System,
   what: string,
@@ -53,7 +67,7 @@ export async function errorWithLog(
 ): Promise<Error> {
   let message = what;
   for (const id of ids) {
-    const log = await unitLog(system, id, since, LOG_LINES);
+    const log = excerptOf((await unitLog(system, id, since, LOG_LINES_READ)).split("\n"));
     if (log) message += `\nThe log of ${id}:\n${log}`;
   }
   return new Error(message);

@@ -74,7 +74,8 @@ export function checkedEvent(sent: unknown): RunEvent {
         ? { type, label, done, total }
         : { type, label };
     if (type === "message" && typeof text === "string") {
-      return { type, level: level === "warning" || level === "debug" ? level : "info", text, ...place };
+      const isKnown = level === "warning" || level === "debug" || level === "routine";
+      return { type, level: isKnown ? level : "info", text, ...place };
     }
     if (type === "record" && isRecord(record) && isSound(record))
       return { type, record: record as RunRecord, ...place };

@@ -1,7 +1,8 @@
 import fs from "node:fs";
-import { printable } from "../report/error-text.ts";
+import { fitPage } from "../report/columns.ts";
 import { json5Line } from "../report/json5-line.ts";
 import { colorsFor } from "../report/terminal.ts";
+import { printable } from "../report/text.ts";
 import { describePart } from "../script/describe-part.ts";
 import { describeAsserter, exampleText } from "../sdk/describe.ts";
 import { closest } from "../sdk/suggest.ts";
@@ -14,6 +15,7 @@ export async function describeAsserters(
   [wanted]: string[],
 ): Promise<number> {
   const { bold, dim, cyan } = colorsFor(1);
+  const print = (text: string): void => terminal.print(fitPage(text));
   const all = (await catalogue.families()).flatMap(([family, asserters]) =>
     Object.entries(asserters).map(([name, asserter]) => ({ ...describeAsserter(name, asserter), family })),
   );
@@ -35,18 +37,18 @@ export async function describeAsserters(
   } else if (wanted === undefined) {
     const width = Math.max(...all.map(({ asserter }) => asserter.length));
     for (const [index, { asserter, summary, family }] of all.entries()) {
-      if (family !== all[index - 1]?.family) terminal.print(`${index > 0 ? "\n" : ""}${bold(family)}`);
-      terminal.print(`  ${cyan(asserter.padEnd(width))}  ${summary}`);
+      if (family !== all[index - 1]?.family) print(`${index > 0 ? "\n" : ""}${bold(family)}`);
+      print(`  ${cyan(asserter.padEnd(width))}  ${summary}`);
     }
   } else {
-    terminal.print(
+    print(
       `${bold("part" in first ? first.part : first.asserter)}${first.summary && ": "}${printable(first.summary)}\n`,
     );
     for (const { name, traits, description } of first.args)
-      terminal.print(
+      print(
         `  ${cyan(printable(name))} ${dim(`(${printable(traits)})`)}${description && "\n      "}${printable(description)}`,
       );
-    if (first.notes) terminal.print(`\n${first.notes}`);
+    if (first.notes) print(`\n${first.notes}`);
     terminal.print(`\n${bold("Example")}\n${exampleText(first)}`);
   }
   return EXIT.done;

@@ -5,20 +5,21 @@ import { ACTIONS } from "./actions.ts";
 import { complain } from "./complain.ts";
 import { Context } from "./context.ts";
 import { parseCommandLine } from "./parse.ts";
-import { EXIT } from "./usage-error.ts";
+import { EXIT, UsageError } from "./usage-error.ts";
 
 /** Runs a command line and gives the exit status. */
 export async function runCommandLine(argv: string[], catalogue: Catalogue): Promise<number> {
   let context: Context | undefined;
-  const fail = (error: unknown): number => {
+  const fail = (error: unknown, hint?: string): number => {
     context?.terminal.close();
-    return complain(error, context?.options.debug ?? false);
+    return complain(error, context?.options.debug ?? false, hint);
   };
   process.on("uncaughtException", (error) => process.exit(fail(error)));
   try {
     const { command, args, options, showHelp } = parseCommandLine(argv);
     if (options.help) {
-      console.info = (text: string) => writeAll(1, `${text.replace(/ +$/gm, "")}\n`);
+      const { fitPage } = await import("../report/columns.ts");
+      console.info = (text: string) => writeAll(1, `${fitPage(text.replace(/ +$/gm, ""))}\n`);
       showHelp();
       return EXIT.done;
     }
@@ -36,6 +37,7 @@ export async function runCommandLine(argv: string[], catalogue: Catalogue): Prom
     if (!options.assertOnly && status !== EXIT.interrupted) await mendCodeCache();
     return status;
   } catch (error) {
-    return fail(error);
+    if (!(error instanceof UsageError)) return fail(error);
+    return fail(error, (await import("./ansible-hints.ts")).ansibleHint(error.message, argv));
   }
 }

@@ -1,3 +1,4 @@
+import { fileURLToPath } from "node:url";
 import type { Place } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { errorMessage } from "../system/errors.ts";
@@ -20,7 +21,8 @@ export type RunEvent = (
   | { type: "record"; record: RunRecord }
   /** Work has begun that may take a while. */
   | { type: "activity"; label: string; done?: number; total?: number }
-  | { type: "message"; level: "info" | "warning" | "debug"; text: string }
+  /** A `routine` one is left out in a run on several hosts. */
+  | { type: "message"; level: "routine" | "info" | "warning" | "debug"; text: string }
   | Handover
 ) & {
   /** Its place among the events of a provisional run, which may reach the controller twice. */
@@ -32,13 +34,24 @@ function fullStack(error: unknown): string | undefined {
   return error.cause instanceof Error ? `${error.stack}\nCaused by ${fullStack(error.cause)}` : error.stack;
 }
 
+/** Of the modules in a stack, only those of custom asserters have a whole path. */
+function moduleLine(error: unknown): string | undefined {
+  const thrown = error instanceof ScriptError ? error.cause : error;
+  const frame =
+    /^ +at (?:.*? \(|async )?(?!.*\/node_modules\/)((?:file:\/\/)?\/.*\.[cm]?js)(?:#run\d+)?(:\d+:\d+)\)?$/m;
+  const [, file, position] = (thrown instanceof Error && frame.exec(thrown.stack ?? "")) || [];
+  return file && (file.startsWith("file:") ? fileURLToPath(file) : file) + position;
+}
+
 /** An error as plain data. `fallback` is its place if it has none of its own. */
 export function reportError(error: unknown, fallback: Place | undefined, debug: boolean): ErrorReport {
   const place = (error instanceof ScriptError && error.place) || fallback;
+  const thrownAt = moduleLine(error);
   return {
     message: errorMessage(error),
     ...(place && { file: place.filename, line: place.line, column: place.column }),
     ...(error instanceof ScriptError && error.usedAt?.length ? { usedAt: error.usedAt } : {}),
+    ...(thrownAt && { thrownAt }),
     ...(debug && { stack: fullStack(error) }),
   };
 }

@@ -7,6 +7,8 @@ export type ErrorReport = {
   column?: number;
   /** The places of the uses that lead to its script, innermost first. */
   usedAt?: string[];
+  /** `file:line:column` in the custom asserter that threw it. */
+  thrownAt?: string;
   stack?: string;
 };
 
@@ -34,6 +36,8 @@ export interface StepRecord {
   part?: string;
   /** Only for `pretty`: its item of a `forEach`. */
   item?: string;
+  /** Only for `pretty`: where a step is that its `when` has skipped. One that the tags leave out has none. */
+  place?: string;
   /** Only for counting: a preview cannot judge it, and `reason` says why. */
   isUncertain?: true;
 }

@@ -72,7 +72,8 @@ export class Scripts {
     const saying = `${index} ${applies}`;
     if (!frame.isQuiet && !said[saying]) {
       said[saying] = true;
-      if (!applies) this.#session.say("info", `Skipping ${root.filename}: its settings.when does not hold`);
+      if (!applies)
+        this.#session.say("routine", `Skipping ${root.filename}: its settings.when does not hold`);
       else if (description !== undefined)
         this.#session.channel.emit({ type: "record", record: { kind: "heading", description } });
     }

@@ -73,7 +73,7 @@ export class Session {
     this.channel.emit({ type: "record", record: { kind: "step", ...step } });
   }
 
-  say(level: "info" | "warning", text: string): void {
+  say(level: "routine" | "info" | "warning", text: string): void {
     this.channel.emit({ type: "message", level, text });
   }
 

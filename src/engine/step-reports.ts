@@ -11,7 +11,7 @@ import { concealed } from "./secret-step.ts";
 import type { Session } from "./session.ts";
 import type { Tally } from "./tally.ts";
 
-export type StepOutcome = Omit<Outcome, "status"> & { status: Outcome["status"] | "skipped" };
+export type StepOutcome = Omit<Outcome, "status"> & { status: Outcome["status"] | "skipped"; place?: string };
 
 export const nameOf = (step: Step): string =>
   step.kind === "assert" ? step.asserter : step.kind === "assertions" ? "group" : step.kind;
@@ -41,6 +41,7 @@ export function reportStep(
       ignored: (failed && (frame.ignoreErrors || frame.isRescued)) || undefined,
       part: frame.partLabel,
       item: frame.itemLabel,
+      place: outcome.place,
       isUncertain: reason !== undefined || undefined,
     });
   return {
@@ -72,13 +73,14 @@ export function outcomeOfError(
 }
 
 /** A step whose `when` is false now. */
-export function skippedOutcome({ state }: Session, { when }: Step): StepOutcome {
+export function skippedOutcome({ state }: Session, { when, node }: Step): StepOutcome {
   const { unknownChange, sweepingChange } = state.preview ?? {};
   const cause =
     (unknownChange && readsName(when, "fs") && unknownChange) ||
     (sweepingChange && readsName(when, "steps", "results") && sweepingChange);
   return {
     status: "skipped",
+    place: `${node.filename}:${node.line}`,
     reason: cause ? `Its "when" is false now, but a change above cannot be previewed (${cause})` : undefined,
   };
 }

@@ -1,7 +1,7 @@
 import type { Channel, Ending } from "../engine/request.ts";
 import type { HostLists } from "../expression/host-lists.ts";
 import { HostReport } from "../report/host-report.ts";
-import { ListView } from "../report/views.ts";
+import { openListView } from "../report/views.ts";
 import { currentUser } from "../system/os-info.ts";
 import type { HostResult, Job } from "./job.ts";
 import type { Operator } from "./operator.ts";
@@ -36,7 +36,7 @@ export async function workHere(job: Job, operator: Operator, report: HostReport)
 
 export async function runLocally(job: Job, operator: Operator): Promise<HostResult> {
   const { terminal, format, hasSpinner: spinner } = operator;
-  const view = new ListView(terminal, { format, spinner, namesHosts: false });
+  const view = await openListView(terminal, { format, spinner, namesHosts: false });
   const report = new HostReport(view, undefined, job.settings);
   operator.handleInterrupts();
   const ending = await workHere(job, operator, report);

@@ -2,7 +2,7 @@ import type { Ending, Settings } from "../engine/request.ts";
 import type { FleetView } from "../report/fleet-view.ts";
 import { HostReport } from "../report/host-report.ts";
 import type { Verdict } from "../report/recap.ts";
-import { ListView, type View } from "../report/views.ts";
+import { openListView, type View } from "../report/views.ts";
 import { useSecrets } from "../secrets/in-force.ts";
 import { Secrets } from "../secrets/masking.ts";
 import { Connector } from "./connector.ts";
@@ -28,7 +28,7 @@ export async function openViews(
   { terminal, format, hasSpinner: spinner }: Operator,
   hosts: number,
 ): Promise<{ view: View; fleetView?: FleetView }> {
-  if (hosts <= 1) return { view: new ListView(terminal, { format, spinner, namesHosts: false }) };
+  if (hosts <= 1) return { view: await openListView(terminal, { format, spinner, namesHosts: false }) };
   const { openFleetView } = await import("../report/fleet-view.ts");
   const fleetView = await openFleetView(terminal, { format, spinner }, hosts);
   return { view: fleetView, fleetView };

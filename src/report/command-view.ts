@@ -1,9 +1,9 @@
 import type { ErrorReport } from "../engine/records.ts";
-import { errorLines, printable } from "./error-text.ts";
+import { errorLines } from "./error-text.ts";
 import { json5Line } from "./json5-line.ts";
-import { oneLine } from "./pretty.ts";
 import { hostCount, nameList } from "./recap.ts";
-import { colorsFor, type Terminal } from "./terminal.ts";
+import { colorsFor, columnsOf, type Terminal } from "./terminal.ts";
+import { oneLine, printable, wrap } from "./text.ts";
 import type { Format } from "./views.ts";
 
 /** `dropped` counts the bytes that went past the limit. */
@@ -96,10 +96,12 @@ function groupLines(record: CommandRecord, hosts: string[]): string[] {
   if ("skipped" in record) return [`${yellow("-")} ${names}: ${record.reason}`];
   const ending = "exited" in record ? `exited ${record.exited}` : "failed";
   return [
-    `${hasSucceeded(record) ? green("✓") : red("✗")} ${names}: ${ending}`,
+    ...wrap(`${hasSucceeded(record) ? green("✓") : red("✗")} ${names}: ${ending}`, columnsOf(1), 2),
     ...withMargin(record.stdout, "    "),
     ...withMargin(record.stderr, `  ${red("!")} `),
     ...(record.dropped ? [yellow(`  ${record.dropped} more bytes of output were dropped`)] : []),
-    ...("failed" in record ? errorLines(record.error, colorsFor(1)).map((line) => `  ${line}`) : []),
+    ...("failed" in record
+      ? errorLines(record.error, colorsFor(1), true, columnsOf(1) - 2).map((line) => `  ${line}`)
+      : []),
   ];
 }

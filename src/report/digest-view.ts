@@ -1,18 +1,21 @@
 import { hash } from "node:crypto";
 import type { RunEvent } from "../engine/events.ts";
 import type { RunRecord } from "../engine/records.ts";
-import { printable } from "./error-text.ts";
-import { oneLine, prettyLines } from "./pretty.ts";
+import { prettyLines } from "./pretty.ts";
 import { hostCount, likeness, nameList } from "./recap.ts";
-import { colorsFor, type Terminal } from "./terminal.ts";
+import { colorsFor, columnsOf, type Terminal } from "./terminal.ts";
+import { oneLine, printable } from "./text.ts";
 import { messageText, type View } from "./views.ts";
 
 /** Up to this many hosts, each one's changes are listed. */
 const FEW_HOSTS = 10;
+const WIDEST_NAME = 20;
 const WIDEST_MESSAGE = 200;
 const MOST_REMEMBERED = 20_000;
 
 function isQuiet(record: RunRecord): boolean {
+  // A script's heading would stand among the lines of hosts that are in other scripts.
+  if (record.kind === "heading") return record.run === undefined && record.stage === undefined;
   if (record.kind !== "step") return record.kind === "summary";
   if (record.isUncertain) return false;
   return record.status === "asserted" || (record.status === "skipped" && record.name !== "Undo");
@@ -28,6 +31,7 @@ export class DigestView implements View {
   readonly #colors = colorsFor(1);
   readonly #errorColors = colorsFor(2);
   readonly #seen = new Map<string, { headline: string | undefined; hosts: Set<string> }>();
+  #nameWidth = 0;
 
   constructor(terminal: Terminal, hosts: number) {
     this.#terminal = terminal;
@@ -35,6 +39,7 @@ export class DigestView implements View {
   }
 
   show(event: RunEvent, host = ""): void {
+    if (!this.#isCrowd) this.#nameWidth = Math.max(this.#nameWidth, Math.min(host.length, WIDEST_NAME));
     if (event.type === "record") {
       this.#record(event.record, host);
     } else if (event.type === "message") {
@@ -57,7 +62,8 @@ export class DigestView implements View {
   #record(record: RunRecord, host: string): void {
     if (isQuiet(record)) return;
     const { kind } = record;
-    const lines = prettyLines(record, this.#colors);
+    // Without a width, so that hosts with longer and shorter names have the same text.
+    const lines = prettyLines(record, this.#colors, Number.POSITIVE_INFINITY);
     const text = lines.join("\n");
     // Hosts may be undoing different runs, so that heading keeps its host.
     if (kind === "heading" && record.run === undefined) {
@@ -70,8 +76,9 @@ export class DigestView implements View {
       if (isFatal && this.#isRepeat(likeness(record, [host]), host, undefined)) return;
       if (!isFatal && kind !== "facts" && kind !== "pastRun" && this.#isRepeat(text, host, lines[0])) return;
     }
-    const prefix = this.#colors.bold(`${printable(host)}:`);
-    this.#terminal.print(lines.map((line) => `${prefix} ${line}`).join("\n"));
+    const name = `${printable(host)}:`.padEnd(this.#nameWidth + 1);
+    const fitted = prettyLines(record, this.#colors, columnsOf(1) - name.length - 1);
+    this.#terminal.print(fitted.map((line) => `${this.#colors.bold(name)} ${line}`).join("\n"));
   }
 
   #isRepeat(text: string, host: string, headline: string | undefined): boolean {

@@ -1,6 +1,8 @@
+import path from "node:path";
 import type { ErrorReport } from "../engine/records.ts";
 import { sourceTexts } from "../script/document.ts";
 import type { Colors } from "./terminal.ts";
+import { printable, wrap } from "./text.ts";
 
 const WIDEST_EXCERPT = 110;
 const splitSources = new Map<string, { text: string; lines: string[] }>();
@@ -11,14 +13,9 @@ export function maskErrorsWith(masker: (text: string) => string): void {
   mask = masker;
 }
 
-/** Text from a script or a host cannot act on the terminal. Line breaks and tabs stay. */
-export function printable(text: string): string {
-  return text.replace(/\r(?=\n|$)/g, "").replace(/[\0-\x08\x0b-\x1f\x7f-\x9f]/g, "�");
-}
-
 /** Only files that were read for this run can be shown, whatever name a host sends. */
 function sourceLine(file: string, line: number): string | undefined {
-  const text = sourceTexts.get(file);
+  const text = sourceTexts.get(file) ?? sourceTexts.get(path.resolve(file));
   if (text === undefined) return undefined;
   if (splitSources.get(file)?.text !== text) splitSources.set(file, { text, lines: text.split("\n") });
   return splitSources.get(file)?.lines[line - 1];
@@ -45,29 +42,37 @@ function blankFor(character: string): string {
   return wide.test(character) ? "  " : " ";
 }
 
-function excerpt(written: string, line: number, column: number, colors: Colors): string[] {
+function excerpt(written: string, line: number, column: number, colors: Colors, width: number): string[] {
   const source = withoutPasswords(withoutLogins(written));
-  const start = column > WIDEST_EXCERPT - 20 ? column - 40 : 0;
-  const lead = start > 0 ? "…" : "";
-  const shown =
-    lead + source.slice(start, start + WIDEST_EXCERPT) + (source.length > start + WIDEST_EXCERPT ? "…" : "");
-  const padding = (lead + source.slice(start, column - 1)).replace(/[^\t]/gu, blankFor);
   const gutter = " ".repeat(String(line).length);
+  // A line that the terminal broke would leave the caret under the wrong word.
+  const room = Math.max(30, Math.min(WIDEST_EXCERPT, width - gutter.length - 5));
+  const start = source.length > room && column > room - 20 ? column - Math.floor(room / 3) : 0;
+  const lead = start > 0 ? "…" : "";
+  const shown = lead + source.slice(start, start + room) + (source.length > start + room ? "…" : "");
+  const padding = (lead + source.slice(start, column - 1)).replace(/[^\t]/gu, blankFor);
   return [
     `${colors.dim(`${line} |`)} ${printable(shown)}`,
     `${colors.dim(`${gutter} |`)} ${padding}${colors.red("^")}`,
   ];
 }
 
-/** `file:line:column: message`, then the source line with a caret. */
-export function errorLines(error: ErrorReport, colors: Colors, showSource = true): string[] {
-  const { message, file, line = 1, column = 1, usedAt = [], stack } = error;
+/** `file:line:column: message`, then the source line with a caret. What a module threw is shown at its own line. */
+export function errorLines(
+  error: ErrorReport,
+  colors: Colors,
+  showSource = true,
+  width = Number.POSITIVE_INFINITY,
+): string[] {
+  const { message, stack } = error;
+  const { file, line = 1, column = 1, usedAt = [] } = innermost(error);
   const place = file === undefined ? "" : `${colors.bold(printable(`${file}:${line}:${column}:`))} `;
   const source = file !== undefined && showSource ? sourceLine(file, line) : undefined;
   const caret = mask(source?.slice(0, column - 1) ?? "").length + 1;
+  const shown = source === undefined ? [] : excerpt(mask(source), line, caret, colors, width - 2);
   return [
-    ...`${place}${printable(mask(String(message)))}`.split("\n"),
-    ...(source === undefined ? [] : excerpt(mask(source), line, caret, colors).map((text) => `  ${text}`)),
+    ...wrap(`${place}${printable(mask(String(message)))}`, width, 2),
+    ...shown.map((text) => `  ${text}`),
     ...[usedAt].flat().map((use) => colors.dim(`  used at ${printable(String(use))}`)),
     ...(stack
       ? printable(mask(String(stack)))
@@ -75,4 +80,13 @@ export function errorLines(error: ErrorReport, colors: Colors, showSource = true
           .map((text) => colors.dim(text))
       : []),
   ];
+}
+
+/** The error at the line of the module that threw it, if one did. */
+export function innermost(error: ErrorReport): ErrorReport {
+  const [, file = "", line, column] = /^(.*):(\d+):(\d+)$/.exec(String(error.thrownAt)) ?? [];
+  if (!sourceTexts.has(file)) return error;
+  const step = error.file === undefined ? [] : [`${error.file}:${error.line}:${error.column}`];
+  const usedAt = step.concat(error.usedAt ?? []);
+  return { ...error, file: path.relative(".", file), line: Number(line), column: Number(column), usedAt };
 }

@@ -1,7 +1,7 @@
 import type { RunEvent } from "../engine/events.ts";
 import type { Ending } from "../engine/request.ts";
-import { oneLine } from "./pretty.ts";
 import { colorsFor, type Painter } from "./terminal.ts";
+import { oneLine } from "./text.ts";
 import { type Activity, activityText, progressBar } from "./views.ts";
 
 const MOST_ROWS = 10;

@@ -1,6 +1,6 @@
 import fs from "node:fs";
-import { printable } from "./error-text.ts";
 import { isTerminal, type Terminal, writeAll } from "./terminal.ts";
+import { printable } from "./text.ts";
 
 export class Interrupted extends Error {
   constructor() {

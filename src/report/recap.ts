@@ -2,9 +2,11 @@ import type { Counts, StepRecord } from "../engine/records.ts";
 import type { Ending } from "../engine/request.ts";
 import type { Host } from "../fleet/hosts.ts";
 import { shellQuote } from "../system/processes.ts";
-import { printable } from "./error-text.ts";
+import { innermost } from "./error-text.ts";
 import { summaryText } from "./pretty.ts";
+import { ROLLBACK_LOOKS } from "./rollback.ts";
 import type { Colors } from "./terminal.ts";
+import { printable } from "./text.ts";
 
 const MOST_NAMES = 10;
 const MOST_KINDS_OF_SUCCESS = 10;
@@ -21,8 +23,10 @@ export interface Verdict {
   notStarted: string | undefined;
   /** Why it has had only some of its stages. */
   notFinished?: string;
-  /** Set if `--rollbackAll` had changes to take back on it. */
+  /** Set if a rollback had changes to take back on it. */
   rollback?: "done" | "failed";
+  /** The rollback has left changes, such as those of commands. */
+  hasLeftovers?: boolean;
 }
 
 export const hostCount = (count: number): string => `${count} ${count === 1 ? "host" : "hosts"}`;
@@ -33,7 +37,7 @@ export function nameList(names: string[], most = MOST_NAMES): string {
 }
 
 function causeOf({ name, error }: StepRecord): string {
-  const { message, file, line } = error ?? {};
+  const { message, file, line } = error ? innermost(error) : {};
   const where = file === undefined ? "" : ` at ${file}:${line}`;
   return printable(`${name}${where}: ${message}`.slice(0, LONGEST_CAUSE));
 }
@@ -106,10 +110,12 @@ export function recapLines(
     lines.push(
       `${colors.yellow(`- Not finished, because ${notFinished[0]?.notFinished}:`)} ${nameList(names(notFinished))}`,
     );
-  const rollbacks = Object.groupBy(verdicts, ({ rollback = "none" }) => rollback);
-  if (rollbacks.done) lines.push(`${colors.yellow("↩ Rolled back:")} ${nameList(names(rollbacks.done))}`);
-  if (rollbacks.failed)
-    lines.push(`${colors.red("✗ Not wholly rolled back:")} ${nameList(names(rollbacks.failed))}`);
+  for (const [ending, { text, color }] of Object.entries(ROLLBACK_LOOKS)) {
+    const group = verdicts.filter(({ rollback }) => rollback === ending);
+    if (group.length > 0) lines.push(`${colors[color](`${text}:`)} ${nameList(names(group))}`);
+  }
+  const withLeftovers = names(verdicts.filter(({ hasLeftovers }) => hasLeftovers));
+  if (withLeftovers.length > 0) lines.push(`  What the rollback skipped stays on ${nameList(withLeftovers)}`);
   for (const [like = "", group] of Map.groupBy(
     failed,
     ({ failure, host }) => failure && likeness(failure, [host.name, host.host]),

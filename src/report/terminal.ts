@@ -28,6 +28,11 @@ export function isTerminal(fd: number): boolean {
   }
 }
 
+/** Output that goes to a file or a pipe has no limit. */
+export function columnsOf(fd: 1 | 2): number {
+  return (isTerminal(fd) && (fd === 1 ? process.stdout : process.stderr).columns) || Number.POSITIVE_INFINITY;
+}
+
 export function colorsFor(fd: number): Colors {
   const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
   const forced = FORCE_COLOR !== undefined && FORCE_COLOR !== "0";

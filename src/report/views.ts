@@ -1,11 +1,9 @@
 import type { RunEvent } from "../engine/events.ts";
 import type { RunRecord } from "../engine/records.ts";
-import { printable } from "./error-text.ts";
-import { Folding } from "./folding.ts";
 import { json5Line } from "./json5-line.ts";
 import { outputLine } from "./output-line.ts";
-import { oneLine, prettyLines } from "./pretty.ts";
-import { type Colors, colorsFor, type Terminal } from "./terminal.ts";
+import { type Colors, colorsFor, columnsOf, type Terminal } from "./terminal.ts";
+import { oneLine, printable, wrap } from "./text.ts";
 
 export const FORMATS = ["pretty", "json5", "json"] as const;
 export type Format = (typeof FORMATS)[number];
@@ -36,40 +34,40 @@ export function messageText(
   host: string | undefined,
   colors: Colors,
 ): string {
-  const lines = printable(text)
-    .split("\n")
-    .map((line) => (host === undefined ? line : `${host}: ${line}`));
+  const prefix = host === undefined ? "" : `${host}: `;
+  const lines = wrap(printable(text), columnsOf(2) - prefix.length, 2).map((line) => prefix + line);
   return level === "warning" ? colors.yellow(lines.join("\n")) : colors.dim(lines.join("\n"));
 }
 
-/** One record after another, in any format, with a spinner for the step in hand. */
-export class ListView implements View {
+/** Turns records into lines. It may hold some back, to fold them with those that follow. */
+export interface Formatter {
+  linesFor(record: RunRecord, host: string | undefined): string[];
+  /** Gives up the lines that should not wait for a slow step. */
+  held?(host: string | undefined): string[];
+}
+
+/** One record after another, with a spinner for the step in hand. */
+class ListView implements View {
   readonly #terminal: Terminal;
-  readonly #format: Format;
+  readonly #formatter: Formatter;
   readonly #hasSpinner: boolean;
-  readonly #namesHosts: boolean;
-  readonly #foldings = new Map<string | undefined, Folding>();
-  readonly #colors = colorsFor(1);
   readonly #errorColors = colorsFor(2);
 
-  constructor(
-    terminal: Terminal,
-    { format, spinner, namesHosts }: { format: Format; spinner: boolean; namesHosts: boolean },
-  ) {
+  constructor(terminal: Terminal, formatter: Formatter, hasSpinner: boolean) {
     this.#terminal = terminal;
-    this.#format = format;
-    this.#hasSpinner = spinner;
-    this.#namesHosts = namesHosts;
+    this.#formatter = formatter;
+    this.#hasSpinner = hasSpinner;
   }
 
   show(event: RunEvent, host: string | undefined): void {
+    const formatter = this.#formatter;
+    const lines = event.type === "record" ? formatter.linesFor(event.record, host) : formatter.held?.(host);
+    if (lines?.length) {
+      if (this.#hasSpinner) this.#terminal.setLive(undefined);
+      this.#terminal.print(lines.join("\n"));
+    }
     if (event.type === "message") {
       this.#terminal.say(messageText(event, host, this.#errorColors));
-    } else if (event.type === "record") {
-      const text = this.#recordText(event.record, host);
-      if (text === undefined) return;
-      if (this.#hasSpinner) this.#terminal.setLive(undefined);
-      this.#terminal.print(text);
     } else if (event.type === "activity" && this.#hasSpinner) {
       this.#terminal.setLive((frame, columns) => [
         `${this.#errorColors.cyan(frame)} ${activityText(event, columns - 3)}`,
@@ -77,21 +75,19 @@ export class ListView implements View {
     }
   }
 
-  #recordText(record: RunRecord, host: string | undefined): string | undefined {
-    if (this.#format !== "pretty")
-      return (this.#format === "json" ? JSON.stringify : json5Line)(outputLine(record, host));
-    const folding = this.#foldings.get(host) ?? new Folding();
-    this.#foldings.set(host, folding);
-    if (folding.takes(record)) return undefined;
-    const [folded, own] = [folding.release(this.#colors), prettyLines(record, this.#colors)];
-    if (this.#namesHosts)
-      return [...folded, ...own].map((line) => `${this.#colors.bold(`${host}:`)} ${line}`).join("\n");
-    if (record.kind !== "summary") return [...folded, ...own].join("\n");
-    const time = this.#colors.dim(`in ${(process.uptime() - this.#terminal.runBegan).toFixed(2)} s`);
-    return [...folded, "", `${host === undefined ? "" : `${host}: `}${own.join("\n")} ${time}`].join("\n");
-  }
-
   close(): void {
     this.#terminal.setLive(undefined);
   }
+}
+
+export async function openListView(
+  terminal: Terminal,
+  { format, spinner, namesHosts }: { format: Format; spinner: boolean; namesHosts: boolean },
+): Promise<View> {
+  const stringify = format === "json" ? JSON.stringify : json5Line;
+  const formatter: Formatter =
+    format === "pretty"
+      ? new (await import("./pretty-list.ts")).PrettyList(terminal, namesHosts)
+      : { linesFor: (record, host) => [stringify(outputLine(record, host))] };
+  return new ListView(terminal, formatter, spinner);
 }

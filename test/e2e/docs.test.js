@@ -56,8 +56,9 @@ test("every link leads to a page and a heading", () => {
 });
 
 test("every script and assertion shown is valid", async () => {
+  // The scripts of those two pages are run by tests of their own.
   const shown = pages
-    .filter((page) => !page.endsWith("custom-asserters.md"))
+    .filter((page) => !/(custom-asserters|tutorial)\.md$/.test(page))
     .flatMap((page) => blocks(page, "json5").map((text) => JSON5.parse(text)));
   const scripts = [shown.filter((value) => value.assert), ...shown.filter((value) => value.assertions)];
   assert.ok(scripts[0].length >= builtIns.size);

@@ -56,6 +56,25 @@ test("three hosts show a preview's diffs, facts, history and undo on a terminal"
   assert.not.match(preview, "DirectoryExists");
 });
 
+test("at 80 columns a fleet says nothing of what it skips, and its recap tells of a rollback", async () => {
+  const { home } = await setUp(2, {
+    settings: { description: "The site" },
+    includes: ["db.json5"],
+    assertions: [
+      file("next", { when: "{vars.fails}", description: "A description that is long enough for the next line" }),
+      file("/etc/forbidden", { when: "{vars.fails && host.name === 'web2'}" }),
+    ],
+    vars: { fails: "" },
+  });
+  home.write("db.json5", scriptText({ settings: { when: false } }));
+  const shown = async (...args) => (await onScreen(home, args, undefined, { columns: 80 })).text;
+  assert.match(await shown(...applying), /^\n✓ web1, web2: 2 skipped\n\n2 hosts: 2 done in/);
+  const failed = await shown("--rollback", "--var", "fails=1", ...applying);
+  assert.match(failed, /^web1: ✎ rectified FileExists next\nweb1: +\(A description that .* line\)$/m);
+  assert.match(failed, /^↩ Rolled back: web2\n✗ web2$/m);
+  assert.equal(failed.match(/^.{81,}/gm), null);
+});
+
 test("among many hosts the board stays small, and like changes and failures are told once", async () => {
   const broken = { ...file("/etc/forbidden"), when: "{['web2', 'web5', 'web11'].includes(host.name)}" };
   const { host, home } = await setUp(12, [file("next"), gate, broken]);

@@ -6,7 +6,7 @@ const HINTS: Record<string, string> = {
   "-e --extra-vars": "is --var name=value here, or --varFile for a file",
   "-k --ask-pass": `${ASKED} TROWEL_PASSWORD`,
   "-K --ask-become-pass": `${ASKED} TROWEL_BECOME_PASSWORD`,
-  "-b --become --become-user": "is \"become\" in a script's settings here, or on a step",
+  "-b --become --become-user": 'is "become" in a script\'s settings here, or on a step',
   "-i --inventory": "is -f here. It reads a JSON5 file, or what ansible-inventory --list prints",
   "-t": "is --tags here",
   "-C": "is --assertOnly here",
@@ -14,7 +14,8 @@ const HINTS: Record<string, string> = {
   "-v": "is --debug here",
   "-T --timeout": "is --connectTimeout here",
   "-m --module-name": "has no equal. To run one command, use trowel exec -- command",
-  "-J --ask-vault-pass --vault-id --vault-password-file": "is --secretKey here, for a file that Trowel has encrypted",
+  "-J --ask-vault-pass --vault-id --vault-password-file":
+    "is --secretKey here, for a file that Trowel has encrypted",
   "--private-key --key-file": "is -i here",
   "--syntax-check": "is trowel check here",
   "--start-at-task --step": "has no equal. Pick steps with --tags",

@@ -31,7 +31,9 @@ export class PrettyList implements Formatter {
     const lines = folding.linesFor({ ...record, summary: rollback.subtractedFrom(record.summary) }, width);
     const looks = rollback.ending && ROLLBACK_LOOKS[rollback.ending];
     const { skipped } = rollback;
-    const left = skipped ? `. It skipped ${skipped === 1 ? "1 change, which stays" : `${skipped} changes, which stay`}` : "";
+    const left = skipped
+      ? `. It skipped ${skipped === 1 ? "1 change, which stays" : `${skipped} changes, which stay`}`
+      : "";
     const verdict = looks ? [this.#colors[looks.color](looks.text + left)] : [];
     if (this.#namesHosts) return this.#named([...lines, ...verdict], host);
     const time = this.#colors.dim(`in ${(process.uptime() - this.#terminal.runBegan).toFixed(2)} s`);

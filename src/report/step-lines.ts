@@ -27,6 +27,7 @@ function resultText({ name: asserter, result }: StepRecord): string {
     if (isOutput(name, value) || (name === "exitCode" && value === 0)) return "";
     const isWords = [value].flat().every((word) => typeof word === "string");
     const text = isWords ? [value].flat().join(" ") : JSON.stringify(value);
+    if (index === 1 && /^(file|toFile|toDirectory|target)$/.test(name)) return `→ ${text}`;
     return isWords && (index === 0 || (asserter === "Undo" && name === "path")) ? text : `${name}=${text}`;
   });
   return parts.filter(Boolean).join(" ");

@@ -77,7 +77,7 @@ test("an undo's preview names a handler's place in the script", async () => {
   const options = { cwd, env: { TROWEL_STATE_DIR: path.join(cwd, "state") } };
   await apply({ assertions: [write("a", "", { notify: "h" })], handlers: { h: sh("true") } }, options);
   const lines = fs.readFileSync(path.join(cwd, "site.json5"), "utf8").split("\n");
-  const line = lines.findIndex((text) => text.includes("h: {")) + 1;
+  const line = lines.findIndex((text) => text.includes(" h: {")) + 1;
   const preview = await trowel(["undo", "-a", "--diff", "--output", "pretty"], options);
   refused(preview, 0, /Undo remove \/.*\/a\n/, `(handler: h)\n    run the command at site.json5:${line}\n`);
 });

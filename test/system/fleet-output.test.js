@@ -61,7 +61,10 @@ test("at 80 columns a fleet says nothing of what it skips, and its recap tells o
     settings: { description: "The site" },
     includes: ["db.json5"],
     assertions: [
-      file("next", { when: "{vars.fails}", description: "A description that is long enough for the next line" }),
+      file("next", {
+        when: "{vars.fails}",
+        description: "A description that is long enough for the next line",
+      }),
       file("/etc/forbidden", { when: "{vars.fails && host.name === 'web2'}" }),
     ],
     vars: { fails: "" },

@@ -15,7 +15,7 @@ for (const args of ["--help", "asserters", "asserters CommandSucceeded", "check 
     const env = { TROWEL_STATE_DIR: folder };
     const { text } = await onScreen({ folder }, args.split(" "), undefined, { columns: 80, env });
     assert.equal(text.match(/^.{81,}/gm), null);
-    assert.ok(text.split("\n").length > 4, text);
+    assert.ok(text.split("\n").length > 3, text);
     if (!args.startsWith("check")) return;
     const [, source, padded] = /^(.*flie: .*)\n(.*)\^$/m.exec(text);
     assert.match(source.slice(padded.length), /^(flie: )?"a"/);

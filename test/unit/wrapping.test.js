@@ -33,10 +33,14 @@ test("a command to paste stays on one line", () =>
 
 test("facts are the same JSON at any width", () =>
   holds(
-    fc.property(fc.dictionary(fc.string(), fc.jsonValue({ stringUnit: "grapheme-ascii" })), width, (facts, columns) => {
-      const lines = prettyLines({ kind: "facts", facts }, colorsFor(-1), columns);
-      assert.is(JSON.stringify(JSON.parse(lines.join("\n"))), JSON.stringify(facts));
-    }),
+    fc.property(
+      fc.dictionary(fc.string(), fc.jsonValue({ stringUnit: "grapheme-ascii" })),
+      width,
+      (facts, columns) => {
+        const lines = prettyLines({ kind: "facts", facts }, colorsFor(-1), columns);
+        assert.is(JSON.stringify(JSON.parse(lines.join("\n"))), JSON.stringify(facts));
+      },
+    ),
   ));
 
 test.run();

@@ -1,5 +1,6 @@
 import type { Container } from "../../src/sdk/asserter.ts";
 import type { SourceEntry, SourceKind } from "../../src/sdk/sources.ts";
+import { writeInBatches } from "../../src/system/files/batches.ts";
 import type { Entry } from "../../src/system/files/disk.ts";
 import type { Files, WriteOptions } from "../../src/system/files/files.ts";
 
@@ -10,6 +11,8 @@ export interface Upload {
   index: number;
   file: SourceFile;
   to: string;
+  /** Something is at `to`, which is a real path. */
+  replaces?: boolean;
 }
 
 /** A preview fetches small files, for its diff and for the assertions that read them later. */
@@ -69,15 +72,19 @@ export async function transfer(
     [Symbol.asyncIterator]();
   const splitter = new Splitter(chunks);
   try {
-    for (const { index, file, to } of uploads) {
-      const { size, sha256, mode } = file;
-      const unknown = fetched.has(index) ? undefined : "it is not uploaded yet";
-      await system.files.write(
-        to,
-        { open: () => splitter.take(size), sha256, size, unknown },
-        { replaceLink: source.kind === "directory", ...options, newMode: mode & 0o775 & ~process.umask() },
-      );
-    }
+    const replaced = uploads.flatMap(({ to, replaces }) => (replaces ? to : []));
+    const umask = process.umask();
+    await writeInBatches(system, replaced, async (write) => {
+      for (const { index, file, to } of uploads) {
+        const { size, sha256, mode } = file;
+        const unknown = fetched.has(index) ? undefined : "it is not uploaded yet";
+        await write(
+          to,
+          { open: () => splitter.take(size), sha256, size, unknown },
+          { replaceLink: source.kind === "directory", ...options, newMode: mode & 0o775 & ~umask },
+        );
+      }
+    });
   } finally {
     await chunks.return?.();
   }

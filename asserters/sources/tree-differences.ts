@@ -87,7 +87,7 @@ export async function compareTree(
       });
     } else if (entry.type === "file" && !(await isUploaded(files, to, now, entry))) {
       if (now) refuseReplacing(system, mounts, to, now);
-      found.uploads.push({ index, file: entry, to });
+      found.uploads.push({ index, file: entry, to, replaces: now !== undefined });
     } else if (entry.type === "link" && now?.target !== entry.target) {
       if (now) refuseReplacing(system, mounts, to, now);
       found.links.push({ to, target: entry.target });

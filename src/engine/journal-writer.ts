@@ -112,6 +112,7 @@ export class JournalWriter {
         if (lost) recording.warn(`The change to ${path} is not reversible: ${lost}`);
         return settle;
       },
+      together: async (announceAll) => (await this.#open()).together(announceAll),
       afterChange: async (outcome) => (await this.#open()).addOutcome(outcome),
       forgetChange: async () => (await this.#open()).forgetLast(),
       expectRemoval: async (doomed) => (await this.#open()).expectRemoval(doomed),

@@ -66,6 +66,7 @@ export class Backups {
   #doomed = new Map<string, { path: string }[]>();
   #foreseen = new Map<string, Extended>();
   #isDoomedItself = false;
+  #hasNewNames = false;
 
   constructor(folder: string) {
     this.#folder = folder;
@@ -100,6 +101,12 @@ export class Backups {
       if (errorCode(error) === "EACCES") return { backup: { lost: "the old content could not be read" } };
       throw explain(error, `keep the old ${file} in ${this.#folder}`);
     }
+  }
+
+  /** Makes durable what `save` has kept outside the journal's lines. */
+  sync(): void {
+    if (this.#hasNewNames) syncFolder(this.#folder);
+    this.#hasNewNames = false;
   }
 
   /** For a change that was not made after all. */
@@ -138,7 +145,7 @@ export class Backups {
     const isSmall = entry.type === "file" && !entry.inode && entry.size <= INLINE_BYTES;
     const bytes = isSmall ? unless(["EACCES"], () => this.#disk.read(file)) : undefined;
     if (bytes) return { backup: { link, base64: bytes.toString("base64") }, sha256: await digestOf([bytes]) };
-    syncFolder(this.#folder);
+    this.#hasNewNames = true;
     return { backup: { link } };
   }
 
@@ -159,7 +166,7 @@ export class Backups {
     }
     const copy = String(++this.#count);
     const sha256 = await copyPrivately(file, path.join(this.#folder, copy));
-    syncFolder(this.#folder);
+    this.#hasNewNames = true;
     this.#bytes += roomFor(entry);
     return { backup: { copy }, sha256, extended, origin };
   }

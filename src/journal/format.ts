@@ -82,9 +82,10 @@ export interface Seal {
 
 export type Line =
   | JournalEntry
-  | { kind: "made"; after: object | null }
-  /** The change before this line did not happen after all. */
-  | { kind: "unmade" }
+  /** About the last change or, with `path`, the last one to that path. */
+  | { kind: "made"; after: object | null; path?: string }
+  /** That change did not happen after all. */
+  | { kind: "unmade"; path?: string }
   /** Part of the run is in this user's own journal. */
   | { kind: "user"; name: string; takesPart: boolean }
   | ({ kind: "seal" } & Seal)
@@ -152,10 +153,12 @@ function addLine(log: RunLog, line: Line, file: string): void {
   if ("data" in line) {
     if (line.kind === "path") delete log.seal.states[line.data.path];
     log.entries.push(line);
-  } else if (line.kind === "made") {
-    Object.assign(log.entries.at(-1)?.data ?? {}, { after: line.after });
-  } else if (line.kind === "unmade") {
-    log.entries.pop();
+  } else if (line.kind === "made" || line.kind === "unmade") {
+    const index = log.entries.findLastIndex(
+      ({ kind, data }) => !line.path || (kind === "path" && (data as PathChange).path === line.path),
+    );
+    if (line.kind === "made") Object.assign(log.entries[index]?.data ?? {}, { after: line.after });
+    else if (index >= 0) log.entries.splice(index, 1);
   } else if (line.kind === "user") {
     log.users = [...log.users.filter((name) => name !== line.name), ...(line.takesPart ? [line.name] : [])];
   } else if (line.kind === "seal") {

@@ -60,6 +60,7 @@ export class Journal {
   #own: Holding = "nothing";
   /** What the journal held before its last entry, if that can still be taken out. */
   #beforeLast: Holding | undefined;
+  #isBatching = false;
   #mounts: { step: number; of: ReturnType<typeof mountLookup> } | undefined;
 
   /** A process that was started again `continues` the journal of the one before it. */
@@ -101,6 +102,18 @@ export class Journal {
     this.#backups.expectRemoval(doomed);
   }
 
+  /** One sync serves all the entries that `addAll` adds. */
+  async together(addAll: () => Promise<void>): Promise<void> {
+    this.#isBatching = true;
+    try {
+      await addAll();
+    } finally {
+      this.#isBatching = false;
+    }
+    this.#backups.sync();
+    this.#log.sync();
+  }
+
   /** Also gives why the change cannot be reversed, if it cannot. */
   async beforePath(
     step: number,
@@ -121,8 +134,11 @@ export class Journal {
       ...saved,
       mount: this.#mounts.of(file),
     };
+    // In a batch, the line that settles an entry does not follow it directly.
+    const named = this.#isBatching ? file : undefined;
     try {
-      this.#log.append({ kind: "path", step, data }, true);
+      if (!this.#isBatching) this.#backups.sync();
+      this.#log.append({ kind: "path", step, data }, !this.#isBatching);
     } catch (error) {
       this.#backups.drop(backup);
       throw error;
@@ -132,16 +148,16 @@ export class Journal {
     this.#own = "changes";
 
     const settle = async (isMade: boolean): Promise<void> => {
-      if (isMade) return this.#made(file, intent);
+      if (isMade) return this.#made(file, intent, named);
       if (stampOf(file) !== stamp) return;
       this.#backups.drop(backup);
-      this.#log.append({ kind: "unmade" }, false);
+      this.#log.append({ kind: "unmade", path: named }, false);
       this.#own = held;
     };
     return { settle, lost: backup && "lost" in backup ? backup.lost : undefined };
   }
 
-  async #made(file: string, intent: PathIntent): Promise<void> {
+  async #made(file: string, intent: PathIntent, named: string | undefined): Promise<void> {
     const after = this.#disk.entry(file);
     const isNewFile = after?.type === "file" && intent.rewrites;
     const digest = isNewFile ? (intent.sha256 ?? (await digestOf(this.#disk.chunks(file)))) : undefined;
@@ -150,7 +166,7 @@ export class Journal {
       isNewFolder:
         after?.type === "directory" && (intent.rewrites || this.#touched.get(file)?.isNewFolder === true),
     });
-    this.#log.append({ kind: "made", after: snapshotOf(after, digest) }, false);
+    this.#log.append({ kind: "made", after: snapshotOf(after, digest), path: named }, false);
   }
 
   /** Notes that another user's journal has a part of this run, and what that holds. */

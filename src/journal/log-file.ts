@@ -31,6 +31,14 @@ export class LogFile {
     }
   }
 
+  sync(): void {
+    try {
+      fs.fdatasyncSync(this.#fd);
+    } catch (error) {
+      throw explain(error, `write the journal ${this.#file}`);
+    }
+  }
+
   close(): void {
     fs.closeSync(this.#fd);
   }

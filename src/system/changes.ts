@@ -61,6 +61,7 @@ export type Settle = (isMade: boolean) => Promise<void>;
 export interface Recorder {
   /** Gives the function to call once the change has been made, or has failed. */
   beforePath(path: string, before: Entry | undefined, intent: PathIntent): Promise<Settle | undefined>;
+  together?(announceAll: () => Promise<void>): Promise<void>;
   /** These are about to be removed one by one. */
   expectRemoval?(doomed: { path: string; entry: Entry }[]): Promise<void>;
   beforeChange(change: Change): Promise<void>;
@@ -181,21 +182,34 @@ export class Changes {
     intent: PathIntent,
     act: () => void | Promise<void>,
   ): Promise<void> {
+    const settle = await this.announce(path, before, intent);
+    try {
+      await act();
+    } catch (error) {
+      await settle(false).catch(() => {});
+      throw error;
+    }
+    await settle(true);
+  }
+
+  /** The first half of `toPath`. */
+  async announce(path: string, before: Entry | undefined, intent: PathIntent): Promise<Settle> {
     const { recorder, differ, cache } = this.#context;
     await this.#begin();
     this.mayAffectLogins ||= mayAffectLogins(path, this.#context.loginHome);
     if (this.#isPrivate) intent.isPrivate = true;
     const addDiff = this.#isForeseeing ? undefined : differ?.beforePath(path, before, intent);
     const settle = await recorder?.beforePath(path, before, intent);
-    try {
-      await act();
-    } catch (error) {
-      await settle?.(false).catch(() => {});
-      throw error;
-    }
-    cache.clear();
-    await settle?.(true);
-    await addDiff?.();
+    return async (isMade) => {
+      cache.clear();
+      await settle?.(isMade);
+      if (isMade) await addDiff?.();
+    };
+  }
+
+  /** What `announceAll` announces, each at another path, is durable only when this has ended. */
+  together(announceAll: () => Promise<void>): Promise<void> {
+    return this.#context.recorder?.together?.(announceAll) ?? announceAll();
   }
 
   /** For `Files`, so that the journal can look at a whole tree at once. */

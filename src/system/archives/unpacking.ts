@@ -1,5 +1,6 @@
 import { dirname } from "node:path";
 import type { Owner } from "../accounts/accounts.ts";
+import { writeInBatches } from "../files/batches.ts";
 import type { Attributes } from "../files/disk.ts";
 import type { System } from "../system.ts";
 import { type Differences, differences, safeMode, type Target } from "./differences.ts";
@@ -114,18 +115,21 @@ export class Unpacking {
     const { file, owner } = this.#target;
     let left = contents.size;
     if (left === 0) return;
+    const replaced = [...contents.values()].flatMap(({ path, entry }) => (entry ? path : []));
+    await writeInBatches(this.#system, replaced, async (write) => {
     let index = 0;
     for await (const member of this.#read(this.#system, file)) {
       const due = contents.get(index++);
       if (!due) continue;
-      const { sha256, mtime } = due.item;
+      const { sha256, size, mtime } = due.item;
       // Without a mode in the archive, the old file's stays, but never its set-id bits.
       const mode = safeMode(due.item) ?? (due.entry?.type === "file" ? due.entry.mode & 0o777 : undefined);
       const options = { ...owner, mode, mtime, replaceLink: true, detach: true };
-      await this.#system.files.write(this.#unmoved(due.path), { open: member.content, sha256 }, options);
+      await write(this.#unmoved(due.path), { open: member.content, sha256, size }, options);
       if (--left === 0) return;
     }
     throw new Error(`${file} changed while it was being unpacked`);
+    });
   }
 
   /** Another user may have put a link in a folder's place since the plan was made. */

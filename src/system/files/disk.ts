@@ -65,6 +65,8 @@ export interface Staged {
   /** Has the new content at the path while `check` runs, and then puts back what was there. A preview has none. */
   onTrial?(check: () => Promise<void>): Promise<void>;
   commit(): Promise<void>;
+  /** Leaves the syncs to the caller: of the open file before `commit`, and of its folder afterwards. A preview has none. */
+  deferSyncs?(): { fd: number; folder: { sync(): void } };
   /** Removes what is left, after a commit too. */
   discard(): void;
 }

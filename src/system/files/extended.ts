@@ -67,11 +67,14 @@ const look = (path: string): fs.BigIntStats | undefined =>
   unless(["ENOENT", "ENOTDIR"], () => fs.lstatSync(nativePath(path), { bigint: true }));
 
 /** The attributes of many files and folders, with few processes. Those that are large or cannot be read are left out. */
-export async function readManyExtended(paths: string[]): Promise<Map<string, Extended>> {
+export function readManyExtended(paths: string[]): Promise<Map<string, Extended>> {
+  return askAboutReadable(paths.filter((path) => (look(path)?.size ?? 0) <= BATCHED_FILE_BYTES));
+}
+
+async function askAboutReadable(paths: string[]): Promise<Map<string, Extended>> {
   const isReadable = (path: string) =>
     unless(["EACCES", "ENOENT"], () => fs.accessSync(nativePath(path), fs.constants.R_OK) ?? true);
-  const wanted = paths.filter((path) => (look(path)?.size ?? 0) <= BATCHED_FILE_BYTES && isReadable(path));
-  const groups = [...Map.groupBy(wanted, dirname).values()];
+  const groups = [...Map.groupBy(paths.filter(isReadable), dirname).values()];
   const known = new Map<string, Extended>();
   while (groups.length > 0) {
     const batch = groups.splice(0, FOLDERS_AT_ONCE).flat();
@@ -94,13 +97,17 @@ async function readAhead(folder: string): Promise<void> {
   if (++visit.count < 4) return;
   visit.names ??= unless(["EACCES"], () => fs.readdirSync(nativePath(folder), "buffer")) ?? [];
   if (visit.names.length > visit.count * FILES_FOR_A_START) return;
+  await readSmallFiles(visit.names.splice(0).map((name) => join(folder, decodeLossless(name))));
+}
+
+/** Has the answers of `readExtended` ready for the small files among these. */
+export async function readSmallFiles(paths: string[]): Promise<void> {
   const versions = new Map<string, string>();
-  for (const name of visit.names.splice(0)) {
-    const path = join(folder, decodeLossless(name));
+  for (const path of paths) {
     const stats = look(path);
     if (stats?.isFile() && stats.size <= NEIGHBOUR_BYTES) versions.set(path, versionOf(stats));
   }
-  for (const [path, extended] of await readManyExtended([...versions.keys()]))
+  for (const [path, extended] of await askAboutReadable([...versions.keys()]))
     remembered.set(versions.get(path) as string, extended);
 }
 

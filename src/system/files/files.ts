@@ -1,5 +1,5 @@
 import { dirname, join } from "node:path";
-import type { Changes } from "../changes.ts";
+import type { Changes, PathIntent } from "../changes.ts";
 import { explain, Missing } from "../errors.ts";
 import type { Processes } from "../processes.ts";
 import {
@@ -22,6 +22,13 @@ export interface WriteOptions extends WriteRequest {
   validate?: string[];
   /** Takes the place of a link at this path, instead of writing through it. */
   replaceLink?: boolean;
+}
+
+export interface StagedWrite {
+  real: string;
+  entry: Entry | undefined;
+  intent: PathIntent;
+  staged: Staged;
 }
 
 export interface FilesContext {
@@ -148,35 +155,32 @@ export class Files {
 
   /** Replaces or creates a file, atomically and durably. Its folder must exist. */
   async write(path: string, content: Content, options: WriteOptions = {}): Promise<void> {
+    const { real, entry, intent, staged } = await this.stage(path, content, options);
+    try {
+      await this.#context.changes.toPath(real, entry, intent, () => staged.commit()).finally(() => staged.discard());
+    } catch (error) {
+      throw explain(error, `write ${path}`);
+    }
+  }
+
+  /** The first half of `write`, which changes nothing yet. The caller discards what is staged. */
+  async stage(path: string, content: Content, options: WriteOptions): Promise<StagedWrite> {
     const { path: real, entry } = this.resolve(path, !options.replaceLink);
     if (entry && entry.type !== "file" && entry.type !== "link") throw wrongType(path, entry, "file");
     this.#needParent(path, real);
     const source = "copyOf" in content ? { copyOf: this.need(content.copyOf, "file").path } : content;
+    let staged: Staged | undefined;
     try {
-      const staged = await this.#disk.stage(real, entry, source, options, this.#context.signal);
-      try {
-        const expected = "open" in content ? content.sha256 : undefined;
-        if (expected && staged.sha256 !== expected) {
-          throw new Error(`The new content of ${path} has the SHA-256 ${staged.sha256}, not ${expected}`);
-        }
-        const { candidate } = staged;
-        if (options.validate && candidate) await this.#validate(path, options.validate, staged);
-        await this.#context.changes.toPath(
-          real,
-          entry,
-          {
-            type: "file",
-            sha256: staged.sha256,
-            rewrites: true,
-            detaches: !staged.inPlace,
-            staged: candidate,
-          },
-          () => staged.commit(),
-        );
-      } finally {
-        staged.discard();
-      }
+      staged = await this.#disk.stage(real, entry, source, options, this.#context.signal);
+      const { sha256, candidate, inPlace } = staged;
+      const expected = "open" in content ? content.sha256 : undefined;
+      if (expected && sha256 !== expected)
+        throw new Error(`The new content of ${path} has the SHA-256 ${sha256}, not ${expected}`);
+      if (options.validate && candidate) await this.#validate(path, options.validate, staged);
+      const intent: PathIntent = { type: "file", sha256, rewrites: true, detaches: !inPlace, staged: candidate };
+      return { real, entry, intent, staged };
     } catch (error) {
+      staged?.discard();
       throw explain(error, `write ${path}`);
     }
   }

@@ -2,7 +2,7 @@ import fs from "node:fs";
 import os from "node:os";
 import { basename, dirname, join } from "node:path";
 import { errorCode, unless } from "../errors.ts";
-import { Processes } from "../processes.ts";
+import { createFile, hasMacAttributes, mayHaveInheritedAcl } from "./attribute-probes.ts";
 import {
   applyAttributes,
   Folder,
@@ -27,7 +27,7 @@ import {
 import { hasSelinux, needLabel } from "./labels.ts";
 import { type TemporaryLog, temporaryName } from "./temporary.ts";
 
-const { O_RDWR, O_WRONLY, O_CREAT, O_EXCL, O_NOFOLLOW, O_NONBLOCK } = fs.constants;
+const { O_WRONLY, O_NOFOLLOW, O_NONBLOCK } = fs.constants;
 
 /** New content in a temporary file, which then takes the target's place or, where it cannot, is copied into it. */
 export class StagedFile implements Staged {
@@ -42,8 +42,12 @@ export class StagedFile implements Staged {
   readonly #folder: Folder;
   readonly #cleanUps: (() => void)[] = [];
   #temporary: string | Buffer = "";
+  #renamed: string | Buffer | undefined;
   #fd = -1;
   #log: TemporaryLog | undefined;
+  #syncs = true;
+  /** False once it is known that the folder hands down no ACL. */
+  #mayInheritAcl = true;
   inPlace: boolean;
 
   constructor(path: string, before: Entry | undefined, request: WriteRequest) {
@@ -113,14 +117,12 @@ export class StagedFile implements Staged {
 
   #open(shown: string, file: string | Buffer): void {
     const { mode } = this.#attributes;
-    const fd = fs.openSync(
-      file,
-      O_RDWR | O_CREAT | O_EXCL,
-      mode === undefined ? NEW_FILE_MODE : mode & 0o600,
-    );
+    const first = mode === undefined ? NEW_FILE_MODE : mode & 0o600;
+    const fd = createFile(file, first, this.#before !== undefined);
     this.#cleanUps.push(() => fs.closeSync(fd));
-    this.#cleanUps.push(() => unless(["ENOENT"], () => fs.unlinkSync(file)));
+    this.#cleanUps.push(() => file === this.#renamed || unless(["ENOENT"], () => fs.unlinkSync(file)));
     [this.#fd, this.#temporary, this.candidate] = [fd, file, shown];
+    if (this.#before) this.#mayInheritAcl = mayHaveInheritedAcl(fd, first);
   }
 
   #hiddenFolder(name: string): Folder {
@@ -160,15 +162,16 @@ export class StagedFile implements Staged {
 
   /** Gives false if the old file's ACL and extended attributes cannot be carried over. */
   async #copyExtendedAttributes(): Promise<boolean> {
-    if (process.platform === "darwin") return !(await this.#hasMacAttributes());
+    if (process.platform === "darwin") return !(await hasMacAttributes(this.#path));
     const { copyExtended, inheritsAcl, readExtended } = await import("./extended.ts");
+    // With SELinux every file has one, so asking first would only add a process.
+    const extended = hasSelinux() ? undefined : await readExtended(this.#path);
+    const hasNone = extended && Object.keys(extended).length === 0;
+    if (hasNone && !this.#mayInheritAcl) return true;
     const old = unless(["EACCES"], () => fs.openSync(this.#folder.at(basename(this.#path)), READ_FLAGS));
     if (old === undefined) return false;
     try {
-      // With SELinux every file has one, so asking first would only add a process.
-      const extended = hasSelinux() ? undefined : await readExtended(this.#path);
-      const hasNone = extended && Object.keys(extended).length === 0;
-      if (inheritsAcl(this.#folder.at(this.#besideTarget()))) {
+      if (this.#mayInheritAcl && inheritsAcl(this.#folder.at(this.#besideTarget()))) {
         // Without GNU tar, writing in place keeps the ACL as it is.
         if (
           !(await this.#dropInheritedAcl().then(
@@ -204,16 +207,6 @@ export class StagedFile implements Staged {
       throw new Error(`Cannot give ${this.#path} its ACL and extended attributes`);
   }
 
-  /** macOS's `cp` cannot copy attributes alone. With these flags, `ls` prints a line for each one and each ACL entry. */
-  async #hasMacAttributes(): Promise<boolean> {
-    const { stdout } = await new Processes().run(["/bin/ls", "-lde@", this.#path]);
-    return stdout
-      .trim()
-      .split("\n")
-      .slice(1)
-      .some((line) => !line.includes("com.apple.provenance"));
-  }
-
   async onTrial(check: () => Promise<void>): Promise<void> {
     const { onTrial } = await import("./trial.ts");
     const candidate = {
@@ -225,13 +218,22 @@ export class StagedFile implements Staged {
     await onTrial(this.#path, candidate, this.#log, check);
   }
 
+  deferSyncs(): { fd: number; folder: Folder } {
+    this.#syncs = false;
+    this.#setTime(this.#fd);
+    return { fd: this.#fd, folder: this.#folder };
+  }
+
   async commit(): Promise<void> {
     if (!this.inPlace) {
-      this.#setTime(this.#fd);
-      fs.fsyncSync(this.#fd);
+      if (this.#syncs) {
+        this.#setTime(this.#fd);
+        fs.fsyncSync(this.#fd);
+      }
       try {
         fs.renameSync(this.#temporary, this.#folder.at(basename(this.#path)));
-        this.#folder.sync();
+        this.#renamed = this.#temporary;
+        if (this.#syncs) this.#folder.sync();
         if (!this.#before && !this.#extended) needLabel(this.#path);
         return;
       } catch (error) {

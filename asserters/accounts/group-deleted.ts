@@ -6,7 +6,7 @@ export class GroupDeleted extends Asserter({
   summary: "A group does not exist.",
   notes: "A group that is some user's primary group is an error.",
   assertsAbsence: true,
-  args: { group: accountName("The group to remove.") },
+  args: { group: accountName("The group to remove.").with({ subject: "group name" }) },
   example: { group: "games" },
 }) {
   async assert(): Promise<boolean> {

@@ -8,7 +8,7 @@ export class GroupExists extends Asserter({
     "When its `gid` changes, users who have it as their primary group keep it, and files keep the old id. The " +
     "result has `name` and `gid`.",
   args: {
-    group: accountName("The group's name."),
+    group: accountName("The group's name.").with({ subject: "group name" }),
     gid: accountId("The group's id."),
     system: arg.boolean("Gives a new group an id from the range for services.").optional(),
   },

@@ -13,7 +13,9 @@ export class UserDeleted extends Asserter({
   altersUsers: true,
   assertsAbsence: true,
   args: {
-    user: accountName("The user to remove.").check((name) => name !== "root", "must not be root"),
+    user: accountName("The user to remove.")
+      .with({ subject: "user name" })
+      .check((name) => name !== "root", "must not be root"),
     removeHome: arg.boolean("Removes the home folder with the user.").default(false),
   },
   example: { user: "intern", removeHome: true },

@@ -9,10 +9,12 @@ export class UserDisabled extends Asserter({
     "both. Files and running processes stay, and `UserExists` does not enable the user again. A user who does " +
     "not exist is an error, so that a misspelt name cannot pass.",
   args: {
-    user: accountName("The user to disable.").check(
-      (name) => name !== "root",
-      'must not be root, whose cron jobs and su would stop too. Use UserExists with passwordHash: "!"',
-    ),
+    user: accountName("The user to disable.")
+      .with({ subject: "user name" })
+      .check(
+        (name) => name !== "root",
+        'must not be root, whose cron jobs and su would stop too. Use UserExists with passwordHash: "!"',
+      ),
   },
   example: { user: "intern" },
 }) {

@@ -18,7 +18,7 @@ export class UserExists extends Asserter({
   ].join("\n\n"),
   altersUsers: true,
   args: {
-    user: accountName("The user's name."),
+    user: accountName("The user's name.").with({ subject: "user name" }),
     uid: accountId("The user's id."),
     gid: accountId("The id of the primary group, which must exist."),
     group: arg.account("The primary group, which must exist.").optional(),

@@ -1,6 +1,7 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import type { Transaction } from "../../src/system/packages/manager.ts";
 import type { SideEffects } from "../../src/system/packages/packages.ts";
+import { carryOutWithLater } from "./in-loop.ts";
 import { packageNames } from "./package-names.ts";
 
 const source = (description: string) =>
@@ -14,6 +15,7 @@ export class SystemPackageInstalled extends Asserter({
   notes: [
     "- Those that are missing are installed in one transaction. One that is installed is not upgraded, unless " +
       "`version` asks for it.",
+    "- The items of a `forEach` [share a transaction](../asserters.md#packages-in-a-loop) too.",
     "- Packages that conflict with them are removed, and the result names those in `alsoRemoved`. It fails before " +
       "changing anything if that would take what the script asserts or [this login needs](#systempackageremoved), " +
       "or change a `version` that an earlier assertion states.",
@@ -78,8 +80,11 @@ export class SystemPackageInstalled extends Asserter({
 
   async rectify(): Promise<void> {
     const transaction = await this.#transaction();
-    const upgraded = await (await this.#upgrade(transaction))?.perform();
-    const installed = await this.system.packages.carryOut(transaction);
+    const upgrade = await this.#upgrade(transaction);
+    const upgraded = await upgrade?.perform();
+    const installed = await (upgrade
+      ? this.system.packages.carryOut(transaction)
+      : carryOutWithLater(this, transaction));
     const alsoRemoved = [upgraded?.alsoRemoved ?? [], installed.alsoRemoved ?? []].flat();
     this.#sideEffects = { ...upgraded, ...installed, ...(alsoRemoved.length > 0 && { alsoRemoved }) };
   }

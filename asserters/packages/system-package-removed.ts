@@ -1,6 +1,7 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import type { Transaction } from "../../src/system/packages/manager.ts";
 import type { SideEffects } from "../../src/system/packages/packages.ts";
+import { carryOutWithLater } from "./in-loop.ts";
 import { packageNames } from "./package-names.ts";
 
 export class SystemPackageRemoved extends Asserter({
@@ -13,7 +14,7 @@ export class SystemPackageRemoved extends Asserter({
       "spells out the name and has no `when`.",
   ].join("\n\n"),
   args: {
-    package: packageNames("The packages to remove."),
+    package: packageNames("The packages to remove.").with({ subject: "removed package" }),
     purge: arg
       .boolean("With apt and Homebrew's casks, removes configuration files too. dnf has no such choice.")
       .default(false),
@@ -27,7 +28,7 @@ export class SystemPackageRemoved extends Asserter({
   }
 
   async rectify(): Promise<void> {
-    this.#sideEffects = await this.system.packages.carryOut(this.#transaction());
+    this.#sideEffects = await carryOutWithLater(this, this.#transaction());
   }
 
   override result(): unknown {

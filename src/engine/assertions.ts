@@ -9,12 +9,13 @@ import { reportError } from "./events.ts";
 import type { Frame } from "./frame.ts";
 import { type Frames, siteOf } from "./frames.ts";
 import type { Handlers } from "./handlers.ts";
-import type { Outcome, Task } from "./runner.ts";
+import type { Attempt, Outcome, Task } from "./runner.ts";
 import type { Session } from "./session.ts";
 import { reportStep } from "./step-reports.ts";
 import type { Tally } from "./tally.ts";
 
 const RESTART_SECONDS = 600;
+const ALONE: Attempt = (runner, task, beforeChange) => runner.attempt(task, beforeChange);
 
 /** Runs one assertion for one item, with the keys that only assertions have: `retry`, `changedWhen` and the rest. */
 export class Assertions {
@@ -32,7 +33,7 @@ export class Assertions {
   }
 
   /** `frame` is the one inside the assertion. */
-  async run(assertion: Assertion, frame: Frame): Promise<Tally> {
+  async run(assertion: Assertion, frame: Frame, tryOn = ALONE): Promise<Tally> {
     const { channel, state, asserters } = this.#session;
     const { retry, description: label = assertion.asserter } = assertion;
     const declaration = asserters.get(assertion.asserter)?.declaration;
@@ -44,7 +45,7 @@ export class Assertions {
     const handlers = notified.length > 0 ? this.#handlers : undefined;
     const fresh = notified.filter((handler) => !handlers?.has(handler));
     const attempt = async (): Promise<Outcome> => {
-      const outcome = await runner.attempt(task, async () => {
+      const outcome = await tryOn(runner, task, async () => {
         await handlers?.add(notified, task.step);
         if (declaration?.altersUsers) await this.#session.retireWorkers(runner);
       });

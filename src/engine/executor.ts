@@ -140,7 +140,7 @@ export class Executor implements Runner {
     const diff = discretionFor(secrets, this.#setup.secretTargets, author);
     const recorder = this.journal.recorder({ task, asserter, args, warn, diff });
     const system: System = this.newSystem(
-      { signal: timeout?.signal, recorder, warn, diff, env: task.env },
+      { signal: timeout?.signal, recorder, warn, diff, env: task.env, ahead: task.ahead },
       task,
     );
     const container = containerFor(
@@ -193,6 +193,7 @@ export class Executor implements Runner {
       looksOutside,
       mayAffectLogins,
       warnings,
+      joint: task.ahead?.joint,
     };
   }
 

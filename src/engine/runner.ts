@@ -3,6 +3,7 @@ import type { Listed } from "../journal/reversal.ts";
 import type { Assertion } from "../script/steps.ts";
 import type { ScriptNode } from "../sdk/node.ts";
 import type { Json } from "../system/ledger.ts";
+import type { JointChange, LoopAhead } from "../system/loop-ahead.ts";
 import type { Reversed } from "../system/reverser.ts";
 import type { Scoped } from "./frame.ts";
 import type { ErrorReport } from "./records.ts";
@@ -28,6 +29,7 @@ export interface Task extends Site, Pick<Assertion, "asserter" | "node" | "timeo
   step: number;
   /** Set for a handler. */
   handler?: string;
+  ahead?: LoopAhead;
 }
 
 export interface Outcome {
@@ -43,7 +45,11 @@ export interface Outcome {
   looksOutside?: boolean;
   mayAffectLogins?: boolean;
   warnings?: string[];
+  joint?: JointChange;
 }
+
+/** Stands in for a runner's `attempt`. */
+export type Attempt = (runner: Runner, task: Task, beforeChange: () => Promise<void>) => Promise<Outcome>;
 
 /** Something that a task did has not lasted until the end of the run. */
 export interface Relapse extends Pick<Task, "asserter" | "handler" | "secret"> {

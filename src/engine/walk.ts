@@ -11,8 +11,10 @@ import { reportError } from "./events.ts";
 import { type Frame, TOP } from "./frame.ts";
 import type { Frames } from "./frames.ts";
 import type { Handlers } from "./handlers.ts";
+import type { LookAhead } from "./look-ahead.ts";
 import type { Apply } from "./request.ts";
 import type { OpenedScript, Refusal } from "./run-state.ts";
+import type { Attempt } from "./runner.ts";
 import { Scripts } from "./scripts.ts";
 import type { Session } from "./session.ts";
 import { onlyReads, outcomeOfError, reportStep, skippedOutcome } from "./step-reports.ts";
@@ -141,21 +143,32 @@ export class Walk {
           if (tooMany) return { ...loop, tally: tooMany };
           if (loop.items.length === 0) this.#skipped(step, frame);
         }
+        const ahead = loop.items.length > 1 ? await this.#lookAhead(step, frame, loop.items) : undefined;
         for (let index = loop.each.length; index < loop.items.length && !loop.tally.stop; index++) {
           const tally = await this.#once(
             step,
             this.#frames.withItem(frame, loop.items[index] ?? null, index),
+            ahead?.attemptAt(index),
           );
           loop.each.push(step.id === undefined ? SKIPPED : tally);
           loop.tally = together(loop.tally, tally);
         }
+        if (ahead?.unreported) this.#session.say("warning", ahead.unreported);
         return loop;
       },
     );
   }
 
+  /** Only where an argument has a `subject`: a package, a service or an account. */
+  async #lookAhead(step: Step, frame: Frame, items: Json[]): Promise<LookAhead | undefined> {
+    if (step.kind !== "assert") return undefined;
+    const args = this.#session.asserters.get(step.asserter)?.declaration?.args ?? {};
+    if (!Object.values(args).some(({ parts }) => parts.subject)) return undefined;
+    return (await import("./look-ahead.ts")).LookAhead.of(step, frame, items, this.#frames);
+  }
+
   /** For one item. */
-  async #once(step: Step, outer: Frame): Promise<Tally> {
+  async #once(step: Step, outer: Frame, attempt?: Attempt): Promise<Tally> {
     // Quick steps never wait, so output and signals would not get through.
     if (Date.now() - this.#lastBreath > BREATH_MS) {
       await new Promise(setImmediate);
@@ -176,7 +189,8 @@ export class Walk {
           if (!frame) return this.#skipped(step, outer);
           if (step.kind === "use" && !level.frame) frame = await this.#scripts.frameOf(step, frame);
           level.frame = frame;
-          if (step.kind !== "use" && step.kind !== "assertions") return await this.#leaf(step, frame);
+          if (step.kind !== "use" && step.kind !== "assertions")
+            return await this.#leaf(step, frame, attempt);
         } catch (error) {
           this.#session.rethrowIfPaused(error);
           return this.#failure(step, frame ?? outer, error);
@@ -186,11 +200,15 @@ export class Walk {
     );
   }
 
-  async #leaf(step: Exclude<Step, { kind: "use" | "assertions" }>, frame: Frame): Promise<Tally> {
+  async #leaf(
+    step: Exclude<Step, { kind: "use" | "assertions" }>,
+    frame: Frame,
+    attempt?: Attempt,
+  ): Promise<Tally> {
     const { values } = this.#session.state;
     switch (step.kind) {
       case "assert":
-        return this.#assertions.run(step, frame);
+        return this.#assertions.run(step, frame, attempt);
       case "runHandlers":
         return (await this.#handlers?.flush(frame)) ?? SKIPPED;
       case "todo":

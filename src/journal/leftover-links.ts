@@ -28,7 +28,9 @@ export function dropLeftoverLinks(folder: string): void {
     file.sync();
     file.close();
   }
-  const backups = log.entries.filter((entry) => !unmade.has(entry)).map(({ data }) => (data as Partial<PathChange> | null)?.backup ?? {});
+  const backups = log.entries
+    .filter((entry) => !unmade.has(entry))
+    .map(({ data }) => (data as Partial<PathChange> | null)?.backup ?? {});
   const used = new Set(backups.flatMap(Object.values));
   for (const name of fs.readdirSync(folder))
     if (/^\d+$/.test(name) && !used.has(name)) fs.rmSync(path.join(folder, name));

@@ -8,6 +8,7 @@ import type { Disk } from "./files/disk.ts";
 import { Files } from "./files/files.ts";
 import { RealDisk } from "./files/real-disk.ts";
 import { declareKey, KeyedValues } from "./keys.ts";
+import type { LoopAhead } from "./loop-ahead.ts";
 import { currentUser, type OsInfo, osInfo, type UserInfo } from "./os-info.ts";
 import type { Packages } from "./packages/packages.ts";
 import type { Preview } from "./preview.ts";
@@ -44,6 +45,7 @@ export interface SystemOptions {
   signal?: AbortSignal;
   recorder?: Recorder;
   env?: Record<string, string>;
+  ahead?: LoopAhead;
   warn?(text: string): void;
   checkAtEnd?(id: string, check: FinalCheck | undefined): void;
   /** Given under `--diff`. */
@@ -65,6 +67,8 @@ export class System {
   readonly isContainer: boolean;
   /** What the step's `env` has added to the environment of this process. */
   readonly env: Record<string, string> | undefined;
+  /** Set in a `forEach` whose later items can be known. */
+  readonly ahead: LoopAhead | undefined;
   readonly signal: AbortSignal | undefined;
   /** True under `--assertOnly`, where `files` and `changes` only pretend. */
   readonly previewing: boolean;
@@ -98,6 +102,7 @@ export class System {
     this.isContainer = context.isContainer === true;
     this.isRemote = context.isRemote === true && !this.isContainer;
     this.env = options.env;
+    this.ahead = options.ahead;
     this.signal = signal;
     this.previewing = preview !== undefined;
     this.withoutTimeout = () => new System(context, { recorder, scripted, warn, checkAtEnd });

@@ -6,6 +6,7 @@ import { stopAllHosts } from "../lab/host.js";
 import { labNetwork } from "../lab/network.js";
 import { labObstacle } from "../lab/tools.js";
 import { codeCacheOnArm64 } from "./code-cache.js";
+import { MANY_FILES } from "./many-files.js";
 import { partsBesidePlain } from "./parts.js";
 import { besideRelease } from "./release.js";
 import { delayedLink, median, Rig, ROUNDS } from "./rig.js";
@@ -15,6 +16,7 @@ import { expressionWork, filesFor, fileWork, mixedWork, RESET, TEMPLATES } from 
 const obstacle = labObstacle();
 if (obstacle) throw new Error(`Cannot run the benchmark: ${obstacle}`);
 
+const HEADING = "| work | Trowel | beside | ratio | goal | reached |\n| --- | --- | --- | --- | --- | --- |";
 const shown = (seconds) => (seconds < 1 ? `${Math.round(seconds * 1000)} ms` : `${seconds.toFixed(1)} s`);
 const rounded = (ratio) => (ratio < 20 ? ratio.toFixed(ratio < 3 ? 2 : 1) : Math.floor(ratio));
 const row = (work, trowel, beside, measured, goal, holds) =>
@@ -252,29 +254,6 @@ const PARTS = {
     memory("a 2 GiB file downloaded, copied and unpacked", Number(kib), 200);
   },
 
-  async small(rig, host) {
-    const upload = {
-      assert: "DirectoryUploaded",
-      with: { fromDirectory: "small", toDirectory: "/srv/small" },
-    };
-    await rig.put({ "small.json5": JSON.stringify({ assertions: [upload] }) });
-    const times = { new: [], replaced: [], unchanged: [] };
-    for (let round = 0; round < ROUNDS; round++) {
-      await host.sh("rm -rf /srv/small");
-      for (const [state, text] of [
-        ["new", "one"],
-        ["replaced", "two"],
-        ["unchanged", "two"],
-      ]) {
-        await rig.controller.sh(`mkdir -p small; for n in $(seq 2000); do echo ${text} $n >small/$n; done`);
-        times[state].push(await rig.time(tools("small", [host]).trowel));
-        if ((await rig.changed()) === (state === "unchanged")) throw new Error(`The files were not ${state}`);
-      }
-    }
-    for (const [state, seconds] of Object.entries(times))
-      figure(`2,000 small files uploaded, all ${state}`, shown(median(seconds)));
-  },
-
   async size(rig) {
     const sizes = await rig.controller.sh("stat -c %s /usr/local/bin/trowel .cache/trowel/*.gz");
     const [whole, packed] = sizes.split("\n").map((bytes) => Math.round(bytes / 1e6));
@@ -320,7 +299,7 @@ async function besidePeers(parts) {
     "dpkg-query -Wf '${Package} ${Version}, ' ansible-core ansible-mitogen puppet-agent openssh-client",
   );
   console.log(`${versions} on ${os.availableParallelism()} cores of ${os.cpus()[0].model}\n`);
-  console.log("| work | Trowel | beside | ratio | goal | reached |\n| --- | --- | --- | --- | --- | --- |");
+  console.log(HEADING);
   for (const name of parts) await PARTS[name](rig, host);
 }
 
@@ -333,6 +312,9 @@ try {
   if (isWanted("code-cache")) await codeCacheOnArm64();
   const parts = Object.keys(PARTS).filter(isWanted);
   if (parts.length > 0) await besidePeers(parts);
+  const quick = Object.keys(MANY_FILES).filter(isWanted);
+  if (parts.length === 0 && quick.length > 0) console.log(HEADING);
+  for (const name of quick) for (const cells of await MANY_FILES[name]()) within(...cells);
 } finally {
   await stopAllHosts();
 }

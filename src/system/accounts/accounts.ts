@@ -22,13 +22,11 @@ export class Accounts {
   }
 
   findUser(key: string | number): Promise<User | undefined> {
-    const { changes, processes, platform } = this.#system;
-    return changes.look(USER(key), () => lookUpUser(processes, platform, key));
+    return this.#system.changes.look(USER(key), () => lookUpUser(this.#system, key));
   }
 
   findGroup(key: string | number): Promise<Group | undefined> {
-    const { changes, processes, platform } = this.#system;
-    return changes.look(GROUP(key), () => lookUpGroup(processes, platform, key));
+    return this.#system.changes.look(GROUP(key), () => lookUpGroup(this.#system, key));
   }
 
   async needUser(key: string | number): Promise<User> {

@@ -2,6 +2,7 @@ import fs from "node:fs";
 import { unless } from "../errors.ts";
 import { declareKeys } from "../keys.ts";
 import type { Processes } from "../processes.ts";
+import type { System } from "../system.ts";
 
 export type User = {
   name: string;
@@ -18,7 +19,7 @@ export type Group = { name: string; gid: number; members: string[] };
 export const USER = declareKeys<User | undefined>("user");
 export const GROUP = declareKeys<Group | undefined>("group");
 
-type Database = "passwd" | "group";
+export type Database = "passwd" | "group";
 
 const readOptional = (file: string): string =>
   unless(["ENOENT", "EACCES"], () => fs.readFileSync(file, "utf8")) ?? "";
@@ -41,16 +42,13 @@ export function fromLocalFile(database: Database, key: string | number): string[
 }
 
 async function getent(
-  processes: Processes,
+  system: System,
   database: Database,
   key: string | number,
 ): Promise<string[] | undefined> {
   const local = fromLocalFile(database, key);
   if (local !== undefined) return local ?? undefined;
-  const { exitCode, stdout } = await processes.run(["getent", "--", database, String(key)], {
-    accept: [0, 2],
-  });
-  return exitCode === 0 ? stdout.split("\n")[0]?.split(":") : undefined;
+  return (await import("./getent.ts")).askGetent(system, database, String(key));
 }
 
 async function dscacheutil(
@@ -80,17 +78,13 @@ export function userFields({
   return [name, "", uid, gid, gecos, dir, shell];
 }
 
-export async function lookUpUser(
-  processes: Processes,
-  platform: string,
-  key: string | number,
-): Promise<User | undefined> {
+export async function lookUpUser(system: System, key: string | number): Promise<User | undefined> {
   let fields: (string | undefined)[] | undefined;
-  if (platform === "darwin") {
-    const found = await dscacheutil(processes, "user", key);
+  if (system.platform === "darwin") {
+    const found = await dscacheutil(system.processes, "user", key);
     fields = found && userFields(found);
   } else {
-    fields = await getent(processes, "passwd", key);
+    fields = await getent(system, "passwd", key);
   }
   return fields && toUser(fields);
 }
@@ -101,17 +95,13 @@ export function toUser(fields: (string | undefined)[]): User {
   return { name, uid: Number(uid) >>> 0, gid: Number(gid) >>> 0, comment, homeDir, shell };
 }
 
-export async function lookUpGroup(
-  processes: Processes,
-  platform: string,
-  key: string | number,
-): Promise<Group | undefined> {
+export async function lookUpGroup(system: System, key: string | number): Promise<Group | undefined> {
   let fields: (string | undefined)[] | undefined;
-  if (platform === "darwin") {
-    const found = await dscacheutil(processes, "group", key);
+  if (system.platform === "darwin") {
+    const found = await dscacheutil(system.processes, "group", key);
     fields = found && [found.name, "", found.gid, found.users];
   } else {
-    fields = await getent(processes, "group", key);
+    fields = await getent(system, "group", key);
   }
   return fields && toGroup(fields);
 }

@@ -117,18 +117,18 @@ export class Unpacking {
     if (left === 0) return;
     const replaced = [...contents.values()].flatMap(({ path, entry }) => (entry ? path : []));
     await writeInBatches(this.#system, replaced, async (write) => {
-    let index = 0;
-    for await (const member of this.#read(this.#system, file)) {
-      const due = contents.get(index++);
-      if (!due) continue;
-      const { sha256, size, mtime } = due.item;
-      // Without a mode in the archive, the old file's stays, but never its set-id bits.
-      const mode = safeMode(due.item) ?? (due.entry?.type === "file" ? due.entry.mode & 0o777 : undefined);
-      const options = { ...owner, mode, mtime, replaceLink: true, detach: true };
-      await write(this.#unmoved(due.path), { open: member.content, sha256, size }, options);
-      if (--left === 0) return;
-    }
-    throw new Error(`${file} changed while it was being unpacked`);
+      let index = 0;
+      for await (const member of this.#read(this.#system, file)) {
+        const due = contents.get(index++);
+        if (!due) continue;
+        const { sha256, size, mtime } = due.item;
+        // Without a mode in the archive, the old file's stays, but never its set-id bits.
+        const mode = safeMode(due.item) ?? (due.entry?.type === "file" ? due.entry.mode & 0o777 : undefined);
+        const options = { ...owner, mode, mtime, replaceLink: true, detach: true };
+        await write(this.#unmoved(due.path), { open: member.content, sha256, size }, options);
+        if (--left === 0) return;
+      }
+      throw new Error(`${file} changed while it was being unpacked`);
     });
   }
 

@@ -157,7 +157,9 @@ export class Files {
   async write(path: string, content: Content, options: WriteOptions = {}): Promise<void> {
     const { real, entry, intent, staged } = await this.stage(path, content, options);
     try {
-      await this.#context.changes.toPath(real, entry, intent, () => staged.commit()).finally(() => staged.discard());
+      await this.#context.changes
+        .toPath(real, entry, intent, () => staged.commit())
+        .finally(() => staged.discard());
     } catch (error) {
       throw explain(error, `write ${path}`);
     }
@@ -177,7 +179,13 @@ export class Files {
       if (expected && sha256 !== expected)
         throw new Error(`The new content of ${path} has the SHA-256 ${sha256}, not ${expected}`);
       if (options.validate && candidate) await this.#validate(path, options.validate, staged);
-      const intent: PathIntent = { type: "file", sha256, rewrites: true, detaches: !inPlace, staged: candidate };
+      const intent: PathIntent = {
+        type: "file",
+        sha256,
+        rewrites: true,
+        detaches: !inPlace,
+        staged: candidate,
+      };
       return { real, entry, intent, staged };
     } catch (error) {
       staged?.discard();

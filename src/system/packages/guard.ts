@@ -116,7 +116,7 @@ export class Guard {
   #protect(claim: Claim, { versions }: Simulation): void {
     const { name, wish, found } = claim;
     const { holders = [], status } = found;
-    if (wish.verb !== "install" || this.#isAsked(claim)) return;
+    if (wish.verb !== "install" || (this.#isAsked(claim) && !this.#wanted.isJoint)) return;
     // An install that takes one provider of a name usually brings another.
     if (status === "provided" && this.#wanted.verb === "install") return;
     if (!holders.every((holder) => versions.has(holder))) return;
@@ -137,7 +137,7 @@ export class Guard {
     const manager = await this.#system.packages.manager();
     const owners = (await manager.owners?.(loginPrograms(this.#system))) ?? [];
     const needed = removes.filter((name) => owners.includes(name));
-    const unasked = this.unasked(needed).join(", ");
+    const unasked = (this.#wanted.isJoint ? needed : this.unasked(needed)).join(", ");
     if (unasked) throw this.#refusal(`it would remove ${unasked}, which this login needs. ${WAY_OUT}`);
     if (needed.length > 0)
       this.#system.warn(`This login needs ${needed.join(", ")}. Once it is removed, the next may fail`);

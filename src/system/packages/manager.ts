@@ -40,6 +40,8 @@ export interface Transaction extends Wish {
   repository?: string;
   /** Whether the names are to be held. Where that is stated, their hold is not in the way. */
   hold?: boolean;
+  /** Its names are those of several assertions, so it may do nothing that one of them alone would be refused or warned of. */
+  isJoint?: boolean;
   /** Packages that must not come with it. */
   without?: string[];
   /** The packages that its simulation removed. */

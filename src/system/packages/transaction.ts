@@ -86,6 +86,8 @@ async function attempt(
   const guard = await Guard.of(system, wanted, actionOf(wanted));
   const { transaction, simulation } = await guard.plan();
   if (canFetch && manager.blamesLists?.(simulation?.failure)) throw simulation?.failure;
+  if (wanted.isJoint && (simulation?.failure || guard.unasked(transaction.removes ?? []).length > 0))
+    throw new Error("It cannot be told which of the assertions this is due to");
 
   const before = (await manager.installed?.()) ?? [];
   const mayChangeAnything =

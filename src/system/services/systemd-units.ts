@@ -150,7 +150,11 @@ export async function knownUnits(system: System, wanted: string[]): Promise<Unit
   if (isManagerDown(system)) return (await import("./user-units.ts")).dormantUnits(system, wanted);
   while (kept.asking) await kept.asking;
   if (wanted.some((id) => !known.has(id))) {
-    const others = (named[headingOf(system.unitOwner?.name)] ?? [])
+    const owner = system.unitOwner?.name;
+    const later = (system.ahead?.later ?? []).flatMap(({ service, user }) =>
+      typeof service === "string" && (user ?? undefined) === owner ? service : [],
+    );
+    const others = [...(named[headingOf(owner)] ?? []), ...later]
       .filter((name) => !nameFault(name))
       .map(unitName);
     const ids = [...new Set([...wanted, ...others])].filter((id) => !known.has(id));

@@ -1,14 +1,16 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { readsName } from "../expression/reads.ts";
-import type { Assertion } from "../script/steps.ts";
+import type { Assertion, Step } from "../script/steps.ts";
 import { isTrue } from "../sdk/condition.ts";
 import { member, type ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { isRecord } from "../sdk/shape.ts";
+import type { Json } from "../system/ledger.ts";
 import { reportError } from "./events.ts";
 import type { Frame } from "./frame.ts";
 import { type Frames, siteOf } from "./frames.ts";
 import type { Handlers } from "./handlers.ts";
+import type { LookAhead } from "./look-ahead.ts";
 import type { Attempt, Outcome, Task } from "./runner.ts";
 import type { Session } from "./session.ts";
 import { reportStep } from "./step-reports.ts";
@@ -108,6 +110,14 @@ export class Assertions {
         record,
       };
     });
+  }
+
+  /** Only where an argument has a `subject`: a package, a service or an account. */
+  async lookAhead(step: Step, frame: Frame, items: Json[]): Promise<LookAhead | undefined> {
+    if (step.kind !== "assert" || items.length < 2) return undefined;
+    const args = this.#session.asserters.get(step.asserter)?.declaration?.args ?? {};
+    if (!Object.values(args).some(({ parts }) => parts.subject)) return undefined;
+    return (await import("./look-ahead.ts")).LookAhead.of(step, frame, items, this.#frames);
   }
 
   #taskFor({ script, asserter, node, timeout }: Assertion, frame: Frame): Task {

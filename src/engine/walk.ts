@@ -11,7 +11,6 @@ import { reportError } from "./events.ts";
 import { type Frame, TOP } from "./frame.ts";
 import type { Frames } from "./frames.ts";
 import type { Handlers } from "./handlers.ts";
-import type { LookAhead } from "./look-ahead.ts";
 import type { Apply } from "./request.ts";
 import type { OpenedScript, Refusal } from "./run-state.ts";
 import type { Attempt } from "./runner.ts";
@@ -143,7 +142,7 @@ export class Walk {
           if (tooMany) return { ...loop, tally: tooMany };
           if (loop.items.length === 0) this.#skipped(step, frame);
         }
-        const ahead = loop.items.length > 1 ? await this.#lookAhead(step, frame, loop.items) : undefined;
+        const ahead = await this.#assertions.lookAhead(step, frame, loop.items);
         for (let index = loop.each.length; index < loop.items.length && !loop.tally.stop; index++) {
           const tally = await this.#once(
             step,
@@ -157,14 +156,6 @@ export class Walk {
         return loop;
       },
     );
-  }
-
-  /** Only where an argument has a `subject`: a package, a service or an account. */
-  async #lookAhead(step: Step, frame: Frame, items: Json[]): Promise<LookAhead | undefined> {
-    if (step.kind !== "assert") return undefined;
-    const args = this.#session.asserters.get(step.asserter)?.declaration?.args ?? {};
-    if (!Object.values(args).some(({ parts }) => parts.subject)) return undefined;
-    return (await import("./look-ahead.ts")).LookAhead.of(step, frame, items, this.#frames);
   }
 
   /** For one item. */

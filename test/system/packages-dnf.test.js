@@ -89,6 +89,20 @@ test("an unknown package fails with dnf's reason, and nothing of its list is ins
   assert.is(await host.sh("rpm -qa alpha"), "");
 });
 
+test("a loop is one transaction, unless an item would fail", async () => {
+  const host = await lab();
+  await host.sh("rpm -qa alpha webapp db | xargs -r rpm -e");
+  const spy = await spyOn(host, "dnf");
+  const script = { ...installed("{item}"), forEach: ["webapp", "alpha", "db"] };
+  succeeded(await host.apply(script, { env: spy.env }), "rectified", "rectified", "rectified");
+  assert.is((await spy.calls()).filter((call) => /^(?!.*--assumeno).* install /.test(call)).length, 1);
+  await host.sh("rpm -q webapp alpha db; /opt/trowel/trowel undo");
+  assert.is(await host.sh("rpm -qa webapp alpha db"), "");
+  const run = refused(await host.apply({ ...script, forEach: ["alpha", "ngnix"] }), 1, /a match: ngnix/);
+  assert.equal(run.statuses, ["rectified", "failed"]);
+  await host.sh("rpm -e alpha");
+});
+
 test("lists that are out of date are fetched again, and an unsigned package needs trusted", async () => {
   const host = await lab();
   await publishRpms(host, "/srv/main", [{ name: "unsigned" }]);

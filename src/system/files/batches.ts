@@ -9,7 +9,7 @@ import type { StagedWrite, WriteOptions } from "./files.ts";
 import { hasSelinux } from "./labels.ts";
 
 /** Each staged file holds a few descriptors, and takes room beside the file that it replaces. */
-const MOST_FILES = 128;
+const MOST_FILES = 64;
 const MOST_BYTES = 4 << 20;
 
 const fsync = promisify(fs.fsync);

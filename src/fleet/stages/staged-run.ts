@@ -1,8 +1,8 @@
 import type { RunRecord } from "../../engine/records.ts";
-import { printable } from "../../report/error-text.ts";
 import type { FleetView } from "../../report/fleet-view.ts";
 import { nameList } from "../../report/recap.ts";
 import { colorsFor } from "../../report/terminal.ts";
+import { printable } from "../../report/text.ts";
 import { InvalidInput } from "../../script/document.ts";
 import type { Loaded } from "../../script/load.ts";
 import { secretTargets } from "../../script/secret-targets.ts";

@@ -59,7 +59,7 @@ export function lookUp(
     const text = input.text(template, place);
     if (isVault(text) || /lookup\(\s*['"][\w.]*template/.test(text)) return undefined;
     const start = { filename: input.nameOf(template), line: 1, column: 1 };
-    return translator.run(start, (context) => translateString(text, context, { asText: true }));
+    return translator.run(start, (context) => translateString(text, context, { asText: true, isFile: true }));
   }
   if (name === "vars" && given === undefined) {
     for (const each of unit.project.known.order) if (each.unit === unit.key) translator.didRead(each.name);

@@ -84,7 +84,9 @@ test("this machine's facts are what Ansible finds", () => {
     source: `{{ ansible_${name} }} {{ ansible_facts.${name} }}`,
     vars: {},
   }));
-  assert.is(judge(all, ansibleFacts()), all.length);
+  all.push({ kind: "template", source: "{{ vars['ansible_' + name].ipv4.address }}", vars: { name: "lo" } });
+  const facts = ansibleFacts();
+  assert.is(judge(all, { ...facts, vars: { ansible_lo: facts.ansible_lo } }), all.length);
 });
 
 test("the executable has the helper, and masks a secret in what it gives", async () => {

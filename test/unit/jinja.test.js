@@ -50,6 +50,7 @@ reads(translateCondition, [
   ["ansible_os_family == 'RedHat'", "os.family === 'redhat'"],
   ["ansible_facts['distribution'] in ['Ubuntu', 'CentOS']", "['ubuntu', 'centos'].includes(os.id)"],
   ["ansible_distribution_major_version | int >= 12", "(os.majorVersion ?? 0) >= 12"],
+  ["ansible_distribution_major_version is version('8', 'lt')", "(os.majorVersion ?? 0) < 8"],
   ["'nginx' in ansible_facts.packages", "os.packageVersion('nginx') !== null"],
   ["'{{ name }}.conf' in names", "vars.names.includes(`${vars.name}.conf`)"],
 ]);
@@ -61,6 +62,10 @@ reads(translateTemplate, [
       "<%= index + 1 %> <%= eachHost %>;\n<% } %>\n",
   ],
   ["name = {{ name }}\n", "name = <%= vars.name %><% endLine() %>"],
+  [
+    "{% macro set(key, value) %}{{ key }} {{ value }};{% endmacro %}{{ set('a', 1) }}{{ set('b', other) }}",
+    "<% function set(key, value) { %>\n<%= key %> <%= jinja.text(value) %>;<% } %><% set('a', 1) %><% set('b', vars?.other)\n%>",
+  ],
   ["<% a %>\r\n", "<%% a %>\n"],
 ]);
 

@@ -59,6 +59,8 @@ export const alone = (code: Code): string =>
 export function infix(left: Code, operator: Operator, right: Code): string {
   const rank = RANKS[operator];
   if (codeOf(left) === { "&&": "true", "||": "false" }[operator as string]) return codeOf(right);
+  if (operator === "??" && codeOf(left).endsWith(" ?? null") && rankOf(codeOf(left)) === rank)
+    return infix(codeOf(left).slice(0, -" ?? null".length), operator, right);
   const side = (code: Code, least: number): string => {
     const own = rankOf(codeOf(code));
     if (own === rank && rank <= RANKS["&&"]) return codeOf(code);
@@ -83,6 +85,7 @@ export function negated(code: string): string {
   const tree = treeOf(code);
   if (tree.type === "BinaryExpression") {
     const [left, right] = [code.slice(0, tree.left.end), code.slice(tree.right.start)];
+    if (tree.operator === "===" && left.endsWith(".length") && right === "0") return `${left} > 0`;
     if (OPPOSITES[tree.operator]) return `${left} ${OPPOSITES[tree.operator]} ${right}`;
     if (tree.operator === ">" && left.endsWith(".length") && right === "0") return `${left} === 0`;
   }

@@ -1,6 +1,7 @@
 import * as js from "./code.ts";
 import type { Path, Value } from "./context.ts";
 import { Untranslatable } from "./errors.ts";
+import { interfaceNamed } from "./fact-tables.ts";
 import { FILTERS, mapping } from "./filters.ts";
 import { callFunction } from "./functions.ts";
 import { CHANGING, METHODS } from "./methods.ts";
@@ -43,6 +44,16 @@ export const translateArguments = ({ positional, named }: Arguments, scope: Scop
   named: Object.fromEntries(Object.entries(named).map(([name, node]) => [name, translate(node, scope)])),
 });
 
+/** `vars[…]`. With `'ansible_' + name`, playbooks ask for a network interface. */
+function computedName(node: Expression, scope: Scope): Value | undefined {
+  const isJoined = node.kind === "binary" && "+~".includes(node.operator);
+  if (isJoined && node.left.kind === "literal" && node.left.value === "ansible_")
+    return interfaceNamed(translate(node.right, scope));
+  const term = translate(node, scope);
+  if (term.code.includes("ansible_")) return undefined;
+  return scope.tally.context.lookup?.({ name: "vars", terms: [term], options: {}, wantsList: false });
+}
+
 /** A name with the keys after it. Those that are literal are offered to whoever knows the name. */
 function chain(node: Of<"member" | "name">, scope: Scope): Value {
   const keys: Expression[] = [];
@@ -61,7 +72,10 @@ function chain(node: Of<"member" | "name">, scope: Scope): Value {
   const isOwnHost = root.name === "hostvars" && first?.kind === "name" && first.name === "inventory_hostname";
   const own = isOwnHost ? second : root.name === "vars" ? first : undefined;
   const isAlias = !scope.find(root.name) && own?.kind === "literal" && typeof own.value === "string";
-  const rest = (isAlias ? keys.slice(isOwnHost ? 2 : 1) : keys).map((key) => translate(key, scope));
+  const after = keys.slice(isOwnHost ? 2 : 1);
+  const named = own && !isAlias && !scope.find(root.name) ? computedName(own, scope) : undefined;
+  if (named) return after.map((key) => translate(key, scope)).reduce(member, named);
+  const rest = (isAlias ? after : keys).map((key) => translate(key, scope));
   const computed = rest.findIndex(
     ({ constant }) => typeof constant !== "string" && typeof constant !== "number",
   );

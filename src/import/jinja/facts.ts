@@ -87,6 +87,10 @@ const FACTS: Record<string, Value> = {
   memtotal_mb: fact("Math.floor(os.memory / 2 ** 20)", INTEGER),
   "memory_mb.real.total": fact("Math.floor(os.memory / 2 ** 20)", INTEGER),
   "default_ipv4.address": defaultAddress("."),
+  "default_ipv4.interface": {
+    ...defaultAddress("."),
+    code: "Object.keys(os.interfaces).find((name) => os.interfaces[name].addresses.some((each) => each.address === os.defaultAddress))",
+  },
   all_ipv4_addresses: addresses("."),
   all_ipv6_addresses: fact(
     "Object.values(os.interfaces).flatMap((each) => each.addresses).map((each) => each.address)" +
@@ -139,6 +143,10 @@ const TIME_PARTS = {
 };
 for (const [name, [from, to]] of Object.entries(TIME_PARTS))
   FACTS[`date_time.${name}`] = fact(`${LOCAL_TIME}.toISOString().slice(${from}, ${to})`);
+
+FACTS["date_time.iso8601_basic_short"] = fact(
+  `${LOCAL_TIME}.toISOString().slice(0, 19).replace(/[-:]/g, '')`,
+);
 
 const MAGIC: Record<string, Value> = {
   ...HOST_TABLES,

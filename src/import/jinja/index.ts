@@ -5,6 +5,7 @@ import { JinjaSyntaxError, Untranslatable } from "./errors.ts";
 import { atLine, rootName, translate } from "./expressions.ts";
 import { withInnerJinja } from "./functions.ts";
 import { DEFAULT_SYNTAX, lexExpression, lexTemplate, type Syntax } from "./lexer.ts";
+import { parameterTypes } from "./macro-types.ts";
 import { CHANGING } from "./methods.ts";
 import { nativeOf, withLineEnds } from "./native.ts";
 import { ExpressionParser } from "./parse-expression.ts";
@@ -121,6 +122,7 @@ function piecesOf(text: string, syntax: Syntax, scope: Scope, isTemplate: boolea
     lexTemplate(header?.rest ?? text, { ...syntax, ...header?.settings }, header ? 2 : 1),
   );
   const nodes = nodesIn(statements);
+  scope.tally.parameterType = parameterTypes(nodes);
   scope.tally.macrosWrite = isTemplate && macrosCanWrite(nodes);
   for (const node of nodes) {
     const method = node.kind === "call" && node.target.kind === "member" ? node.target : undefined;

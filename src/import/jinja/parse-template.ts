@@ -4,7 +4,7 @@ import { ExpressionParser } from "./parse-expression.ts";
 import { CAPTURED, type Expression, type Of, type Statement } from "./tree.ts";
 
 /** Sound tags that need other files, or have no like in a Trowel template. */
-const REFUSED = "extends include import from call with autoescape do break continue".split(" ");
+const REFUSED = "extends include import from call with autoescape break continue".split(" ");
 const DEEPEST = 100;
 
 interface Opening {
@@ -92,6 +92,11 @@ class TemplateParser {
         const value = head.tuple();
         head.end();
         return { kind: "set", names, attribute, value, line };
+      }
+      case "do": {
+        const value = head.tuple();
+        head.end();
+        return { kind: "set", names: ["_"], value, line };
       }
       case "filter": {
         const value = head.filters(head.filter(captured));

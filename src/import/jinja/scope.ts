@@ -2,6 +2,7 @@ import * as js from "./code.ts";
 import type { Context, Path, Resolved, Value } from "./context.ts";
 import { Untranslatable } from "./errors.ts";
 import { ansibleName } from "./facts.ts";
+import { parameterTypes } from "./macro-types.ts";
 import type { Parameter } from "./tree.ts";
 import { NULL, type Type, UNKNOWN, union } from "./types.ts";
 
@@ -20,6 +21,7 @@ export class Tally {
   usesOmit = false;
   /** Macros write straight into the template. Otherwise they give their text. */
   macrosWrite = false;
+  parameterType = parameterTypes([]);
   /** In a YAML string, Ansible takes rendered text that reads as data for that data. */
   readsData = false;
   /** The names whose lists or objects are changed in place. */

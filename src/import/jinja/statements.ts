@@ -204,13 +204,14 @@ class Body {
     return { kind: "code", code: `${binding.code} = ${stored(value)}` };
   }
 
-  #macro({ name, parameters, body }: Of<"macro">): Piece {
+  #macro(macro: Of<"macro">): Piece {
+    const { name, parameters, body } = macro;
     if (mentions(body, "varargs", "kwargs", "caller"))
       throw new Untranslatable(`the macro ${name} takes more than its parameters`);
     const inner = this.#scope.child();
-    const names = parameters.map((parameter) => {
+    const names = parameters.map((parameter, at) => {
       const code = inner.declare(parameter.name, "my");
-      inner.bind(parameter.name, typed(code, ANY));
+      inner.bind(parameter.name, typed(code, inner.tally.parameterType(macro, at)));
       return code;
     });
     const { code } = this.#scope.bindings.get(name) as Binding & { kind: "macro" };

@@ -4,8 +4,20 @@ import { Untranslatable } from "./errors.ts";
 import { binary } from "./operators.ts";
 import { asArgument, matching } from "./patterns.ts";
 import { plain, type Rule, takes } from "./signatures.ts";
-import { BOOLEAN, is, itemsOf, may } from "./types.ts";
-import { boolean, constant, defined, helper, iterable, known, lenient, not, test, truth } from "./values.ts";
+import { BOOLEAN, INTEGER, is, itemsOf, may } from "./types.ts";
+import {
+  boolean,
+  constant,
+  defined,
+  helper,
+  iterable,
+  known,
+  lenient,
+  not,
+  test,
+  truth,
+  typed,
+} from "./values.ts";
 
 /** Jinja's tests of a kind are false for a value that is not defined. */
 const typeOf = (input: Value): string =>
@@ -31,9 +43,19 @@ const isCollection = plain((input) =>
   ),
 );
 
+const ORDERS: Record<string, string> = Object.fromEntries(
+  Object.entries({ eq: "==", ne: "!=", lt: "<", le: "<=", gt: ">", ge: ">=" }).flatMap(([word, sign]) => [
+    [word, sign],
+    [sign, sign],
+  ]),
+);
+
 const version = takes("version operator? strict? version_type?", (input, other, operator, strict, kind) => {
   if ((strict && known(strict, "strict")) || (kind && known(kind, "version_type") !== "loose"))
     throw new Untranslatable("only the loose order of versions is translated");
+  const order = ORDERS[String(operator?.constant)];
+  if (input.integer && order && /^[1-9]\d*$/.test(String(other.constant)))
+    return binary(typed(input.integer, INTEGER), order, constant(Number(other.constant)));
   const args = [asArgument(input), asArgument(other), ...(operator ? [operator] : [])];
   return helper("version", BOOLEAN, ...args);
 });

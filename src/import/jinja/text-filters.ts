@@ -150,5 +150,10 @@ export const TEXT_FILTERS: Record<string, Rule> = {
   to_nice_yaml: printing(viaHelper("toNiceYaml", "indent? width? sort_keys?", TEXT)),
   from_json: plain((input) => typed(js.call("JSON.parse", input), ANY)),
   from_yaml: viaHelper("fromYaml", "", ANY),
-  type_debug: printing(viaHelper("typeName", "", TEXT)),
+  type_debug: printing(
+    plain((input) => ({
+      ...helper("typeName", TEXT, input),
+      equals: (name) => (name === "list" ? js.call("Array.isArray", input) : undefined),
+    })),
+  ),
 };

@@ -1,21 +1,22 @@
 // An upgrade sends a host the chunks and their bytecode, which is most of it. This keeps that under 5 MB.
 import path from "node:path";
 import type { Bundle } from "./bundle.ts";
+import { ROLES } from "./roles.ts";
 
 const BUDGET_BYTES = 4_400_000;
 
 /** What gzip leaves of each. Its real output may differ between processors, and a build may not. */
 const PACKED_SHARE = { source: 0.31, bytecode: 0.49 };
 
-const EVERYDAY = /^(src\/(main|cli\/run)\.ts|asserters\/files\/|node_modules\/(ssh2|acorn)\/)/;
+/** Beside what each role loads: ssh2's client, and the parser of expressions. */
+const EVERYDAY = new Set([...Object.values(ROLES).flat(), "node_modules/ssh2/lib/client.js"]);
+const PARSER = "chunks/acorn.js";
 
 /** The chunks with code that most runs need, and all that those import. */
 function everydayChunks({ metafile: { outputs } }: Bundle): Set<string> {
-  const files = new Set(
-    Object.keys(outputs).filter((file) =>
-      Object.keys(outputs[file]?.inputs ?? {}).some((input) => EVERYDAY.test(input)),
-    ),
-  );
+  const files = new Set([PARSER]);
+  for (const [file, { inputs }] of Object.entries(outputs))
+    if (Object.keys(inputs).some((input) => EVERYDAY.has(input))) files.add(file);
   for (const file of files)
     for (const { path: imported, kind } of outputs[file]?.imports ?? [])
       if (kind === "import-statement") files.add(imported);

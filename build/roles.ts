@@ -6,7 +6,7 @@ import { ROOT } from "./runtimes.js";
 const FILES = "asserters/files/index.ts";
 
 /** What each kind of process loads on every run, with all that these import without `import()`. */
-const ROLES = {
+export const ROLES = {
   local: [FILES, "src/cli/run.ts", "src/engine/serve.ts"],
   controller: [FILES, "src/cli/run.ts", "src/cli/fleet-options.ts", "src/ssh/ssh2-dialer.ts"],
   agent: [FILES, "src/agent/agent.ts"],

@@ -15,6 +15,9 @@ const SELDOM_CALLED: Record<string, string[]> = {
   dns: ["lookup"],
 };
 
+/** An assertion that holds needs no module. */
+const HOLDS: Record<string, string> = { ok: "args[0] ||", equal: "args[0] === args[1] ||" };
+
 /** Files of ssh2 and its libraries, with what takes their place. */
 const REPLACED: Record<string, string> = {
   "ssh2/lib/server.js": "module.exports = {};",
@@ -79,7 +82,10 @@ export const leanSsh2: Plugin = {
     });
     onLoad({ filter: /./, namespace: "on-call" }, ({ path: name }) => ({
       contents: SELDOM_CALLED[name]
-        ?.map((call) => `exports.${call} = (...args) => require("node:${name}").${call}(...args);`)
+        ?.map(
+          (call) =>
+            `exports.${call} = (...args) => ${HOLDS[call] ?? ""} require("node:${name}").${call}(...args);`,
+        )
         .join(""),
     }));
     onLoad({ filter: /\/node_modules\/(ssh2|bcrypt-pbkdf)\// }, ({ path: file }) => {

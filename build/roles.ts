@@ -10,6 +10,7 @@ export const ROLES = {
   local: [FILES, "src/cli/run.ts", "src/engine/serve.ts"],
   controller: [FILES, "src/cli/run.ts", "src/cli/fleet-options.ts", "src/ssh/ssh2-dialer.ts"],
   agent: [FILES, "src/agent/agent.ts"],
+  becoming: [FILES, "src/agent/agent.ts", "src/agent/workers.ts"],
   worker: [FILES, "src/agent/worker.ts"],
 };
 
@@ -18,19 +19,19 @@ const importsOf = ({ inputs }: Metafile, file: string): string[] =>
     kind === "dynamic-import" || external ? [] : path,
   );
 
+function reachedFrom(metafile: Metafile, files: string[], seen = new Set<string>()): Set<string> {
+  for (const file of files) if (!seen.has(file)) reachedFrom(metafile, importsOf(metafile, file), seen.add(file));
+  return seen;
+}
+
 /** Each file that some role loads, with those roles. They are in the order in which a process first comes to them. */
 function groupsOf(metafile: Metafile): Map<string, string> {
   const groups = new Map<string, string>();
-  for (const [role, roots] of Object.entries(ROLES)) {
-    const seen = new Set<string>();
-    const visit = (file: string): void => {
-      if (seen.has(file)) return;
-      seen.add(file);
-      groups.set(file, groups.has(file) ? `${groups.get(file)}+${role}` : role);
-      importsOf(metafile, file).forEach(visit);
-    };
-    roots.forEach(visit);
-  }
+  for (const [role, roots] of Object.entries(ROLES))
+    for (const file of reachedFrom(metafile, roots)) groups.set(file, groups.has(file) ? `${groups.get(file)}+${role}` : role);
+  // Any process may load an asserter, which must not bring another role's group with it.
+  const families = Object.keys(metafile.inputs).filter((file) => /^asserters\/\w+\/index\.ts$/.test(file));
+  for (const file of reachedFrom(metafile, families)) if (groups.get(file) !== groups.get(FILES)) groups.delete(file);
   return groups;
 }
 

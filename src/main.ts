@@ -1,11 +1,10 @@
 import { catalogue } from "../asserters/index.ts";
-import { mendCodeCache } from "./build-stamp.ts";
 
 async function main([role, ...rest]: string[]): Promise<number> {
   if (role === "__agent") await (await import("./agent/agent.ts")).runAgent(catalogue);
   else if (role === "__worker")
     await (await import("./agent/worker.ts")).runWorker(catalogue, rest[0] === "copy");
-  else if (role === "__compile") await mendCodeCache();
+  else if (role === "__compile") await (await import("./build-stamp.ts")).mendCodeCache();
   else if (process.env.TROWEL_ASKPASS && rest.length === 0)
     return (await import("./ssh/askpass.ts")).runAskpass(process.env.TROWEL_ASKPASS, role ?? "");
   else return (await import("./cli/run.ts")).runCommandLine(process.argv.slice(2), catalogue);

@@ -3,28 +3,14 @@ import type { CheckIn, Verdict } from "../engine/check-in.ts";
 import { ReportedError, reportError } from "../engine/events.ts";
 import type { ErrorReport } from "../engine/records.ts";
 import type { Channel, Reply, Request } from "../engine/request.ts";
-import type { Controller } from "../sdk/asserter.ts";
-import { isRecord } from "../sdk/shape.ts";
-import type { Json } from "../system/ledger.ts";
 import { HOST_FRAME_BYTES } from "./frames.ts";
 import { Peer, type Service } from "./peer.ts";
 import type { Probe, Probed } from "./probe.ts";
 import { notOffered } from "./protocol-error.ts";
+import { relayTo } from "./relay.ts";
 import type { ShellCall } from "./shell.ts";
 import { checkedCheckIn, checkedEvent, checkedProbe, checkedQuestion, clean } from "./untrusted.ts";
 import { packRequest } from "./wire.ts";
-
-/** Passes on what an agent or a worker asks of the controller. */
-export function relayTo(controller: Controller): Pick<Service, "call" | "stream"> {
-  function inner(method: string, sent: unknown): [string, Json] {
-    if (method !== "controller" || !isRecord(sent) || typeof sent.method !== "string") notOffered(method);
-    return [sent.method, sent.params as Json];
-  }
-  return {
-    call: (method, params) => controller.call(...inner(method, params)),
-    stream: (method, params) => controller.stream(...inner(method, params)),
-  };
-}
 
 /** In seconds. A busy controller may miss a few beats. */
 const LEAST_PATIENCE = 10;

@@ -15,9 +15,9 @@ const zlib = (): typeof import("node:zlib") => process.getBuiltinModule("node:zl
 export type Frame = { text: string } | { bytes: Buffer };
 
 /** A frame is a byte for its kind, a 32-bit length, and that many bytes. */
-export function encodeFrame(frame: Frame): Buffer {
+export function encodeFrame(frame: Frame, mayDeflate = true): Buffer {
   let [kind, body] = "text" in frame ? [TEXT, Buffer.from(frame.text) as Buffer] : [BYTES, frame.bytes];
-  if (kind === TEXT && body.length > WORTH_DEFLATING)
+  if (mayDeflate && kind === TEXT && body.length > WORTH_DEFLATING)
     [kind, body] = [DEFLATED_TEXT, zlib().deflateRawSync(body)];
   const header = Buffer.allocUnsafe(HEADER_BYTES);
   header.writeUInt8(kind);

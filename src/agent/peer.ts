@@ -38,6 +38,8 @@ export class PeerClosed extends Error {}
 export class Peer {
   /** Gives why the conversation ended. */
   readonly closed: Promise<Error>;
+  /** Not worth it between two processes of one machine. */
+  mayDeflate = true;
   readonly #output: Writable;
   readonly #service: Service;
   readonly #questions = new Map<number, Question>();
@@ -153,7 +155,7 @@ export class Peer {
   }
 
   #write(frame: Frame): void {
-    if (!this.#reason && this.#output.writable) this.#output.write(encodeFrame(frame));
+    if (!this.#reason && this.#output.writable) this.#output.write(encodeFrame(frame, this.mayDeflate));
   }
 
   #receive(frame: Frame): void {

@@ -60,9 +60,17 @@ export async function runWorker(catalogue: Catalogue, isCopy: boolean): Promise<
     return { value, update: state.since(mark) };
   }
 
+  async function release(): Promise<void> {
+    const executor = run?.executor;
+    run = undefined;
+    await executor?.journal.close().catch(() => {});
+    executor?.lock.release();
+  }
+
   const peer = speakOnStdio(
     {
       call(method, params) {
+        if (method === "release") return work.catch(() => {}).then(release);
         work =
           method === "start"
             ? start(params as WorkerStart)
@@ -83,8 +91,8 @@ export async function runWorker(catalogue: Catalogue, isCopy: boolean): Promise<
     },
     (text) => peer.notice("print", text),
   );
+  peer.mayDeflate = false;
   await peer.closed;
   await work.catch(() => {});
-  await run?.executor.journal.close().catch(() => {});
-  run?.executor.lock.release();
+  await release();
 }

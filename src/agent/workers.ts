@@ -4,9 +4,9 @@ import { type RunState, START } from "../engine/run-state.ts";
 import type { Outcome, Runner, Task } from "../engine/runner.ts";
 import type { Holding } from "../journal/journal.ts";
 import { codedError, NO_SUCH_USER, Unknowable } from "../system/errors.ts";
-import { relayTo } from "./client.ts";
 import { PLAN_FRAME_BYTES } from "./frames.ts";
 import { Peer, PeerClosed } from "./peer.ts";
+import { relayTo } from "./relay.ts";
 import { type StartedWorker, startWorker } from "./sudo.ts";
 import type { WorkerAnswer, WorkerCall, WorkerMethod, WorkerStart } from "./worker-protocol.ts";
 
@@ -56,6 +56,7 @@ class Worker implements Runner {
       },
       PLAN_FRAME_BYTES,
     );
+    this.#peer.mayDeflate = false;
     // Only a run that stops at once exits while a worker is busy.
     const onExit = (): void => {
       if (!this.#isBusy) return;
@@ -72,6 +73,7 @@ class Worker implements Runner {
   }
 
   evaluate: Runner["evaluate"] = (...args) => this.#ask("evaluate", args);
+  checkAhead: Runner["checkAhead"] = (tasks) => this.#ask("checkAhead", [tasks]);
   finalChecks: Runner["finalChecks"] = () => this.#ask("finalChecks", []);
   restartHost: Runner["restartHost"] = () => this.#ask("restartHost", []);
   listChanges: Runner["listChanges"] = (...args) => this.#ask("listChanges", args);
@@ -118,6 +120,11 @@ class Worker implements Runner {
     } finally {
       this.#isBusy = false;
     }
+  }
+
+  /** For the end of a run, which need not wait for the process to go once it has let go of its lock. */
+  async release(): Promise<void> {
+    await this.#call("release", null).finally(() => this.#peer.end());
   }
 
   async close(): Promise<void> {
@@ -247,6 +254,6 @@ export class Workers {
   }
 
   async close(): Promise<void> {
-    await Promise.allSettled([...this.#started.values()].map(async (worker) => (await worker).close()));
+    await Promise.allSettled([...this.#started.values()].map(async (worker) => (await worker).release()));
   }
 }

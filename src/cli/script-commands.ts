@@ -17,7 +17,6 @@ import { controllerFor } from "../sources/controller.ts";
 import type { Context } from "./context.ts";
 import { dispatch, fleetOf } from "./dispatch.ts";
 import { EXIT, UsageError } from "./usage-error.ts";
-import { checkVariables } from "./variable-checks.ts";
 import { readVariables, type Variables } from "./variables.ts";
 
 interface Prepared extends Loaded {
@@ -65,8 +64,17 @@ async function checkHosts(
     const placements = placeStages(plan, fleet, prepared).flatMap(placementsOf);
     audiences = placements.map(({ step, hosts }) => ({ step, hosts: given([...hosts]) }));
   }
+  const mayReadVariables =
+    prepared.hasExpressions || prepared.sources || plan.scripts.some(({ params }) => params);
+  if (!mayReadVariables && context.options.var.length === 0) return;
   const named = context.options.var.map((text) => text.slice(0, text.indexOf("=")));
-  warn(context, await checkVariables(prepared, audiences, { named, mayBeGivenLater: !isRun && !fleet }));
+  warn(
+    context,
+    await (await import("./variable-checks.ts")).checkVariables(prepared, audiences, {
+      named,
+      mayBeGivenLater: !isRun && !fleet,
+    }),
+  );
 }
 
 async function prepare(context: Context, script: string): Promise<Prepared> {

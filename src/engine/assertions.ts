@@ -6,6 +6,7 @@ import { member, type ScriptNode } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { isRecord } from "../sdk/shape.ts";
 import type { Json } from "../system/ledger.ts";
+import { CheckedAhead } from "./checked-ahead.ts";
 import { reportError } from "./events.ts";
 import type { Frame } from "./frame.ts";
 import { type Frames, siteOf } from "./frames.ts";
@@ -21,6 +22,7 @@ const ALONE: Attempt = (runner, task, beforeChange) => runner.attempt(task, befo
 
 /** Runs one assertion for one item, with the keys that only assertions have: `retry`, `changedWhen` and the rest. */
 export class Assertions {
+  readonly ahead: CheckedAhead;
   readonly #session: Session;
   readonly #frames: Frames;
   readonly #handlers: Handlers | undefined;
@@ -28,6 +30,7 @@ export class Assertions {
   #passedChecks: [Assertion, Frame][] = [];
 
   constructor(session: Session, frames: Frames, handlers: Handlers | undefined) {
+    this.ahead = new CheckedAhead(session);
     this.#session = session;
     this.#frames = frames;
     this.#handlers = handlers;
@@ -47,10 +50,13 @@ export class Assertions {
     const handlers = notified.length > 0 ? this.#handlers : undefined;
     const fresh = notified.filter((handler) => !handlers?.has(handler));
     const attempt = async (): Promise<Outcome> => {
-      const outcome = await tryOn(runner, task, async () => {
-        await handlers?.add(notified, task.step);
-        if (declaration?.altersUsers) await this.#session.retireWorkers(runner);
-      });
+      const tryNow = (): Promise<Outcome> =>
+        tryOn(runner, task, async () => {
+          await handlers?.add(notified, task.step);
+          if (declaration?.altersUsers) await this.#session.retireWorkers(runner);
+        });
+      const user = runner === this.#session.executor ? undefined : frame.become?.user;
+      const outcome = await (user === undefined ? tryNow() : this.ahead.attempt(task, runner, user, tryNow));
       state.progress.mayAffectLogins ||= outcome.mayAffectLogins === true;
       for (const text of outcome.warnings ?? []) this.#session.say("warning", text);
       return assertion.failedWhen
@@ -120,9 +126,24 @@ export class Assertions {
     return (await import("./look-ahead.ts")).LookAhead.of(step, frame, items, this.#frames);
   }
 
-  #taskFor({ script, asserter, node, timeout }: Assertion, frame: Frame): Task {
+  /** `isPicked` says whether the tags pick a step. */
+  checkAhead(steps: Step[], from: number, outer: Frame, isPicked: (step: Step) => boolean): Promise<void> {
+    const first = this.#session.state.progress.steps + 1;
+    return this.ahead.check(steps, from, async (step, offset) => {
+      const marked = this.#frames.withMarks(step, outer);
+      const frame = isPicked(step)
+        ? await this.#frames.enter({ ...step, notify: undefined }, marked).catch(() => undefined)
+        : undefined;
+      return frame && [this.#taskFor(step, frame, first + offset), frame.become?.user];
+    });
+  }
+
+  #taskFor(
+    { script, asserter, node, timeout }: Assertion,
+    frame: Frame,
+    step = ++this.#session.state.progress.steps,
+  ): Task {
     const { handler, env, ignoreErrors, secret = false } = frame;
-    const step = ++this.#session.state.progress.steps;
     return Object.assign(siteOf(script, frame), {
       asserter,
       node,

@@ -26,13 +26,14 @@ export class Convergence {
     this.#state = state;
   }
 
-  /** `onChanged` is called between rectifying and asserting again. */
-  async run(beforeChange: () => Promise<void>, onChanged: () => void): Promise<Outcome> {
+  /** `onChanged` is called between rectifying and asserting again. Without `beforeChange`, it only asserts. */
+  async run(beforeChange: (() => Promise<void>) | undefined, onChanged: () => void): Promise<Outcome> {
     const [asserter, container] = [this.#asserter, this.#container];
     const { system } = container;
     const instance = new asserter(container);
     this.#instance = instance;
     if (await this.#holds(instance)) return { status: "asserted", result: await resultOf(instance, false) };
+    if (!beforeChange) return { status: "wouldRectify", isUntried: true };
 
     const usesSystem = asserter.previewable === true;
     if (system.previewing) {

@@ -25,6 +25,9 @@ import type { Outcome, Relapse, Runner, Site, Task } from "./runner.ts";
 import { maskPrinting, watchSecretTask } from "./secret-step.ts";
 import type { UndoPart } from "./undo-part.ts";
 
+/** Output and Ctrl-C wait this long at most. */
+const CHECK_AHEAD_MS = 100;
+
 /** The runner of this process, which works as its user. */
 export class Executor implements Runner {
   readonly lock: RunLock;
@@ -113,7 +116,17 @@ export class Executor implements Runner {
     return this.#scope.evaluate(node, { ...site, values, files: this.newSystem().files });
   }
 
-  async attempt(task: Task, beforeChange: () => Promise<void>): Promise<Outcome> {
+  async checkAhead(tasks: Task[]): Promise<Outcome[]> {
+    const [outcomes, end] = [[] as Outcome[], Date.now() + CHECK_AHEAD_MS];
+    for (const task of tasks) {
+      const outcome = await this.attempt(task, undefined);
+      outcomes.push(outcome);
+      if (outcome.status !== "asserted" || Date.now() > end) break;
+    }
+    return outcomes;
+  }
+
+  async attempt(task: Task, beforeChange: (() => Promise<void>) | undefined): Promise<Outcome> {
     if (!task.env) return this.#attempt(task, beforeChange);
     // In the process's own, so that it also reaches the programs that a custom asserter starts by itself.
     const before = Object.keys(task.env).map((name) => [name, process.env[name]] as const);
@@ -128,7 +141,7 @@ export class Executor implements Runner {
     }
   }
 
-  async #attempt(task: Task, beforeChange: () => Promise<void>): Promise<Outcome> {
+  async #attempt(task: Task, beforeChange: (() => Promise<void>) | undefined): Promise<Outcome> {
     const { preview, secrets } = this.#state;
     const asserter = this.#asserters.get(task.asserter);
     const timeout = task.timeout === undefined ? undefined : new AbortController();
@@ -180,7 +193,9 @@ export class Executor implements Runner {
       status,
       result,
       error,
-      reason = preview && asserter && reservation(preview, hadChanges, asserter, system.changes, outcome),
+      reason = !outcome.isUntried && preview && asserter
+        ? reservation(preview, hadChanges, asserter, system.changes, outcome)
+        : undefined,
     } = outcome;
     const touched = system.changes.count > 0;
     return {
@@ -194,6 +209,7 @@ export class Executor implements Runner {
       mayAffectLogins,
       warnings,
       joint: task.ahead?.joint,
+      isUntried: outcome.isUntried,
     };
   }
 

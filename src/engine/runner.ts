@@ -44,6 +44,8 @@ export interface Outcome {
   /** It asked a program or a server, which sees nothing of a preview. */
   looksOutside?: boolean;
   mayAffectLogins?: boolean;
+  /** From `checkAhead`: it does not hold, and nothing has been done about that. */
+  isUntried?: true;
   warnings?: string[];
   joint?: JointChange;
 }
@@ -63,6 +65,8 @@ export interface Relapse extends Pick<Task, "asserter" | "handler" | "secret"> {
 export interface Runner {
   evaluate(site: Site, node: ScriptNode): Json | Promise<Json>;
   /** `beforeChange` is awaited between finding the assertion untrue and rectifying it. */
+  /** Asserts these in order and changes nothing. It ends with the first that does not hold, or after a moment. */
+  checkAhead(tasks: Task[]): Promise<Outcome[]>;
   attempt(task: Task, beforeChange: () => Promise<void>): Promise<Outcome>;
   /** Runs the checks that tasks have asked for with `system.checkAtEnd`. */
   finalChecks(): Promise<Relapse[]>;

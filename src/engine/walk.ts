@@ -99,8 +99,16 @@ export class Walk {
     return this.#cursor.within(
       () => ({ next: 0, tally: SKIPPED }),
       async (level) => {
-        for (; level.next < steps.length && !level.tally.stop; level.next++)
+        for (; level.next < steps.length && !level.tally.stop; level.next++) {
+          if (this.#assertions.ahead.isWanted && !frame.isQuiet && !this.#session.state.progress.restart)
+            await this.#assertions.checkAhead(
+              steps,
+              level.next,
+              frame,
+              (step) => this.#selection.of(step, frame.tags) === "yes",
+            );
           level.tally = together(level.tally, await this.#step(steps[level.next] as Step, frame));
+        }
         return level.tally;
       },
     );

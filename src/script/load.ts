@@ -34,6 +34,7 @@ export interface Loaded {
   /** The built-in and the custom ones. */
   asserters: Registry;
   warnings: ScriptError[];
+  hasExpressions: boolean;
   /** Undefined if no assertion names a file beside its script. */
   sources: Sources | undefined;
 }
@@ -206,7 +207,9 @@ export async function loadPlan(
   const asserters = await catalogue.registry(asserterNames({ scripts }), loader.custom);
   const isComplete = loader.isComplete && !isAlone;
   const tooLarge = expansionError(scripts);
-  const { errors, warnings } = new Validator(asserters, isComplete).check(tooLarge ? [] : scripts);
+  const { errors, warnings, hasExpressions } = new Validator(asserters, isComplete).check(
+    tooLarge ? [] : scripts,
+  );
   const { sources, errors: sourceErrors } = await findSources(scripts, asserters);
   const conceal = concealSecretAssertions(
     scripts.map(({ root }) => root),
@@ -224,5 +227,11 @@ export async function loadPlan(
     Object.assign(error, { usedAt: loader.usedAt.get(error.place?.filename ?? "") });
   if (all.length > 0) throw new InvalidInput(byPlace(all.map(conceal).map(withChain)));
   const modules = loader.modules?.bundle ?? { entries: [], sources: {}, resolutions: {} };
-  return { plan: { scripts, modules }, asserters, warnings: [...loader.warnings, ...warnings], sources };
+  return {
+    plan: { scripts, modules },
+    asserters,
+    warnings: [...loader.warnings, ...warnings],
+    hasExpressions,
+    sources,
+  };
 }

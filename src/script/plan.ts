@@ -26,11 +26,17 @@ export function withInnerSteps(steps: Step[], found: Step[] = []): Step[] {
   return found;
 }
 
+const everyStepOf = new WeakMap<Script[], readonly Step[]>();
+
 /** Each as written, so once however often its script is used. */
-export function everyStep(plan: Scripts): Step[] {
+export function everyStep(plan: Scripts): readonly Step[] {
+  const known = everyStepOf.get(plan.scripts);
+  if (known) return known;
   const found: Step[] = [];
   for (const { steps } of plan.scripts) withInnerSteps(steps, found);
-  return found.concat(handlersOf(plan).map(({ assertion }) => assertion));
+  for (const { assertion } of handlersOf(plan)) found.push(assertion);
+  everyStepOf.set(plan.scripts, found);
+  return found;
 }
 
 export const everyAssertion = (plan: Scripts): Assertion[] =>

@@ -23,6 +23,8 @@ const STEP_KEYS = ["assert", "with", "use", "assertions", "set", "share", "print
 /** Those of a group, whose steps inherit its mark. */
 const INNER_KEYS = ["assertions", "onFailure", "always"];
 
+const DATA_KEYS = ["with", "vars", "set", "share", "forEach"];
+
 const placeKey = ({ filename, line, column }: Place): string => `${filename}:${line}:${column}`;
 
 const children = (node: ScriptNode): ScriptNode[] =>
@@ -43,13 +45,15 @@ export function isMarkedSecret(node: ScriptNode): boolean {
 const isStep = (node: ScriptNode): boolean => STEP_KEYS.some((key) => member(node, key));
 
 /** Wherever they stand, as the key above them may be misspelt. Arguments and variables are only data. */
-function markedSteps(node: ScriptNode): ScriptNode[] {
-  if (isStep(node) && isMarkedSecret(node)) return [node];
-  const inner =
-    node.type === "object" ? members(node) : items(node).map((item): [string, ScriptNode] => ["", item]);
-  const isData = (key: string): boolean =>
-    isStep(node) && ["with", "vars", "set", "share", "forEach"].includes(key);
-  return inner.flatMap(([key, child]) => (isData(key) ? [] : markedSteps(child)));
+function markedSteps(node: ScriptNode, found: ScriptNode[] = []): ScriptNode[] {
+  if (node.type === "array") for (const item of node.value) markedSteps(item, found);
+  if (node.type !== "object") return found;
+  const isOne = isStep(node);
+  if (isOne && isMarkedSecret(node)) found.push(node);
+  else
+    for (const key in node.value)
+      if (!isOne || !DATA_KEYS.includes(key)) markedSteps(node.value[key] as ScriptNode, found);
+  return found;
 }
 
 /** The values of a secret step, and of the steps in it, that an error must not quote. */
@@ -99,7 +103,7 @@ export function concealSecretAssertions(
     const isLoneStep = member(root, "assertions") === undefined;
     const marked = (
       isLoneStep ? [root] : members(root).flatMap(([key, part]) => (key === "vars" ? [] : [part]))
-    ).flatMap(markedSteps);
+    ).flatMap((part) => markedSteps(part));
     if (marked.length > 0) maskLines(root.filename, marked);
     for (const part of marked.flatMap(secretValues)) places.add(placeKey(part));
   }

@@ -37,7 +37,7 @@ function pathKeys({ asserter, args }: Assertion, asserters: Registry): string[] 
 export function secretTargets(plan: Plan, asserters: Registry): SecretTargets | undefined {
   const hidden = new Set<string>();
   // From the root down, as a secret `use` passes its mark to the scripts below it.
-  for (const step of everyStep(plan).reverse()) {
+  for (const step of everyStep(plan).toReversed()) {
     if (step.kind === "use" && (step.secret ?? hidden.has(step.script)))
       hidden.add(plan.scripts[step.target]?.file ?? "");
   }

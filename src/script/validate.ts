@@ -61,6 +61,7 @@ type Role = "step" | "handler" | "stage" | "hook";
 export class Validator {
   readonly errors: ScriptError[] = [];
   readonly warnings: ScriptError[] = [];
+  hasExpressions = false;
   readonly #asserters: Registry;
   /** False when a file could not be read, so that a name it declares would seem unknown. */
   readonly #isComplete: boolean;
@@ -252,6 +253,7 @@ export class Validator {
         }
         return literalText(text.value);
       }
+      this.hasExpressions = true;
       try {
         const path = plainPath(text.value);
         const names = path ?? expressionCompiler().compileExpression(text.value, seesResult).names;

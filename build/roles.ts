@@ -20,7 +20,8 @@ const importsOf = ({ inputs }: Metafile, file: string): string[] =>
   );
 
 function reachedFrom(metafile: Metafile, files: string[], seen = new Set<string>()): Set<string> {
-  for (const file of files) if (!seen.has(file)) reachedFrom(metafile, importsOf(metafile, file), seen.add(file));
+  for (const file of files)
+    if (!seen.has(file)) reachedFrom(metafile, importsOf(metafile, file), seen.add(file));
   return seen;
 }
 
@@ -28,10 +29,12 @@ function reachedFrom(metafile: Metafile, files: string[], seen = new Set<string>
 function groupsOf(metafile: Metafile): Map<string, string> {
   const groups = new Map<string, string>();
   for (const [role, roots] of Object.entries(ROLES))
-    for (const file of reachedFrom(metafile, roots)) groups.set(file, groups.has(file) ? `${groups.get(file)}+${role}` : role);
+    for (const file of reachedFrom(metafile, roots))
+      groups.set(file, groups.has(file) ? `${groups.get(file)}+${role}` : role);
   // Any process may load an asserter, which must not bring another role's group with it.
   const families = Object.keys(metafile.inputs).filter((file) => /^asserters\/\w+\/index\.ts$/.test(file));
-  for (const file of reachedFrom(metafile, families)) if (groups.get(file) !== groups.get(FILES)) groups.delete(file);
+  for (const file of reachedFrom(metafile, families))
+    if (groups.get(file) !== groups.get(FILES)) groups.delete(file);
   return groups;
 }
 

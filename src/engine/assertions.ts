@@ -45,7 +45,7 @@ export class Assertions {
     const task = this.#taskFor(assertion, frame);
     channel.emit({ type: "activity", label });
 
-    const runner = await this.#frames.runner(frame);
+    const runner = (frame.become ? undefined : this.#session.ownRunner) ?? (await this.#frames.runner(frame));
     const notified = frame.outerNotify.length > 0 ? [...frame.notify, ...frame.outerNotify] : frame.notify;
     const handlers = notified.length > 0 ? this.#handlers : undefined;
     const fresh = notified.filter((handler) => !handlers?.has(handler));

@@ -32,7 +32,8 @@ export class Convergence {
     const { system } = container;
     const instance = new asserter(container);
     this.#instance = instance;
-    if (await this.#holds(instance)) return { status: "asserted", result: await resultOf(instance, false) };
+    if (checked(await instance.assert(container.assertNode)))
+      return { status: "asserted", result: plain(await instance.result?.(false)) };
     if (!beforeChange) return { status: "wouldRectify", isUntried: true };
 
     const usesSystem = asserter.previewable === true;
@@ -50,7 +51,7 @@ export class Convergence {
     await (usesSystem ? instance.rectify() : system.changes.make({ action }, async () => instance.rectify()));
     onChanged();
     const again = (instance.verify ?? asserter.verify) ? new asserter(container) : undefined;
-    if (again && !(await this.#holds(again))) {
+    if (again && !checked(await again.assert(container.assertNode))) {
       throw new Error(
         again.stillUntrue ??
           "The change was made, but the assertion still does not hold. Something else may be undoing it",
@@ -66,17 +67,17 @@ export class Convergence {
       ? resultOf(instance, false).catch(() => undefined)
       : undefined;
   }
-
-  async #holds(instance: AsserterInstance): Promise<boolean> {
-    const answer: unknown = await instance.assert(this.#container.assertNode);
-    if (typeof answer !== "boolean")
-      throw new Error(`assert() must give true or false, not ${typeof answer}`);
-    return answer;
-  }
 }
 
+function checked(answer: unknown): boolean {
+  if (typeof answer !== "boolean") throw new Error(`assert() must give true or false, not ${typeof answer}`);
+  return answer;
+}
+
+const plain = (result: unknown): Json => JSON.parse(JSON.stringify(result ?? {})) as Json;
+
 async function resultOf(instance: AsserterInstance, rectified: boolean): Promise<Json> {
-  return JSON.parse(JSON.stringify((await instance.result?.(rectified)) ?? {})) as Json;
+  return plain(await instance.result?.(rectified));
 }
 
 export async function withTimeout<T>(

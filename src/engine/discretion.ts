@@ -49,23 +49,39 @@ function copied({ asserter, args }: Author): string | undefined {
 }
 
 /** What may be shown of the changes of one assertion, in its own diff and in that of its undo. */
-export function discretionFor(secrets: Secrets, targets?: SecretTargets, author?: Author): Discretion {
-  const isSecretFile = (path: string): boolean =>
-    targets !== undefined && author !== undefined && isTarget(targets, path, author.files());
-  return {
-    // Secrets may come up while the assertion runs.
-    get isWary() {
-      return targets !== undefined || !secrets.isEmpty;
-    },
-    holdsSecret: (value) => secrets.appearIn(value),
-    marks(path, old, now) {
-      if (author?.task.secret) return "the assertion is secret";
-      const source = author && targets && copied(author);
-      if (source && isSecretFile(resolved(author.files(), source)))
-        return "it is a copy of a file that may hold a secret";
-      const isKin = author && targets?.families.includes(familyOf(author.task.asserter));
-      const isGuarded = old.text !== "" && (isKin || isSecretFile(path));
-      return { old: secrets.spans(old.text), now: secrets.spans(now.text), ...(isGuarded && { isGuarded }) };
-    },
-  };
+class TaskDiscretion implements Discretion {
+  readonly #secrets: Secrets;
+  readonly #targets: SecretTargets | undefined;
+  readonly #author: Author | undefined;
+
+  constructor(secrets: Secrets, targets?: SecretTargets, author?: Author) {
+    this.#secrets = secrets;
+    this.#targets = targets;
+    this.#author = author;
+  }
+
+  /** Secrets may come up while the assertion runs. */
+  get isWary(): boolean {
+    return this.#targets !== undefined || !this.#secrets.isEmpty;
+  }
+
+  holdsSecret(value: unknown): boolean {
+    return this.#secrets.appearIn(value);
+  }
+
+  marks(...[path, old, now]: Parameters<Discretion["marks"]>): ReturnType<Discretion["marks"]> {
+    const [secrets, targets, author] = [this.#secrets, this.#targets, this.#author];
+    const isSecretFile = (file: string): boolean =>
+      targets !== undefined && author !== undefined && isTarget(targets, file, author.files());
+    if (author?.task.secret) return "the assertion is secret";
+    const source = author && targets && copied(author);
+    if (source && isSecretFile(resolved(author.files(), source)))
+      return "it is a copy of a file that may hold a secret";
+    const isKin = author && targets?.families.includes(familyOf(author.task.asserter));
+    const isGuarded = old.text !== "" && (isKin || isSecretFile(path));
+    return { old: secrets.spans(old.text), now: secrets.spans(now.text), ...(isGuarded && { isGuarded }) };
+  }
 }
+
+export const discretionFor = (secrets: Secrets, targets?: SecretTargets, author?: Author): Discretion =>
+  new TaskDiscretion(secrets, targets, author);

@@ -126,11 +126,18 @@ export class Executor implements Runner {
     return outcomes;
   }
 
-  async attempt(task: Task, beforeChange: (() => Promise<void>) | undefined): Promise<Outcome> {
-    if (!task.env) return this.#attempt(task, beforeChange);
+  attempt(task: Task, beforeChange: (() => Promise<void>) | undefined): Promise<Outcome> {
+    return task.env ? this.#attemptWithEnv(task, task.env, beforeChange) : this.#attempt(task, beforeChange);
+  }
+
+  async #attemptWithEnv(
+    task: Task,
+    env: Record<string, string>,
+    beforeChange: (() => Promise<void>) | undefined,
+  ): Promise<Outcome> {
     // In the process's own, so that it also reaches the programs that a custom asserter starts by itself.
-    const before = Object.keys(task.env).map((name) => [name, process.env[name]] as const);
-    Object.assign(process.env, task.env);
+    const before = Object.keys(env).map((name) => [name, process.env[name]] as const);
+    Object.assign(process.env, env);
     try {
       return await this.#attempt(task, beforeChange);
     } finally {
@@ -184,7 +191,7 @@ export class Executor implements Runner {
             error: reportError(error, place, this.#setup.settings.debug),
           };
     }
-    await restoreLabels(warn);
+    if (outcome.status !== "asserted") await restoreLabels(warn);
     learnResult?.(outcome.result);
     if (outcome.status !== "asserted") this.forget();
     if (timeout?.signal.aborted) this.lock.isTidy = false;

@@ -77,6 +77,11 @@ export class Session {
     this.channel.emit({ type: "message", level, text });
   }
 
+  /** The login user's runner, unless that is a worker by now. */
+  get ownRunner(): Runner | undefined {
+    return this.#workers?.hasNewGroups ? undefined : this.executor;
+  }
+
   /** Without a user, that of the login. */
   async runnerFor(user: string | undefined): Promise<Runner> {
     const self = this.#setup.facts.user;

@@ -27,6 +27,10 @@ interface Loop {
   each: Tally[];
 }
 
+/** Whether it runs in the frame around it, as it is. */
+const hasNoKeys = ({ when, become, env, notify, as, vars }: Step): boolean =>
+  (when ?? become ?? env ?? notify ?? as) === undefined && vars.length === 0;
+
 /** Walks the tree of steps. */
 export class Walk {
   readonly #work: Apply;
@@ -125,7 +129,11 @@ export class Walk {
     return onlyReads(step) ? SKIPPED : reportStep(this.#session, step, frame, { status: "skipped" });
   }
 
-  async #picked(step: Step, frame: Frame): Promise<Tally> {
+  #picked(step: Step, frame: Frame): Promise<Tally> {
+    return step.forEach || step.id !== undefined ? this.#recorded(step, frame) : this.#once(step, frame);
+  }
+
+  async #recorded(step: Step, frame: Frame): Promise<Tally> {
     const loop = step.forEach && (await this.#loop(step, frame));
     const tally = loop?.tally ?? (await this.#once(step, frame));
     if (step.id !== undefined) {
@@ -179,6 +187,15 @@ export class Walk {
     if (tooMany) return tooMany;
     this.#session.state.progress.visits++;
 
+    // Most steps are such, and a short run is over before V8 would have made the long way quick.
+    if (step.kind === "assert" && hasNoKeys(step)) {
+      try {
+        return await this.#assertions.run(step, outer, attempt);
+      } catch (error) {
+        this.#session.rethrowIfPaused(error);
+        return this.#failure(step, outer, error);
+      }
+    }
     return this.#cursor.within<{ frame?: Frame }, Tally>(
       () => ({}),
       async (level) => {

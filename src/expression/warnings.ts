@@ -14,8 +14,11 @@ export function newWarnings({ ledger }: KeyedValues): () => string[] {
   const given = new Set<string>();
   let position = 0;
   return () => {
-    const noted = ledger.since(position).flatMap(([id]) => WARNING.subjectOf(id) ?? []);
+    if (position === ledger.position) return [];
+    const noted = ledger.since(position).map((update) => WARNING.subjectOf(update[0]));
     position = ledger.position;
-    return noted.filter((text) => !given.has(text) && given.add(text));
+    return noted.filter(
+      (text): text is string => text !== undefined && !given.has(text) && Boolean(given.add(text)),
+    );
   };
 }

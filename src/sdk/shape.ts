@@ -201,19 +201,21 @@ export function object<S extends Shapes>(description: string, shapes: S, noun = 
     }
 
     const parsed: Record<string, unknown> = {};
-    fields.forEach(({ name, shape, alias }) => {
+    for (let at = 0; at < fields.length; at++) {
+      const { name, shape, alias } = fields[at] as (typeof fields)[number];
+      const { required, fallback } = shape.parts;
       const key = value[name] === undefined ? alias : name;
       if (key !== alias && value[alias] !== undefined) {
         misfits.push({ keys: [alias], atKey: true, message: `takes "${name}" or "${alias}", not both` });
       }
       // A null lets an expression leave an optional value out.
-      const part = shape.parts.required ? value[key] : (value[key] ?? shape.parts.fallback);
+      const part = required ? value[key] : (value[key] ?? fallback);
       if (part !== undefined) {
         parsed[name] = parsePart(shape, key, part, misfits);
-      } else if (shape.parts.required && !meant.includes(name) && !meant.includes(alias)) {
+      } else if (required && !meant.includes(name) && !meant.includes(alias)) {
         misfits.push({ keys: [], message: `needs the ${noun} "${name}"`, isMissing: true });
       }
-    });
+    }
     return unlessMisfits(misfits, parsed as Parsed<S>);
   }
 

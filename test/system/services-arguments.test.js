@@ -1,5 +1,6 @@
 import * as assert from "uvu/assert";
 import { sharedHost } from "../lab/host.js";
+import { warm } from "../lab/ssh.js";
 import { systemSuite } from "../lab/suite.js";
 import { convergesOn, refused, succeeded } from "../support/expect.js";
 import { command, PREVIEW, READY, states, undo, unitText, withUnits } from "../support/services.js";
@@ -103,7 +104,9 @@ test("a unit that is yet to come can be masked, and so can an alias, but not a l
 test("without pam_systemd, a user's unit is an error that names the package", async () => {
   const host = await lab();
   await host.write("/etc/systemd/user/mine.service", unitText(READY));
-  refused(await host.apply(service("Running", "mine", { user: "plain" })), 1, /libpam-systemd/);
+  // Over SSH, because newer versions of logind refuse a caller from outside the host's control groups.
+  await warm(host);
+  refused(await host.applyOverSsh(service("Running", "mine", { user: "plain" })), 1, /libpam-systemd/);
   await host.sh("test ! -e /var/lib/systemd/linger/plain");
 });
 

@@ -30,7 +30,7 @@ test("a reload that kills sshd fails with the log, and a rollback lets people in
   refused(
     await host.apply(script, ROLLBACK),
     1,
-    /ssh\.service did not stay running/,
+    /ssh\.service (did not stay running|exited with status 1)/,
     /Cannot bind any address/,
   );
   assert.ok(await logsIn(host));
@@ -180,7 +180,10 @@ test("a user's own unit is said to be that", async () => {
   const env = { XDG_RUNTIME_DIR: `/run/user/${await host.sh(`id -u ${user}`)}` };
   const text = "[Service]\nExecStart=sleep infinity\n[Install]\nWantedBy=default.target\n";
   await host.write(`/home/${user}/.config/systemd/user/mine.service`, text, { user });
-  await host.sh(`loginctl enable-linger ${user}; systemctl start user@$(id -u ${user})`);
+  // In a unit, because newer versions of logind refuse a caller from outside the host's control groups.
+  await host.sh(
+    `systemd-run -q --wait loginctl enable-linger ${user}; systemctl start user@$(id -u ${user})`,
+  );
   await host.sh("systemctl --user enable --now mine", { user, env });
   const script = ["Stopped", "Disabled", "Running"].map((state) =>
     service(state, "mine", { ignoreErrors: true }),

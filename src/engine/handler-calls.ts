@@ -3,7 +3,7 @@ import type { Call } from "../journal/pending.ts";
 import type { Assertion } from "../script/steps.ts";
 import { isRecord } from "../sdk/shape.ts";
 import { servesLogins } from "../system/logins.ts";
-import type { Frame } from "./frame.ts";
+import type { Frame, HandlerRef } from "./frame.ts";
 import type { Frames } from "./frames.ts";
 import type { RunState } from "./run-state.ts";
 
@@ -76,3 +76,5 @@ export function isAboutLogins({ with: args, applies }: Call): boolean {
   const named = /(^|\/)(systemctl|service|invoke-rc\.d)$/.test(program) ? words : [];
   return applies !== false && [service ?? "", ...named].some(servesLogins);
 }
+
+export const keyOf = ({ scope, script, name }: HandlerRef): string => `${scope}${script}:${name}`;

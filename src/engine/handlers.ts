@@ -1,5 +1,3 @@
-import { literalNode } from "../expression/literal-node.ts";
-import { readsName } from "../expression/reads.ts";
 import type { Call, Debt } from "../journal/pending.ts";
 import type { Plan } from "../script/plan.ts";
 import { type DeclaredHandler, scriptsOfScope, unreachedHandlers } from "../script/scopes.ts";
@@ -8,7 +6,7 @@ import { isRecord } from "../sdk/shape.ts";
 import { Debts } from "./debts.ts";
 import { type Frame, type HandlerRef, TOP } from "./frame.ts";
 import type { Frames } from "./frames.ts";
-import { asIfRectified, callKey, callsOf, idsAsked, isAboutLogins } from "./handler-calls.ts";
+import { callKey, callsOf, idsAsked, isAboutLogins, keyOf } from "./handler-calls.ts";
 import type { Apply } from "./request.ts";
 import type { QueuedHandler } from "./run-state.ts";
 import type { Session } from "./session.ts";
@@ -22,8 +20,6 @@ interface Walker {
   /** Gives what failed, if a check no longer holds. */
   checkAgain(): Promise<Tally | undefined>;
 }
-
-const keyOf = ({ scope, script, name }: HandlerRef): string => `${scope}${script}:${name}`;
 
 /** The queue of handlers. One is on the host's disk, with its arguments, before the change that needs it is made. */
 export class Handlers {
@@ -271,95 +267,19 @@ export class Handlers {
     return [...scopes].map((scope) => ({ scope, script, name }));
   }
 
-  /** Runs a handler for what earlier runs left owed. Before the end of the run a failure waits: a later step may mend it. */
   async #payOwed(handler: DeclaredHandler, from: Frame | undefined): Promise<Tally> {
-    const { assertion } = handler;
-    const uses = this.#usesOf(handler);
-    const today: [HandlerRef, Call[] | undefined][] = [];
-    for (const use of uses) today.push([use, await this.#callsOf(use)]);
-    const attempt = (
-      use: HandlerRef,
-      debt: Debt,
-      own: Partial<Assertion>,
-      more: Partial<Frame> = {},
-    ): Promise<Tally> => {
-      const ids = idsAsked(assertion).filter((id) => !debt.unchanged?.includes(id));
-      const when = debt.call?.applies && readsName(assertion.when, "results") ? undefined : assertion.when;
-      const frame = { ...this.#frameOf(use), isRescued: from !== undefined, ...more };
-      return asIfRectified(this.#session.state, use.scope, ids, () =>
-        this.#walker.run({ ...assertion, when, ...own }, frame),
-      );
-    };
-    let hasRunAsToday = false;
-    const asToday = async (debt: Debt): Promise<Tally> => {
-      let total = SKIPPED;
-      const done = new Set<string>();
-      for (const [use, calls] of hasRunAsToday ? [] : today) {
-        const key = calls?.map(callKey).join("\n") ?? keyOf(use);
-        if (!total.stop && !done.has(key)) total = together(total, await attempt(use, debt, {}));
-        done.add(key);
-      }
-      hasRunAsToday = !total.stop && !total.skipped;
-      return total;
-    };
-
-    let total = SKIPPED;
-    for (const debt of this.#debts.inherited(handler)) {
-      const call = debt.definition === this.#debts.identityOf(handler).definition ? debt.call : undefined;
-      const [same] =
-        today.find(([, calls]) => call && calls?.some((own) => callKey(own) === callKey(call))) ?? [];
-      // This run may yet come to a part with those arguments.
-      if (
-        (!same && (debt.isSetAside || (from && (call || uses.length === 0)))) ||
-        (!call && uses.length === 0)
-      )
-        continue;
-      const forEach = assertion.forEach && literalNode([call?.item ?? null], assertion.forEach);
-      let tally: Tally;
-      if (!call) {
-        tally = await asToday(debt);
-      } else if (same) {
-        tally = await attempt(same, debt, { forEach });
-      } else {
-        const use = uses[0] ?? { scope: "", script: handler.script, name: handler.name };
-        const args = literalNode(call.with, assertion.args ?? assertion.node);
-        const node = { ...assertion.node, value: { ...assertion.node.value, with: args } };
-        const become = literalNode(call.become ?? false, assertion.become ?? node);
-        const own = {
-          node,
-          args,
-          forEach,
-          become,
-          env: undefined,
-          ...(uses.length === 0 && { when: undefined, vars: [], notify: undefined }),
-        };
-        tally = await attempt(use, debt, own, { env: call.env, isRescued: true });
-        if (tally.stop === "failure") {
-          // Those arguments may have been the mistake, and this run's the correction.
-          debt.isSetAside = true;
-          this.#session.say(
-            "warning",
-            `The handler "${handler.name}" stays owed until a run has the arguments that it failed with`,
-          );
-          tally = await asToday(debt);
-          this.#save();
-          total = together(total, tally);
-          if (total.stop) return total;
-          continue;
-        }
-      }
-      if (tally.stop) return from && tally.stop === "failure" ? total : together(total, tally);
-      total = together(total, tally);
-      if (tally.rectified)
-        this.#ran.push(
-          ...(same ? [same] : uses).map((use) => ({ ...use, steps: [], debts: [], isDoubtful: false })),
-        );
-      const isHeldBack = tally.skipped && call?.applies && readsName(assertion.when, "vars", "env");
-      if (isHeldBack) continue;
-      const paid = call ? [call] : today.flatMap(([use, calls]) => this.#storable(use, calls));
-      this.#debts.clear(handler, [debt], tally.skipped ? [] : paid.map((each) => ({ call: each })));
-      this.#save();
-    }
-    return total;
+    const { payOwed } = await import("./owed-handler.ts");
+    return payOwed(handler, from, {
+      session: this.#session,
+      debts: this.#debts,
+      uses: this.#usesOf(handler),
+      run: (assertion, frame) => this.#walker.run(assertion, frame),
+      frameOf: (use) => this.#frameOf(use),
+      callsOf: (use) => this.#callsOf(use),
+      storable: (use, calls) => this.#storable(use, calls),
+      save: () => this.#save(),
+      didRun: (uses) =>
+        this.#ran.push(...uses.map((use) => ({ ...use, steps: [], debts: [], isDoubtful: false }))),
+    });
   }
 }

@@ -3,7 +3,6 @@ import { withInnerSteps } from "../script/plan.ts";
 import { Selection } from "../script/selection.ts";
 import type { Group, Step } from "../script/steps.ts";
 import { member, type Place } from "../sdk/node.ts";
-import { MASK } from "../secrets/masking.ts";
 import type { Json } from "../system/ledger.ts";
 import { Assertions } from "./assertions.ts";
 import { Cursor } from "./cursor.ts";
@@ -18,6 +17,7 @@ import { Scripts } from "./scripts.ts";
 import type { Session } from "./session.ts";
 import { onlyReads, outcomeOfError, reportStep, skippedOutcome } from "./step-reports.ts";
 import { ABORTED, PASSED, SKIPPED, stepValue, type Tally, together } from "./tally.ts";
+import { runValueStep } from "./value-steps.ts";
 
 const BREATH_MS = 20;
 
@@ -221,7 +221,6 @@ export class Walk {
     frame: Frame,
     attempt?: Attempt,
   ): Promise<Tally> {
-    const { values } = this.#session.state;
     switch (step.kind) {
       case "assert":
         return this.#assertions.run(step, frame, attempt);
@@ -229,36 +228,8 @@ export class Walk {
         return (await this.#handlers?.flush(frame)) ?? SKIPPED;
       case "todo":
         return this.#abort(step, frame, `Left to do: ${step.text}`, member(step.node, "todo"));
-      case "print": {
-        const value = await this.#frames.evaluateFor(step, frame, step.text);
-        const message = frame.secret
-          ? MASK
-          : typeof value === "string"
-            ? value
-            : JSON.stringify(value, null, 2);
-        this.#session.channel.emit({
-          type: "record",
-          record: { kind: "message", message, part: frame.partLabel },
-        });
-        return PASSED;
-      }
-      case "share": {
-        const { share } = await import("./hand-over.ts");
-        for (const [name, node] of step.values) {
-          const value = await this.#frames.evaluateFor(step, frame, node);
-          share(this.#session.state, { name, value, node, isSecret: frame.secret }, this.#work.turn);
-        }
-        return PASSED;
-      }
-      case "set":
-        for (const [name, node] of step.values) {
-          const value = await this.#frames.evaluateFor(step, frame, node, { holders: [`vars.${name}`] });
-          // A variable of a step around it would hide the new value.
-          const hiding = frame.layers.filter((layer) => values.get(`${layer}vars.${name}`) !== undefined);
-          const isOwn = !step.isGlobal || values.get(`${frame.scope}vars.${name}`) !== undefined;
-          for (const prefix of [...(step.isGlobal ? [""] : []), ...(isOwn ? [frame.scope] : []), ...hiding])
-            this.#frames.define(prefix, name, value, frame.secret);
-        }
+      default:
+        await runValueStep(step, frame, this.#session, this.#frames, this.#work.turn);
         return PASSED;
     }
   }

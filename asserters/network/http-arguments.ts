@@ -3,6 +3,7 @@ import { arg } from "../../src/sdk/index.ts";
 import type { Shape } from "../../src/sdk/shape.ts";
 import { isHttpUrl } from "../../src/system/http/address.ts";
 import type { Environment } from "../../src/system/http/proxy.ts";
+import type { System } from "../../src/system/system.ts";
 
 export const urlArg = (): Shape<string> =>
   arg
@@ -25,6 +26,10 @@ export const headersArg = (): Shape<Record<string, string> | undefined> =>
     )
     .optional();
 
-/** The login user's, because sudo would drop the proxy variables. */
-export const loginEnvironment = ({ interpolator }: Container): Environment =>
-  interpolator("{env}") as Environment;
+/** The login user's, because sudo would drop the proxy variables, and over that the step's `env`. */
+export function requestEnvironment({ interpolator }: Container, { env: own = {} }: System): Environment {
+  const login = { ...(interpolator("{env}") as Environment) };
+  // The login's `https_proxy` would otherwise come before the step's `HTTPS_PROXY`.
+  for (const name in own) delete login[name.toLowerCase()];
+  return { ...login, ...own };
+}

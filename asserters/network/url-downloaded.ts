@@ -3,7 +3,7 @@ import { WholeFile } from "../../src/sdk/whole-file.ts";
 import { digestOf } from "../../src/system/files/disk.ts";
 import { shownUrl } from "../../src/system/http/address.ts";
 import { digestParts } from "../../src/system/http/digest.ts";
-import { headersArg, loginEnvironment, urlArg } from "./http-arguments.ts";
+import { headersArg, requestEnvironment, urlArg } from "./http-arguments.ts";
 import { relayed } from "./relayed.ts";
 
 export class UrlDownloaded extends Asserter({
@@ -13,14 +13,14 @@ export class UrlDownloaded extends Asserter({
     "are checked before they take the old file's place. Redirects are followed. A server that is silent for 60 s is " +
     "a failure.\n\n" +
     "Without `digest`, the URL and every redirect must be HTTPS, and a file that exists holds, whatever is in it.\n\n" +
-    "`http_proxy`, `https_proxy` and `no_proxy` (domains, addresses and ranges) are read from the login user's " +
-    "environment, also under `become`. Certificates are checked against the host's own store, or `SSL_CERT_FILE`, " +
-    "and `SSL_CERT_DIR`. A host with no store gets Mozilla's list.\n\n" +
+    "`http_proxy`, `https_proxy` and `no_proxy` (domains, addresses and ranges) are read from the step's `env`, or " +
+    "else from the login user's environment, also under `become`. So are `SSL_CERT_FILE`, which takes the place of " +
+    "the host's own store of certificates, and `SSL_CERT_DIR`, which adds to it. A host with no store gets Mozilla's list.\n\n" +
     'With `via: "controller"`, the machine where Trowel was started fetches the file once for all hosts, keeps it in ' +
     "its temporary folder for the run, and relays it. It never takes an address from a host: it works out `url`, " +
     "`digest` and `headers` by itself. So these may use `vars`, `item`, `host`, `sys`, `os.platform` and `os.arch`, " +
     "and nothing else that only the host knows. The same holds for a parameter or a `set` that they read. " +
-    "`vars.local` brings in the controller's own `env` and files.",
+    "`vars.local` brings in the controller's own `env` and files. The step's `env` does not apply there.",
   relaysDownloads: true,
   args: {
     url: urlArg(),
@@ -75,7 +75,7 @@ export class UrlDownloaded extends Asserter({
     if (via === "controller") return yield* relayed(this.container, url, digest);
     const { download } = await import("../../src/system/http/download.ts");
     yield* download(
-      { url, headers, env: loginEnvironment(this.container), signal: this.system.signal },
+      { url, headers, env: requestEnvironment(this.container, this.system), signal: this.system.signal },
       digest,
     );
   }

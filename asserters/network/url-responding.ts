@@ -1,15 +1,17 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
 import { shownUrl } from "../../src/system/http/address.ts";
-import { loginEnvironment, urlArg } from "./http-arguments.ts";
+import { headersArg, requestEnvironment, urlArg } from "./http-arguments.ts";
 
 const WHOLE_ANSWER_SECONDS = 30;
 
 export class UrlResponding extends Asserter({
   summary: "A URL answers a GET as it should.",
   notes:
-    "It only checks, also in a preview. Use `retry` to wait. Redirects are followed, unless `status` names theirs. " +
+    "It only checks, and a preview sends the request too. Use `retry` to wait. Redirects are followed, unless `status` names theirs. " +
     "Proxies and certificates are as for `UrlDownloaded`, so put `localhost` in `no_proxy`. One attempt ends after " +
-    "10 s of silence, or 30 s in all. The result has the `status`.",
+    "10 s of silence, or 30 s in all. The result has the `status`.\n\n" +
+    'To ask one server for a site by name, give its address in `url` and `headers: { Host: "example.org" }`. Its ' +
+    "certificate must then be for that name. To trust a self-signed one, put `env: { SSL_CERT_FILE: … }` on the step.",
   kind: "check",
   args: {
     url: urlArg(),
@@ -18,6 +20,7 @@ export class UrlResponding extends Asserter({
       .check((list) => list.length > 0, "must not be empty")
       .optional(),
     contains: arg.text("Text that the body must contain.").optional(),
+    headers: headersArg(),
   },
   example: { url: "http://localhost:8080/health", contains: "ok" },
 }) {
@@ -25,7 +28,7 @@ export class UrlResponding extends Asserter({
 
   async assert(): Promise<boolean> {
     this.system.changes.looksOutside = true;
-    const { url, status, contains } = this.args;
+    const { url, status, contains, headers } = this.args;
     const { get } = await import("../../src/system/http/client.ts");
     const { PROBE_SECONDS, streamContains } = await import("../../src/system/http/probes.ts");
     const deadline = new AbortController();
@@ -33,7 +36,8 @@ export class UrlResponding extends Asserter({
     setTimeout(() => deadline.abort(late), WHOLE_ANSWER_SECONDS * 1000).unref();
     const response = await get({
       url,
-      env: loginEnvironment(this.container),
+      headers,
+      env: requestEnvironment(this.container, this.system),
       signal: AbortSignal.any([deadline.signal, this.system.signal ?? []].flat()),
       patienceSeconds: PROBE_SECONDS,
       stopAt: status,

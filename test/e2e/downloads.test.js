@@ -5,7 +5,7 @@ import * as assert from "uvu/assert";
 import { download } from "../../src/system/http/download.ts";
 import { proxyFor } from "../../src/system/http/proxy.ts";
 import { converges, refused, succeeded } from "../support/expect.js";
-import { redirect, serveRoutes, sha256 } from "../support/http.js";
+import { privateAuthority, redirect, serveRoutes, sha256 } from "../support/http.js";
 import { apply, execute, scratch } from "../support/trowel.js";
 
 const BODY = "the release\n";
@@ -136,6 +136,41 @@ test("no_proxy takes domains, ports, addresses and ranges", () => {
     assert.is(proxy?.origin, isDirect ? undefined : "http://proxy.test:3128", `${NO_PROXY} ${url}`);
   }
   assert.throws(() => proxyFor(new URL("http://a.test"), { http_proxy: "socks5://p" }), /an HTTP proxy/);
+});
+
+test("a step's env names the certificates and the proxy of its own requests", async () => {
+  const { caFile, tls } = privateAuthority("127.0.0.1");
+  const { origin } = await serveRoutes({ "/app": BODY }, { tls });
+  const proxy = await serveRoutes({ [`${origin.replace("https", "http")}/app`]: BODY });
+  const loginProxy = await serveRoutes({});
+  const asked = (url, keys) => ({ assert: "UrlResponding", with: { url }, ...keys });
+  const run = await apply(
+    [
+      { env: { SSL_CERT_FILE: caFile }, assertions: [asked(`${origin}/app`), fetched(`${origin}/app`)] },
+      asked(`${origin}/app`, ignoring),
+      asked(`${origin.replace("https", "http")}/app`, { env: { HTTP_PROXY: proxy.origin } }),
+    ],
+    { env: { http_proxy: loginProxy.origin } },
+  );
+  succeeded(run, "asserted", "rectified", "failed", "asserted");
+  assert.match(messages(run)[2], "not trusted");
+  assert.equal([proxy.requests.length, loginProxy.requests.length], [1, 0]);
+});
+
+test("a check asks a server for a site by name, and wants a certificate for that name", async () => {
+  const { caFile, tls } = privateAuthority("shop.example");
+  const site = (request, response) => response.end(`This is ${request.headers.host}`);
+  const { origin } = await serveRoutes({ "/": site }, { tls });
+  const asked = (Host) => ({
+    assert: "UrlResponding",
+    with: { url: origin, headers: { Host }, contains: `This is ${Host}` },
+    ...ignoring,
+  });
+  const run = await apply([asked("shop.example"), asked("other.example")], {
+    env: { SSL_CERT_FILE: caFile },
+  });
+  succeeded(run, "asserted", "failed");
+  assert.match(messages(run)[1], "certificate");
 });
 
 test("checks pass, fail with the reason, and wait with retry", async () => {

@@ -3,6 +3,7 @@ import { createHash } from "node:crypto";
 import fs from "node:fs";
 import http from "node:http";
 import https from "node:https";
+import { isIP } from "node:net";
 import path from "node:path";
 import { scratch } from "./trowel.js";
 
@@ -30,13 +31,13 @@ export const redirect =
   (_request, response) =>
     response.writeHead(status, { location }).end();
 
-/** A private authority, and the key and certificate that it gives a server at an IP address. */
+/** A private authority, and the key and certificate that it gives a server at an IP address or a name. */
 export function privateAuthority(address) {
   const cwd = scratch();
   const newKey = "req -x509 -days 2 -nodes -newkey ec -pkeyopt ec_paramgen_curve:prime256v1";
   const openssl = (words) => execFileSync("openssl", `${newKey} ${words}`.split(" "), { cwd, stdio: "pipe" });
   openssl("-subj /CN=authority -keyout ca.key -out ca.pem");
-  const extensions = `-addext subjectAltName=IP:${address} -addext basicConstraints=CA:FALSE`;
+  const extensions = `-addext subjectAltName=${isIP(address) ? "IP" : "DNS"}:${address} -addext basicConstraints=CA:FALSE`;
   openssl(`-subj /CN=server -CA ca.pem -CAkey ca.key ${extensions} -keyout key.pem -out cert.pem`);
   const [key, cert] = ["key.pem", "cert.pem"].map((name) => fs.readFileSync(path.join(cwd, name)));
   return { caFile: path.join(cwd, "ca.pem"), tls: { key, cert } };

@@ -75,13 +75,15 @@ export function valuesIn(all: Values, { scope, layers }: Partial<Scoped>): Value
   };
 }
 
-const NAMING_KEYS = ["key", "name", "id", "domain", "user", "path", "file"];
+const NAMING_KEYS = ["name", "id", "domain", "user", "path", "file"];
 
 /** What tells an item from the others. Not the whole of an object, which may hold a password. */
 export function labelOf(item: Json, index: number): string {
   if (typeof item !== "object" || item === null) return String(item);
-  const name = NAMING_KEYS.map((key) => (item as Record<string, Json>)[key]).find(
-    (part) => part !== undefined && typeof part !== "object",
-  );
+  // Without a `value` beside it, a `key` is more likely an SSH key or an API key than a name.
+  const keys = "value" in item ? ["key", ...NAMING_KEYS] : NAMING_KEYS;
+  const name = keys
+    .map((key) => (item as Record<string, Json>)[key])
+    .find((part) => part !== undefined && typeof part !== "object");
   return name === undefined ? `#${index + 1}` : String(name);
 }

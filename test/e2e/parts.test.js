@@ -327,6 +327,15 @@ test("pretty names each line's part and item, and folds a large tree that change
   ]);
 });
 
+test("an item is labelled by its key only where it has a value too", async () => {
+  const forEach = [{ name: "ops", key: "ssh-ed25519 AAAA" }, { key: "api-key" }, { key: "port", value: 80 }];
+  const here = project({ "site.json5": [{ use: "p.json5", forEach }], "p.json5": [write("f")] });
+  assert.equal(
+    (await here.run()).steps.map(({ part }) => part),
+    ["p.json5[ops]", "p.json5[#2]", "p.json5[port]"],
+  );
+});
+
 test("a name in a variable file that is one slip from a parameter gets a warning", async () => {
   const script = { params: { children: { default: 5 }, port1: { default: 1 } }, assertions: [] };
   const cwd = scratch({ vars: "{ childern: 9, port2: 2, forAnotherScript: 1 }" });

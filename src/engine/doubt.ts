@@ -9,8 +9,7 @@ function reasonToDoubt(preview: Preview, error: unknown, isCheck: boolean): stri
   const message = error instanceof Missing ? error.fact : errorMessage(error);
   if (error instanceof Unknowable || (error instanceof Error && error.cause instanceof Unknowable))
     return message;
-  if (preview.unknownChange)
-    return `It depends on a change that cannot be previewed (${preview.unknownChange}). For now: ${message}`;
+  if (preview.unknownChange) return preview.excuse(message);
   return isCheck && preview.hasChanges
     ? `It may hold once the changes above are made. For now: ${message}`
     : undefined;

@@ -39,11 +39,7 @@ export function watchSecretTask(
     secrets.learn(secretTexts(result));
     // Later assertions quote the change as the reason for their doubts.
     if (preview?.unknownChange !== earlierChange)
-      preview?.loseTrack(
-        `the secret ${asserter} at line ${node.line}`,
-        false,
-        preview.sweepingChange === preview.unknownChange,
-      );
+      preview?.renameUnknownChange(`the secret ${asserter} at line ${node.line}`);
   };
 }
 

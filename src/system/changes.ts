@@ -115,9 +115,9 @@ export class Changes {
 
   /** Throws, unless a preview has met a change that may bring what is missing. Then it goes on as if that had. */
   needUnlessComing(missing: Missing): void {
-    const cause = this.#context.preview?.unknownChange;
-    if (!cause) throw missing;
-    this.assumption ??= `It depends on a change that cannot be previewed (${cause}). For now: ${missing.fact}`;
+    const excuse = this.#context.preview?.excuse(missing.fact);
+    if (!excuse) throw missing;
+    this.assumption ??= excuse;
   }
 
   /** What a preview has predicted for a key. Always undefined in a real run. */

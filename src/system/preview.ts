@@ -17,13 +17,29 @@ export const PATH = declareKeys<PredictedPath | undefined>("path");
 export const LAST_ACTION = declareKey<string>("last action");
 const SWEEPING_CHANGE = declareKey<string>("sweeping change");
 const UNKNOWN_CHANGE = declareKey<string>("unknown change");
+const HAD_EARLIER = declareKey<boolean>("earlier unknown change");
 
 /** What a run under `--assertOnly` would have done so far. */
 export class Preview extends KeyedValues {
   /** Notes a change whose effects cannot be known, so that a later error may not be a real one. */
   loseTrack(change: string, isKnockOn = false, mayChangeAnything = false): void {
     if (mayChangeAnything) this.set(SWEEPING_CHANGE, change);
-    if (!isKnockOn || !this.unknownChange) this.set(UNKNOWN_CHANGE, change);
+    if (isKnockOn && this.unknownChange) return;
+    if (this.unknownChange && this.unknownChange !== change) this.set(HAD_EARLIER, true);
+    this.set(UNKNOWN_CHANGE, change);
+  }
+
+  /** Gives the last unknown change other words. */
+  renameUnknownChange(change: string): void {
+    if (this.sweepingChange === this.unknownChange) this.set(SWEEPING_CHANGE, change);
+    this.set(UNKNOWN_CHANGE, change);
+  }
+
+  /** Why something that is missing now may not be by then. Nothing tells which unknown change would bring it. */
+  excuse(fact: string): string | undefined {
+    const cause =
+      this.unknownChange && this.unknownChange + (this.get(HAD_EARLIER) ? ", or an earlier one" : "");
+    return cause && `It depends on a change that cannot be previewed (${cause}). For now: ${fact}`;
   }
 
   get unknownChange(): string | undefined {

@@ -63,6 +63,17 @@ test("a file whose folder and owner may come with an unknown change shows its co
   refused(await preview([write("etc/app/conf")]), 1, "Assert DirectoryExists first");
 });
 
+test("of several unknown changes, the last is not blamed alone", async () => {
+  const { steps } = await preview([
+    sh("mkdir a b", { secret: true }),
+    write("a/file"),
+    sh("true"),
+    write("b/file"),
+  ]);
+  assert.match(steps[1].reason, /\(the secret CommandSucceeded at line \d+\)/);
+  assert.match(steps[3].reason, /\(run the command at .*, or an earlier one\)/);
+});
+
 test("a when that only has the letters fs in it needs no become", async () => {
   succeeded(
     await project({

@@ -174,6 +174,22 @@ test("--rollbackAll takes every turn back, the latest first", async () => {
   assert.is(await host.sh("find /home -name state -type f"), "");
 });
 
+test("--rollbackAll does not put back in service a host that it could not take back", async () => {
+  const hook = (text) => ({ hosts: "lb", assertions: [write("state", text)] });
+  // What a command has written over is a conflict.
+  const steps = [write("state", "new"), sh("{host.name === 'web2' ? 'echo broken >state; false' : 'true'}")];
+  const { host, run } = await fleet({
+    stages: [rolling(steps, { before: hook(`{\`without ${names}\`}`), after: hook("whole") })],
+  });
+  const outcome = refused(
+    await run(["--rollbackAll"]),
+    1,
+    "not rolled back on lb1, web1, as that failed on web2",
+  );
+  assert.not.match(outcome.stderr, "Rolled back:");
+  assert.is(await host.sh("grep -h . ~u1/state ~u3/state ~u4/state"), "without web2\nnew\nbroken");
+});
+
 test("a host that is let go goes on with its state, and holds no lock meanwhile", async () => {
   const stages = [
     {

@@ -17,6 +17,7 @@ import { type Assign, Assignments, type JobMaker } from "./assignments.ts";
 import type { Assignment, ChangingTurn } from "./participant.ts";
 import { Participants } from "./participants.ts";
 import { CONTROLLER, needsEveryHost, type PlacedStage, type Placement, placementsOf } from "./placement.ts";
+import { type ChangingRound, rollBack } from "./roll-back.ts";
 
 export interface StagedJob {
   loaded: Loaded;
@@ -53,7 +54,7 @@ class StagedRun {
   readonly #parallel: number;
   readonly #lastStages = new Map<Host, PlacedStage>();
   /** By round, oldest first. */
-  readonly #changes: ChangingTurn[][] = [];
+  readonly #changes: ChangingRound[] = [];
   /** Those that have had `before` and not `after`. */
   readonly drained: Host[] = [];
   /** The hosts that the stage in hand has not come to. */
@@ -96,7 +97,16 @@ class StagedRun {
       ];
       break;
     }
-    if (rollbackAll && !job.settings.assertOnly && this.#participants.anyHasFailed) await this.#rollBack();
+    if (rollbackAll && !job.settings.assertOnly && this.#participants.anyHasFailed) {
+      if (!this.#operator.stop.aborted) this.drained.length = 0;
+      await rollBack(this.#changes, {
+        job,
+        participants: this.#participants,
+        operator: this.#operator,
+        board: this.#board,
+        parallel: this.#parallel,
+      });
+    }
     return ended ?? [new Set(), ""];
   }
 
@@ -229,32 +239,7 @@ class StagedRun {
       this.#board?.finish(host.name, isHook ? undefined : participant.ending);
       return !participant.hasFailed;
     });
-    if (changes.length > 0) this.#changes.push(changes);
-  }
-
-  /** Round by round, the latest first. So a host is drained again before its update is taken back. */
-  async #rollBack(): Promise<void> {
-    const { stop, terminal } = this.#operator;
-    if (!stop.aborted) this.drained.length = 0;
-    this.#board?.beginStage("Rolling back", this.#changes.flat().length);
-    for (const turns of this.#changes.toReversed()) {
-      await schedule(
-        turns,
-        { parallel: this.#parallel, batch: turns.length, maxFailures: turns.length },
-        stop,
-        async (turn) => {
-          const { participant, fromStep } = turn;
-          await participant.takeBack(turn, this.#staged.job);
-          this.#participants.park(participant, fromStep === 0 ? "never" : "soon");
-          this.#board?.finish(participant.host.name, participant.rollback);
-          return true;
-        },
-      );
-    }
-    if (stop.aborted && this.#changes.length > 0)
-      terminal.say(
-        `The run is not rolled back, as it was interrupted. To undo it: trowel undo ${this.#staged.job.settings.runId}, with the same hosts`,
-      );
+    if (changes.length > 0) this.#changes.push({ turns: changes, drains: stage.before !== undefined });
   }
 }
 

@@ -83,6 +83,7 @@ export const COMMANDS = [
     usage: "import <playbook>",
     description: "Translate an Ansible playbook, or a role's folder, into scripts",
     options: IMPORT_OPTIONS,
+    yieldsToScript: true,
   },
   {
     name: "completion",

@@ -2,6 +2,7 @@ import { importProject } from "../import/importer.ts";
 import { countsOf, reportOf } from "../import/output/report.ts";
 import { needEmptyFolder, save } from "../import/output/save.ts";
 import { json5Text } from "../import/output/writer.ts";
+import { fitPage } from "../report/columns.ts";
 import { json5Line } from "../report/json5-line.ts";
 import { writeAll } from "../report/terminal.ts";
 import { decodeInput, readInput } from "../script/document.ts";
@@ -55,7 +56,7 @@ export async function importAnsible(context: Context, [source = ""]: string[]): 
   terminal.flush();
   writeAll(
     1,
-    `${format === "pretty" ? summary : format === "json" ? JSON.stringify({ imported }) : json5Line({ imported })}\n`,
+    `${format === "pretty" ? fitPage(summary) : format === "json" ? JSON.stringify({ imported }) : json5Line({ imported })}\n`,
   );
   return EXIT.done;
 }

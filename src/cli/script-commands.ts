@@ -6,7 +6,7 @@ import type { Job } from "../fleet/job.ts";
 import type { StagedJob } from "../fleet/stages/staged-run.ts";
 import { localVars } from "../libraries.cjs";
 import { errorLines, maskErrorsWith } from "../report/error-text.ts";
-import { colorsFor } from "../report/terminal.ts";
+import { colorsFor, columnsOf } from "../report/terminal.ts";
 import type { Audience, Given } from "../script/given-variables.ts";
 import { type Loaded, loadPlan } from "../script/load.ts";
 import { asserterNames, everyAssertion, everyStep, type Plan } from "../script/plan.ts";
@@ -41,7 +41,7 @@ function readTags(lists: string[], plan: Plan): string[] {
 function warn({ terminal }: Context, warnings: ScriptError[]): void {
   for (const warning of warnings) {
     const report = { ...reportError(warning, undefined, false), message: `Warning: ${warning.message}` };
-    terminal.say(errorLines(report, colorsFor(2), false).join("\n"));
+    terminal.say(errorLines(report, colorsFor(2), false, columnsOf(2)).join("\n"));
   }
 }
 

@@ -21,6 +21,8 @@ const HINTS: [before: RegExp, from: RegExp, hint: string][] = [
 ];
 
 function hintFor(text: string, line: number, column: number): string | undefined {
+  if (/^- (.*\n {2})*hosts:/m.test(text.slice(0, 2000)))
+    return "This looks like an Ansible playbook. To translate it: trowel import PLAYBOOK --outDir FOLDER";
   if (/^\s*(#.*\n\s*)*(---|- |[\w-]+ ?[:=])/.test(text.slice(0, 2000)))
     return 'This looks like YAML or a list of settings. JSON5 is written { name: "value" }';
   const at = text.split("\n", line - 1).reduce((sum, { length }) => sum + length + 1, column - 1);

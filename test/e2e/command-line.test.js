@@ -139,6 +139,10 @@ for (const [args, message] of [
   });
 }
 
+test("a playbook in place of a script gets a pointer to the import", async () => {
+  refused(await apply("---\n- name: Web\n  hosts: web\n  tasks: []\n"), 2, "trowel import PLAYBOOK");
+});
+
 test("--help, --version and asserters describe the program", async () => {
   assert.match(
     (await trowel(["--help"])).stdout,

@@ -3,7 +3,7 @@ NODE := .build/node
 SOURCES := $(shell find src asserters build -type f) package.json
 DIST := dist
 
-.PHONY: all release reproducible demo test test-slow crash-test bench lint format docs clean
+.PHONY: all release reproducible demo test test-slow crash-test bench lint format docs picture clean
 .DELETE_ON_ERROR:
 
 all: dist/trowel
@@ -48,6 +48,9 @@ format: node_modules/.package-lock.json $(NODE)
 
 docs: node_modules/.package-lock.json $(NODE)
 	$(NODE) build/reference.ts
+
+picture: dist/trowel
+	$(NODE) test/lab/picture.js
 
 clean:
 	rm -rf .build dist

@@ -1,7 +1,7 @@
 import { isRecord } from "../sdk/shape.ts";
 import type { Json } from "../system/ledger.ts";
 import { splitCredentials } from "../system/url-credentials.ts";
-import { type Span, Unquoted } from "./unquoted.ts";
+import { type Edges, type Span, Unquoted } from "./unquoted.ts";
 
 export const MASK = "********";
 export const HIDDEN = 'The details are hidden by "secret: true"';
@@ -30,6 +30,10 @@ function partsOf(secret: string): string[] {
 const quotedForms = (secret: string): string[] => [
   JSON.stringify(secret).slice(1, -1),
   secret.replaceAll("'", "'\\''"),
+  secret.replaceAll("'", "''"),
+  secret.replace(/['\\]/g, "$&$&"),
+  secret.replace(/["\\$`]/g, "\\$&"),
+  secret.replace(/["\\$]/g, "\\$&"),
   secret.replaceAll("%", "\\%"),
   encodeURIComponent(secret.toWellFormed()),
 ];
@@ -60,7 +64,7 @@ export class Secrets {
   /** Those that came up during the run, in order, so that another process can catch up. */
   readonly learnt: string[] = [];
   readonly #texts = new Set<string>();
-  readonly #unquoted = new Set<string>();
+  readonly #unquoted = new Map<string, Edges>();
 
   constructor(secrets: string[]) {
     for (const secret of secrets) this.#add(secret);
@@ -93,8 +97,14 @@ export class Secrets {
     for (const text of quotedForms(secret)) this.#texts.add(text);
     for (const part of new Set(partsOf(secret))) {
       this.#texts.add(part);
-      const unquoted = new Unquoted(part).text.trim();
-      if (unquoted.length >= SHORTEST_ANYWHERE) this.#unquoted.add(unquoted);
+      const plain = new Unquoted(part);
+      const unquoted = plain.text.trim();
+      if (unquoted.length < SHORTEST_ANYWHERE) continue;
+      const [[lead, trail], [knownLead, knownTrail]] = [
+        plain.edges(),
+        this.#unquoted.get(unquoted) ?? ["", ""],
+      ];
+      this.#unquoted.set(unquoted, [knownLead + lead, knownTrail + trail]);
     }
   }
 
@@ -108,11 +118,12 @@ export class Secrets {
     }
     if (this.#unquoted.size === 0) return;
     const plain = new Unquoted(text);
-    for (const secret of this.#unquoted) {
+    for (const [secret, [lead, trail]] of this.#unquoted) {
       const head = secret.slice(0, SHORTEST_ANYWHERE);
       for (let start = plain.text.indexOf(head); start >= 0; start = plain.text.indexOf(head, start + 1)) {
         const length = lengthAt(plain.text, start, secret);
-        if (length > 0) yield plain.locate([start, start + length]);
+        if (length > 0)
+          yield plain.locate([start, start + length], [lead, length === secret.length ? trail : ""]);
       }
     }
   }

@@ -1,5 +1,8 @@
 export type Span = [start: number, end: number];
 
+/** The quotes, backslashes and spaces at the two ends of a text, which `Unquoted` drops. */
+export type Edges = [lead: string, trail: string];
+
 /** A run of the text that came `from` some span, and now starts `at` a place with a new `length`. */
 interface Edit {
   at: number;
@@ -39,6 +42,22 @@ function origin(edits: Edit[], index: number): Span {
   return past < 0 ? from : [from[1] + past, from[1] + past + 1];
 }
 
+const traced = (passes: Edit[][], span: Span): Span =>
+  passes.reduceRight<Span>(
+    ([start, end], edits) => [origin(edits, start)[0], origin(edits, end - 1)[1]],
+    span,
+  );
+
+/** How many characters, going one way from `from`, may spell an edge. Quoting may have doubled or escaped them. */
+function reach(text: string, from: number, step: 1 | -1, edge: string): number {
+  let length = 0;
+  for (let count = 1, at = from; edge && text[at]; count++, at += step) {
+    if (edge.includes(text.charAt(at))) length = count;
+    else if (!"\\'\"".includes(text.charAt(at))) break;
+  }
+  return length;
+}
+
 /**
  * A text with its escapes decoded and its quotes dropped. However often it was quoted, and for whatever
  * language, it comes out the same, so a secret is found without a list of its spellings.
@@ -46,10 +65,15 @@ function origin(edits: Edit[], index: number): Span {
 export class Unquoted {
   text: string;
   readonly #passes: Edit[][] = [];
+  /** The text with its quotes still there, and how many passes made it. */
+  readonly #decoded: string;
+  readonly #decodings: number;
 
   constructor(text: string) {
     this.text = text;
     for (let depth = 0; depth < DEEPEST_ESCAPES; depth++) if (!this.#rewrite(ESCAPE, decode)) break;
+    this.#decoded = this.text;
+    this.#decodings = this.#passes.length;
     this.#rewrite(QUOTING, (run) => (/\s/.test(run) ? " " : ""));
     this.#rewrite(DOUBLED, (run) => run.charAt(0));
   }
@@ -68,11 +92,20 @@ export class Unquoted {
     return edits.length > 0;
   }
 
-  /** The part of the original that gave this part of `text`. */
-  locate(span: Span): Span {
-    return this.#passes.reduceRight<Span>(
-      ([start, end], edits) => [origin(edits, start)[0], origin(edits, end - 1)[1]],
-      span,
-    );
+  /** Line ends do not count: a secret from a file has one, and the next line is no part of it. */
+  edges(): Edges {
+    const kept: Span = [this.text.length - this.text.trimStart().length, this.text.trimEnd().length];
+    const [start, end] = traced(this.#passes.slice(this.#decodings), kept);
+    const withoutLineEnds = (edge: string): string => edge.replace(/[\r\n]/g, "");
+    return [withoutLineEnds(this.#decoded.slice(0, start)), withoutLineEnds(this.#decoded.slice(end))];
+  }
+
+  /** The part of the original that gave this part of `text`, with whatever spells these edges around it. */
+  locate(span: Span, [lead, trail]: Edges): Span {
+    const [start, end] = traced(this.#passes.slice(this.#decodings), span);
+    return traced(this.#passes.slice(0, this.#decodings), [
+      start - reach(this.#decoded, start - 1, -1, lead),
+      end + reach(this.#decoded, end, 1, trail),
+    ]);
   }
 }

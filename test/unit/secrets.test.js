@@ -97,4 +97,22 @@ test("a new secret of many lines hides every line that it replaces", () => {
   ]);
 });
 
+test("quotes at a secret's ends are masked with it, however they are spelt", () => {
+  const doubled = (text) => `'${text.replace(/['\\]/g, "$&$&")}'`;
+  const escaped = (text) => `"${text.replace(/["\\$`]/g, "\\$&")}"`;
+  const mask = (secret, ...quotes) =>
+    new Secrets([secret]).maskText(quotes.reduce((inner, wrap) => wrap(inner), secret));
+  const password = `it's "a" $HOME #x;''`;
+  assert.equal([mask(password, escaped), mask(password, doubled)], [`"${MASK}"`, `'${MASK}`]);
+  const edge = fc.string({ unit: fc.constantFrom(..."'\"\\$ "), maxLength: 3 });
+  const quote = fc.constantFrom(doubled, escaped, JSON.stringify, shellQuote);
+  holds(
+    fc.property(edge, fc.constantFrom("Q", "QQ$W'ZZ"), edge, quote, (lead, middle, trail, wrap) =>
+      /^['"]?(\*{8})+['"]?$/.test(mask(lead + middle + trail, wrap)),
+    ),
+    2000,
+  );
+  assert.not.match(mask(password, doubled, JSON.stringify), /\*.*'/);
+});
+
 test.run();

@@ -8,7 +8,9 @@ export class PostgresDatabaseExists extends Asserter({
   notes:
     "With `encoding` or `locale`, a new database is a copy of `template0`. An existing one with another encoding " +
     "or locale is an error, because Trowel never drops a database. A new `owner` gets the database, and not the " +
-    "tables in it.",
+    "tables in it.\n\n" +
+    "PostgreSQL sees a new locale only after a restart. So let `LocaleExists` notify a handler that restarts it, and " +
+    "put `{ runHandlers: true }` before this assertion.",
   args: {
     database: postgresName("The database's name, in which case matters."),
     owner: postgresName("The role that owns it, which must exist.").optional(),

@@ -194,6 +194,14 @@ test("what cannot be done is refused with its cause, in a preview too", async ()
   refused(await host.apply(role({ role: "a" }), { user: "plain" }), 1, /Add become: "postgres"/);
 });
 
+test("a locale that the server does not know is refused with the way to get it", async () => {
+  const host = await server();
+  const wanted = database({ database: "german", encoding: "UTF8", locale: "de_DE.UTF-8" });
+  refused(await host.apply(wanted), 1, /invalid.* locale name.*Assert LocaleExists first/);
+  succeeded(await host.apply({ assert: "LocaleExists", with: { locale: "de_DE.UTF-8" } }), "rectified");
+  refused(await host.apply(wanted), 1, /The host has that locale.*after a restart/);
+});
+
 test("a statement that fails leaves no hash in the output, and the server's log has none at all", async () => {
   const host = await server();
   await sql(host, "create user frozen");

@@ -1,4 +1,4 @@
-import { Missing } from "../errors.ts";
+import { errorMessage, Missing } from "../errors.ts";
 import { declareKeys, keyed } from "../keys.ts";
 import type { System } from "../system.ts";
 import {
@@ -61,6 +61,17 @@ function creation({ name, owner, encoding, locale }: Database): string {
     .join(" ");
 }
 
+/** A server knows only the locales that the host had when it started. */
+async function explainLocale(system: System, locale: string | undefined, error: unknown): Promise<never> {
+  const message = errorMessage(error);
+  if (!locale || !/invalid (LC_\w+ )?locale name/.test(message)) throw error;
+  const { hasLocale } = await import("../software/locales.ts");
+  const advice = (await hasLocale(system, locale).catch(() => false))
+    ? "The host has that locale, but PostgreSQL sees a new one only after a restart. Restart it first"
+    : "Assert LocaleExists first, and then restart PostgreSQL";
+  throw new Error(`${message.split("\n")[0]}. ${advice}`, { cause: error });
+}
+
 async function fixForDatabaseItself(system: System, cluster: Cluster, wanted: WantedDatabase) {
   const { database: name, locale, port } = wanted;
   const found = named(cluster.databases, name);
@@ -83,7 +94,7 @@ async function fixForDatabaseItself(system: System, cluster: Cluster, wanted: Wa
       ],
       after: { ...cluster, databases: [...without(cluster.databases, name), made] },
       predicts: found ? [] : [keyed(extensionsKey(wanted), ["plpgsql"])],
-    });
+    }).catch((error: unknown) => explainLocale(system, locale, error));
 }
 
 async function fixForExtensions(system: System, cluster: Cluster, wanted: WantedDatabase) {

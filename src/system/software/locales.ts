@@ -38,8 +38,11 @@ const entryIn = (text: string | undefined, locale: string): string | undefined =
     .find((line) => isEntryFor(line, locale))
     ?.trim();
 
+export const hasLocale = async (system: System, locale: string): Promise<boolean> =>
+  (await compiled(system)).includes(normal(locale));
+
 export async function localeHolds(system: System, locale: string): Promise<boolean> {
-  if (!(await compiled(system)).includes(normal(locale))) return false;
+  if (!(await hasLocale(system, locale))) return false;
   const list = textOf(system, LIST);
   return list === undefined || isBuiltIn(locale) || entryIn(list, locale) !== undefined;
 }

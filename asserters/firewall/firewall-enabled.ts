@@ -9,6 +9,8 @@ export class FirewallEnabled extends Asserter({
     "to it. Established connections, loopback, ping, DHCP and IPv6's neighbour discovery keep working.\n\n" +
     "It opens no port, so assert a rule for SSH too, before or after it. With firewalld it manages the default zone, " +
     "whose services, such as `ssh`, stay open.\n\n" +
+    "A script with a firewall asserter has [`keepAccess`](../access.md) on. So a run over SSH is undone if a new login " +
+    "fails, and also if it is interrupted, as by Ctrl-C, before that login.\n\n" +
     "Other nftables tables are left alone. One of them can still drop what a rule here allows, and ports that Docker " +
     "publishes do not pass through this firewall.",
   args: {

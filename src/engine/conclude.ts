@@ -77,9 +77,13 @@ export async function applyAndConclude(
     ending = (await import("./hand-over.ts")).handOver(session, work.turn, ending);
   if (!hasChanges) return ending;
   const isCutShort = ending === "interrupted" && (provisional !== undefined || link?.isLost() === true);
-  if (work.rollback && (ending === "failed" || isCutShort))
+  if (provisional && isCutShort)
+    session.say(
+      "warning",
+      "The run was cut short before a new login could confirm access, so keepAccess undoes it",
+    );
+  if ((provisional && isCutShort) || (work.rollback && (ending === "failed" || isCutShort)))
     return rollBack(session, provisional !== undefined);
-  if (provisional && isCutShort) return rollBack(session, true);
 
   // The login that went on after a restart has confirmed all that came before it.
   const isNews = session.state.epoch > epochBefore;

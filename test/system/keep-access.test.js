@@ -36,6 +36,22 @@ test("a host whose controller is killed undoes the run, though the login user ha
   await recoversFromKill(await lab(), "admin");
 });
 
+test("an interrupted run is undone, and says why", async () => {
+  const host = await lab();
+  const wait = sh("touch /run/held; until test -e /run/freed; do sleep 0.1; done");
+  const script = provisional(
+    { assertions: [write("/etc/interrupted"), wait, sh("sleep 5"), sh("true")] },
+    60,
+  );
+  let controller;
+  const running = host.applyOverSsh(script, { started: (child) => (controller = child) });
+  await until("the host waits", async () => (await host.try("test -e /run/held")).status === 0);
+  controller.kill("SIGTERM");
+  await host.sh("touch /run/freed");
+  assert.match((await running).output, "so keepAccess undoes it");
+  await host.sh("test ! -e /etc/interrupted");
+});
+
 test("sshd's queued reload comes before the fresh login, also when a restart or a failure would put it off", async () => {
   const host = await lab();
   const { assertions, handlers } = sshdSetting("AllowGroups staff");

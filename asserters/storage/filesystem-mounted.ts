@@ -10,6 +10,9 @@ export class FilesystemMounted extends Asserter({
     "Other options are applied by a remount. Another device on the same directory is an error. Of the running " +
     "mount, the general flags such as `ro` and `noexec` are compared, and `size`, `nr_inodes`, `errors` and `commit`. " +
     "Other options are compared in fstab only.\n\n" +
+    "A tmpfs keeps the mode and owner that its directory has when it is mounted, now and after a reboot: Trowel adds " +
+    "`mode=`, `uid=` and `gid=` to its line in fstab, unless `options` has them. To change them later, state them in " +
+    "`options`.\n\n" +
     "Undo does not unmount a tmpfs that has gained files.",
   args: {
     directory: fstabText(arg.tree("The mount point, which must exist.")),

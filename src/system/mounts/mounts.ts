@@ -14,6 +14,7 @@ export interface WantedMount {
 }
 
 const NEVER_WRITABLE = ["iso9660", "squashfs", "erofs", "udf"];
+const TMPFS_DEFAULTS = ["mode=1777", "uid=0", "gid=0"];
 
 /** The real path of a mount point, and its lines in fstab, where it may have another name. */
 function locate(system: System, written: string) {
@@ -35,11 +36,31 @@ function locate(system: System, written: string) {
   return { directory, isOwn, listed: fstabEntries(system, isOwn) };
 }
 
+/**
+ * A tmpfs starts as 1777 and root's, so its options get the mode and owner of the directory that it covers. Once it is
+ * mounted and listed, fstab has them.
+ */
+function inherited({ files }: System, entry: FstabEntry, listed: FstabEntry | undefined): string[] {
+  const covered = files.find(entry.directory, "directory");
+  const own = covered
+    ? [
+        `mode=${(covered.mode & 0o7777).toString(8).padStart(4, "0")}`,
+        `uid=${covered.uid}`,
+        `gid=${covered.gid}`,
+      ]
+    : [];
+  const stated = valuesOf(entry.options);
+  return (listed?.options ?? own.filter((option) => !TMPFS_DEFAULTS.includes(option))).filter((option) => {
+    const name = /^(mode|uid|gid)=/.exec(option)?.[1];
+    return name && !stated.has(name);
+  });
+}
+
 /** What is not stated stays as fstab has it. */
 async function survey(system: System, wanted: WantedMount) {
   const { directory, isOwn, listed } = locate(system, wanted.directory);
   const [old] = listed;
-  const options = wanted.options ?? old?.options ?? [];
+  const options = [...(wanted.options ?? old?.options ?? [])];
   const type = wanted.type ?? (isBind(options) ? "none" : (old?.type ?? "auto"));
   const device = isBind(options) ? system.files.resolve(wanted.device).path : wanted.device;
   const entry: FstabEntry = {
@@ -54,6 +75,7 @@ async function survey(system: System, wanted: WantedMount) {
     throw new Error(`${live.device} is mounted on ${directory}, not ${device}. Unmount it first`);
   if (live && /^(ext[234]|xfs|btrfs|vfat)$/.test(type) && !isBind(options) && live.type !== type)
     throw new Error(`${device} is mounted on ${directory} with the type ${live.type}, not ${type}`);
+  if (type === "tmpfs" && !isBind(options)) options.push(...inherited(system, entry, live && old));
   const mayBeReadOnly = isBind(options) || NEVER_WRITABLE.includes(live?.type ?? "");
   const inForce = mayBeReadOnly ? options : ["rw", ...options];
   const hasOptions = canonical(old?.options ?? []) === canonical(options);

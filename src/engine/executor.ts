@@ -254,5 +254,5 @@ export class Executor implements Runner {
   listChanges: Runner["listChanges"] = async (run) => (await this.#partOf(run)).list();
   reverse: Runner["reverse"] = async (run, ...args) => (await this.#partOf(run)).reverse(...args);
   replay: Runner["replay"] = async (run, ...args) => (await this.#partOf(run)).replay(...args);
-  finishUndo: Runner["finishUndo"] = async (run) => (await this.#partOf(run)).finish();
+  finishUndo: Runner["finishUndo"] = async (run, ...args) => (await this.#partOf(run)).finish(...args);
 }

@@ -75,8 +75,14 @@ export interface Runner {
 
   /** What this user changed in a past run. Null when that part of the journal is gone. */
   listChanges(run: string): Promise<Listed[] | null>;
-  reverse(run: string, index: number, forced: boolean): Promise<Reversed & { diff?: string }>;
+  reverse(
+    run: string,
+    index: number,
+    forced: boolean,
+    mayWait: boolean,
+  ): Promise<Reversed & { diff?: string }>;
   /** Unless it `isLast`, files are still to be restored, so the next undo runs it once more. */
   replay(run: string, index: number, isLast: boolean): Promise<Outcome & Pick<Task, "asserter" | "handler">>;
-  finishUndo(run: string): Promise<void>;
+  /** Marks the run as undone or, unless `isWhole`, as partly undone. */
+  finishUndo(run: string, isWhole?: boolean): Promise<void>;
 }

@@ -44,10 +44,10 @@ export class UndoPart {
     return this.#reversal?.list() ?? null;
   }
 
-  async reverse(index: number, forced: boolean): ReturnType<Runner["reverse"]> {
+  async reverse(index: number, forced: boolean, mayWait: boolean): ReturnType<Runner["reverse"]> {
     const system = this.#executor.newSystem({ diff: discretionInUndo(this.#listed.pathChange(index)) });
     try {
-      const reversed = await this.#listed.reverse(index, system, forced);
+      const reversed = await this.#listed.reverse(index, system, forced, mayWait);
       await restoreLabels((text) => Object.assign(reversed, { reason: reversed.reason ?? text }));
       return { ...reversed, diff: system.differ?.text };
     } finally {
@@ -76,7 +76,8 @@ export class UndoPart {
     return { ...outcome, diff, error: error && { message: error.message }, asserter, handler };
   }
 
-  finish(): void {
-    this.#reversal?.markUndone();
+  finish(isWhole = true): void {
+    if (isWhole) this.#reversal?.markUndone();
+    else this.#reversal?.markBegun();
   }
 }

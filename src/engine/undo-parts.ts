@@ -73,6 +73,16 @@ export class UndoParts {
     return change;
   }
 
+  get waiting(): readonly Owned[] {
+    return this.#waiting;
+  }
+
+  /** Gives these changes another turn. */
+  putBack(changes: Owned[]): void {
+    for (const change of changes) this.#taken.delete(idOf(change));
+    this.#waiting = [...this.#waiting, ...changes].sort(inOrder);
+  }
+
   replays(): Owned[] {
     return this.changes.filter(
       ({ isReplay, isUndone, user, runner }) => isReplay && !isUndone && this.#runners.get(user) === runner,

@@ -8,24 +8,13 @@ import { chooseRun } from "./history.ts";
 import type { StepRecord } from "./records.ts";
 import type { Ending, Undo } from "./request.ts";
 import type { Session } from "./session.ts";
-import { accountOf, type Extent, type Owned, UndoParts } from "./undo-parts.ts";
+import { isAlike, mustPrecede } from "./undo-order.ts";
+import { type Extent, type Owned, UndoParts } from "./undo-parts.ts";
 import { settleDebts } from "./undone-debts.ts";
 
 type Report = (step: Omit<StepRecord, "kind">) => void;
 
 const MOST_LISTED = 20;
-
-/** Whether two paths are the same, or one lies below the other. */
-function overlap(a: string, b: string): boolean {
-  return `${a}/`.startsWith(`${b}/`) || b.startsWith(`${a}/`);
-}
-
-/** Only its own user can reverse a change, so the account waits for it. */
-function mustPrecede(stuck: Owned, change: Owned): boolean {
-  if (stuck.path && change.path) return overlap(change.path, stuck.path);
-  const account = accountOf(change);
-  return account !== undefined && (account === accountOf(stuck) || account === stuck.user);
-}
 
 function listOf(lines: Iterable<string>): string {
   const all = [...lines];
@@ -37,6 +26,8 @@ function listOf(lines: Iterable<string>): string {
 class Undoing {
   /** What happened after the run, and what else keeps a change from being reversed for now. */
   readonly conflicts = new Set<string>();
+  /** Whether one of them would also stop a forced undo. */
+  withstandsForce = false;
   /** What no undo can restore. */
   readonly #shortfalls: string[] = [];
   /** The steps with a change that stays. */
@@ -61,15 +52,35 @@ class Undoing {
     return this.#parts.needSecondPass;
   }
 
-  /** Gives false if the change is left for the next undo. */
-  async #reverse({ runner, index, step }: Owned): Promise<boolean> {
+  /**
+   * Gives false if the change is not reversed. With `putOff`, the changes that wait for a second try so far, it joins
+   * them if that may help, and nothing is reported.
+   */
+  async #reverse(change: Owned, putOff: Owned[] | undefined): Promise<boolean> {
+    const { runner, index, step, path, user } = change;
+    const { run } = this.#log;
     const { assertOnly, debug } = this.#session.settings;
+    const isBehind = Boolean(putOff?.length);
+    const mayWait =
+      putOff !== undefined &&
+      // A forced try has kept what it found at the path, and its error says where.
+      !(path && this.#isForced) &&
+      (isBehind ||
+        this.#parts.waiting.some((other) => other.kind !== "irreversible" && !isAlike(other, change)));
     try {
-      const reversed = await runner.reverse(this.#log.run, index, this.#isForced);
-      const { conflict, result, reason, diff } = reversed;
+      const reversed = await runner.reverse(run, index, this.#isForced, mayWait);
+      const { conflict, withstandsForce, result, reason, diff } = reversed;
       if (conflict && !this.#isForced) {
-        const message = `Left as it is, because ${conflict}. Use trowel undo --force to undo it anyway`;
+        if (isBehind) {
+          putOff?.push(change);
+          return false;
+        }
+        const advice = withstandsForce
+          ? "Mend that, and undo again"
+          : "Use trowel undo --force to undo it anyway";
         this.conflicts.add(conflict);
+        this.withstandsForce ||= withstandsForce === true;
+        const message = `Left as it is, because ${conflict}. ${advice}`;
         this.#report({ status: "failed", name: "Undo", result, error: { message } });
         return false;
       }
@@ -78,24 +89,25 @@ class Undoing {
       if (shortfall) this.#shortfalls.push(shortfall);
       const status = reversed.status === "rectified" && assertOnly ? "wouldRectify" : reversed.status;
       this.#report({ status, name: "Undo", result, reason, diff });
-      return true;
     } catch (error) {
+      if (mayWait) {
+        putOff.push(change);
+        return false;
+      }
       this.conflicts.add(errorMessage(error));
+      this.withstandsForce = true;
       this.#report({ status: "failed", name: "Undo", error: reportError(error, undefined, debug) });
       return false;
     }
+    // It is only for the history, so a full disk must not end the undo.
+    if (user !== undefined) await this.#session.executor.finishUndo(run, false).catch(() => {});
+    return true;
   }
 
-  async run(stop: AbortSignal | undefined): Promise<Ending> {
-    const { run } = this.#log;
+  /** Gives each waiting change a turn, and adds to `stuck` those that are left for the next undo. */
+  async #reverseAll(stop: AbortSignal | undefined, stuck: Owned[], putOff?: Owned[]): Promise<void> {
     const parts = this.#parts;
-    await parts.open();
-
-    let isWhole = true;
-    const stuck: Owned[] = [];
-    const gone = new Set(parts.changes.flatMap(({ brought = [] }) => brought));
-    for (let change = parts.next(); change; change = parts.next()) {
-      if (stop?.aborted) return "interrupted";
+    for (let change = parts.next(); change && !stop?.aborted; change = parts.next()) {
       const { path, subject = "" } = change;
       // Out of order, the next undo would put the state from the middle of the run over the old one.
       const obstacle = stuck.find((other) => mustPrecede(other, change));
@@ -108,13 +120,29 @@ class Undoing {
           ? { path: path.toWellFormed() }
           : { change: subject.replace(":", " ") };
         this.#report({ status: "skipped", name: "Undo", result, reason });
-      } else if (!(await parts.around(change, () => this.#reverse(change)))) {
+      } else if (putOff?.some((other) => mustPrecede(other, change) || isAlike(other, change))) {
+        putOff.push(change);
+      } else if (!(await parts.around(change, () => this.#reverse(change, putOff)))) {
         // The other changes are still worth reversing.
-        isWhole = false;
-        stuck.push(change);
-        for (const subject of change.brought ?? []) gone.delete(subject);
+        if (putOff?.at(-1) !== change) stuck.push(change);
       }
     }
+  }
+
+  async run(stop: AbortSignal | undefined): Promise<Ending> {
+    const { run } = this.#log;
+    const parts = this.#parts;
+    await parts.open();
+
+    const [stuck, putOff]: [Owned[], Owned[]] = [[], []];
+    const gone = new Set(parts.changes.flatMap(({ brought = [] }) => brought));
+    await this.#reverseAll(stop, stuck, putOff);
+    // What these lacked, such as the file of an old version, may be back by now.
+    parts.putBack(putOff);
+    await this.#reverseAll(stop, stuck);
+    if (stop?.aborted) return "interrupted";
+    const isWhole = stuck.length === 0;
+    for (const subject of stuck.flatMap(({ brought = [] }) => brought)) gone.delete(subject);
     if (parts.needSecondPass) return "failed";
     const { changes } = parts;
     for (const { shortfall } of changes) if (shortfall) this.#shortfalls.push(shortfall);
@@ -127,13 +155,15 @@ class Undoing {
     const wasIdle = (wanted: string | undefined): boolean =>
       changes.find(({ subject, wasActive }) => subject === wanted && wasActive !== undefined)?.wasActive ===
       false;
+    const isMoot = (subject: string | undefined, mentions: string[]): boolean =>
+      wasIdle(subject) ||
+      // An instance, such as getty@tty1, comes with its template.
+      [subject ?? "", ...mentions].some((one) => gone.has(one.replace(/@.*/, "@")));
     let handlersHold = true;
     const replayed = new Set<string | undefined>();
     for (const { runner, index, subject, mentions = [] } of parts.replays()) {
       if (stop?.aborted) return "interrupted";
-      if (wasIdle(subject)) continue;
-      // An instance, such as getty@tty1, comes with its template.
-      if ([subject ?? "", ...mentions].some((one) => gone.has(one.replace(/@.*/, "@")))) continue;
+      if (isMoot(subject, mentions)) continue;
       const { status, asserter, handler, result, reason, diff, error } = await runner.replay(
         run,
         index,
@@ -144,7 +174,7 @@ class Undoing {
       if (status !== "failed") replayed.add(handler);
     }
     const [started, isFresh] = [Date.parse(this.#log.started), run === this.#session.settings.runId];
-    const undone = { run, started, isFresh, replayed, lasting: this.#lasting, wasIdle, report: this.#report };
+    const undone = { run, started, isFresh, replayed, lasting: this.#lasting, isMoot, report: this.#report };
     if (isWhole && !(await settleDebts(this.#session, undone))) handlersHold = false;
     return (await this.#finish(isWhole && handlersHold)) ? "done" : "failed";
   }
@@ -192,9 +222,11 @@ export async function undo(work: Undo, session: Session, rehearse: () => Session
       await trial.run(channel.stop).finally(() => rehearsal.close());
       session.state.secrets.learn(rehearsal.state.secrets.learnt);
       if (trial.conflicts.size > 0) {
+        const advice = trial.withstandsForce
+          ? "Undo any later run first, or mend that and undo again. --force undoes only what it can. To go back past this run, name an earlier one"
+          : "Undo any later run first, or use --force to undo this one anyway. What that overwrites is kept";
         throw new Error(
-          `Nothing ${assertOnly ? "would be" : "was"} undone, because since that run:${listOf(trial.conflicts)}\n` +
-            "Undo any later run first, or use --force to undo this one anyway. What that overwrites is kept",
+          `Nothing ${assertOnly ? "would be" : "was"} undone, because since that run:${listOf(trial.conflicts)}\n${advice}`,
         );
       }
     }

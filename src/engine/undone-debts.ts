@@ -1,5 +1,6 @@
 import { literalNode } from "../expression/literal-node.ts";
-import { type Debt, readDebts, writeDebts } from "../journal/pending.ts";
+import { type Call, type Debt, readDebts, writeDebts } from "../journal/pending.ts";
+import { mentionsOf } from "../journal/reversal.ts";
 import type { ObjectNode } from "../sdk/node.ts";
 import { reportError } from "./events.ts";
 import { callKey } from "./handler-calls.ts";
@@ -18,8 +19,8 @@ export interface Undone {
   replayed: Set<string | undefined>;
   /** The steps with a change that it has left in place. */
   lasting: Set<number>;
-  /** Whether something, such as `service:nginx`, was not at work before the run. */
-  wasIdle(subject: string | undefined): boolean;
+  /** Whether something, such as `service:nginx`, was not at work before the run, or has gone with its package. */
+  isMoot(subject: string | undefined, mentions: string[]): boolean;
   report(step: Omit<StepRecord, "kind">): void;
 }
 
@@ -37,6 +38,14 @@ function without(debts: Debt[], run: string, applies: (debt: Debt) => boolean): 
   });
 }
 
+/** The run may have written the unit of a service that only a later run started. */
+async function lacksService(session: Session, call: Call): Promise<boolean> {
+  const { service, user } = Object(call.with) as { service?: unknown; user?: unknown };
+  if (typeof service !== "string" || user) return false;
+  const found = session.executor.newSystem().services.find(service);
+  return found.then(({ missing }) => Boolean(missing)).catch(() => false);
+}
+
 /** Gives whether it passed. */
 async function runAgain(
   session: Session,
@@ -49,7 +58,9 @@ async function runAgain(
     undone.report({ status: "skipped", name: "Undo", result: { change }, reason: "Not reversible" });
     return true;
   }
-  if (undone.wasIdle(subjectOf(asserter, call.with))) return true;
+  const subject = subjectOf(asserter, call.with);
+  if (undone.isMoot(subject, mentionsOf(call))) return true;
+  if (subject?.startsWith("service:") && (await lacksService(session, call))) return true;
   const node = literalNode(
     { assert: call.assert, with: call.with },
     { filename: script, line: 1, column: 1 },

@@ -36,6 +36,8 @@ export interface PathChange {
   origin?: { inode: string; names: number; isSparse: boolean };
   /** The mount point that it lay on. */
   mount?: string;
+  /** That was a tmpfs, so unmounting it destroys the path. */
+  isInMemory?: true;
   /** From the `made` line that follows. Missing if the run was killed, or the change failed. */
   after?: Snapshot | null;
 }
@@ -90,6 +92,8 @@ export type Line =
   | { kind: "user"; name: string; takesPart: boolean }
   | ({ kind: "seal" } & Seal)
   | { kind: "end"; status: string; rectified: number; hostname?: string }
+  /** Undo has dealt with a change in another user's journal. */
+  | { kind: "undoing" }
   /** One change, by its index, or the whole run. `shortfall` is what could not be restored. */
   | { kind: "undone"; index?: number; shortfall?: string };
 
@@ -100,6 +104,7 @@ export interface RunLog extends Header {
   end: { status: string; rectified: number; hostname?: string } | undefined;
   /** The changes that undo has dealt with, and what it could not restore of each. */
   undone: Map<number, string | undefined>;
+  isUndoBegun?: true;
   isUndone: boolean;
   /** Where its last whole line ends. */
   length: number;
@@ -166,6 +171,8 @@ function addLine(log: RunLog, line: Line, file: string): void {
     Object.assign(log.seal.listings, line.listings);
   } else if (line.kind === "end") {
     log.end = line;
+  } else if (line.kind === "undoing") {
+    log.isUndoBegun = true;
   } else if (line.kind === "undone") {
     if (line.index === undefined) log.isUndone = true;
     else log.undone.set(line.index, line.shortfall);

@@ -16,8 +16,9 @@ export function pastRuns(): KnownRun[] {
     .reverse();
 }
 
-export function statusOfRun({ isUndone, undone, end }: RunLog): string {
-  return isUndone ? "undone" : undone.size > 0 ? "partly undone" : (end?.status ?? "unfinished");
+export function statusOfRun({ isUndone, isUndoBegun, undone, end }: RunLog): string {
+  if (isUndone) return "undone";
+  return isUndoBegun || undone.size > 0 ? "partly undone" : (end?.status ?? "unfinished");
 }
 
 /** Why a run may be another machine's. Clones can have the same machine id, and format 1 has none. */

@@ -11,6 +11,7 @@ import { nativePath } from "../system/text/lossless.ts";
 import { Backups, type Saved } from "./backups.ts";
 import { keepNewestRuns } from "./eviction.ts";
 import { type JournalEntry, readRunLog, type Seal, snapshotOf } from "./format.ts";
+import { isInMemory } from "./in-memory.ts";
 import { LogFile } from "./log-file.ts";
 import { findRun, isSpent, makeRunFolder, removeRun, setSpent, storedRuns } from "./runs.ts";
 import { mayBeShared, syncFolder } from "./state-folder.ts";
@@ -127,12 +128,14 @@ export class Journal {
       : ({} as Saved);
     const { backup } = saved;
     if (this.#mounts?.step !== step) this.#mounts = { step, of: mountLookup() };
+    const mount = this.#mounts.of(file);
     const data = {
       path: file,
       before: snapshotOf(before, sha256),
       intent,
       ...saved,
-      mount: this.#mounts.of(file),
+      mount,
+      isInMemory: isInMemory(mount),
     };
     // In a batch, the line that settles an entry does not follow it directly.
     const named = this.#isBatching ? file : undefined;

@@ -26,6 +26,8 @@ function hindrance({ files }: System, change: PathChange, run: PastRun): Skip | 
   return undefined;
 }
 
+const isStillMounted = ({ mount = "/" }: PathChange, run: PastRun): boolean => run.mountOf(mount) === mount;
+
 /** Files have no family of their own, because their old contents lie in the run's folder. */
 export const pathReverser = (run: PastRun): Reverser<PathChange> => ({
   target: ({ path }) => ({ path }),
@@ -34,8 +36,11 @@ export const pathReverser = (run: PastRun): Reverser<PathChange> => ({
     const { files } = system;
     const result = { action: change.before ? "restore" : "remove", path: change.path.toWellFormed() };
     const displaced = displacement(files, change, run);
+    const isDestroyed = displaced && change.isInMemory && !isStillMounted(change, run);
+    if (isDestroyed && forced)
+      return { status: "skipped", result, reason: `It went with the tmpfs on ${change.mount}` };
     if (displaced && forced) throw new Error(`Cannot ${result.action} ${result.path}: ${displaced}`);
-    if (displaced) return { status: "skipped", result, conflict: displaced };
+    if (displaced) return { status: "skipped", result, conflict: displaced, withstandsForce: !isDestroyed };
     if (await isRestored(files, change, run)) return { status: "asserted", result };
 
     const { conflict, mustKeep } = await judge(files, change, run);

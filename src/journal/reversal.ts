@@ -15,6 +15,7 @@ import { findRun, needTrusted, setSpent, storedRuns } from "./runs.ts";
 export interface Listed extends Target {
   index: number;
   step: number;
+  kind: string;
   isReplay: boolean;
   isUndone: boolean;
   /** Of a command that is run again: the programs and services that its words may name. */
@@ -28,7 +29,7 @@ export function shortfallOf({ incomplete, result, reason }: Reversed): string | 
   return incomplete ? `${subject}: ${reason}` : undefined;
 }
 
-function mentionsOf(replay: Replay): string[] {
+export function mentionsOf(replay: Pick<Replay, "with">): string[] {
   const { command = [] } = Object(replay.with) as { command?: string | string[] };
   const [first = "", ...rest] = [command]
     .flat()
@@ -96,6 +97,7 @@ export class Reversal {
         ...target,
         index,
         step,
+        kind,
         isReplay,
         isUndone: undone.has(index),
         shortfall: undone.get(index),
@@ -113,11 +115,12 @@ export class Reversal {
     return entry?.kind === "path" ? (entry.data as PathChange) : undefined;
   }
 
-  async reverse(index: number, system: System, forced: boolean): Promise<Reversed> {
+  async reverse(index: number, system: System, forced: boolean, mayWait: boolean): Promise<Reversed> {
     const entry = this.log.entries[index];
     if (!entry) throw new Error(`The journal has no change ${index}`);
     const reversed = await (await this.#reverserOf(entry.kind)).reverse(entry.data, system, {
       forced,
+      mayWait,
       keep: keepText,
     });
     if (entry.kind === "mount") this.#past.mountOf = mountLookup(system.changes.predicted(PREDICTED_MOUNTS));
@@ -132,6 +135,14 @@ export class Reversal {
     const backup = this.pathChange(index)?.backup;
     if (!this.#isPreview && backup && "link" in backup)
       fs.rmSync(path.join(this.#folder, backup.link), { force: true });
+  }
+
+  /** For the login user's journal, which would not hear of what is undone in another user's. */
+  markBegun(): void {
+    if (this.#isPreview || this.log.isUndoBegun) return;
+    this.log.isUndoBegun = true;
+    this.#file ??= new LogFile(this.#folder, this.log.length);
+    this.#file.append({ kind: "undoing" }, false);
   }
 
   /** Without an index, the whole run. */

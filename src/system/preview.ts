@@ -15,6 +15,8 @@ export interface PredictedPath {
 /** Undefined for a path that would be removed. */
 export const PATH = declareKeys<PredictedPath | undefined>("path");
 export const LAST_ACTION = declareKey<string>("last action");
+/** In a preview, names the last packages that would be installed. They or earlier ones may bring files and services. */
+export const PACKAGES_TO_COME = declareKey<string>("packages to come");
 const SWEEPING_CHANGE = declareKey<string>("sweeping change");
 const UNKNOWN_CHANGE = declareKey<string>("unknown change");
 const HAD_EARLIER = declareKey<boolean>("earlier unknown change");

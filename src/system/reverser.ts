@@ -14,6 +14,8 @@ export interface Reversed {
   incomplete?: boolean;
   /** What someone did after the run, in words. Unless undo is `forced`, report it and change nothing. */
   conflict?: string;
+  /** With `conflict`: a forced undo does not get past it either. */
+  withstandsForce?: boolean;
 }
 
 /** What a change was made to, so that undo can order it among the others. */
@@ -29,6 +31,8 @@ export interface Target {
 
 export interface UndoContext {
   forced: boolean;
+  /** Reversing the earlier changes may bring back what this one lacks. If it throws, it is tried again after them. */
+  mayWait: boolean;
   /** Saves text that a forced undo is about to overwrite, and gives its path. */
   keep(name: string, text: string): string;
 }

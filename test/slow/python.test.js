@@ -1,6 +1,7 @@
 import * as assert from "uvu/assert";
 import { sharedHost } from "../lab/host.js";
 import { systemSuite } from "../lab/suite.js";
+import { sh } from "../support/assertions.js";
 import { convergesOn, refused, succeeded } from "../support/expect.js";
 
 const test = systemSuite("Python packages, with pip");
@@ -62,6 +63,34 @@ test("breakSystemPackages installs for the system's Python, and is undone", asyn
   await host.sh("pip uninstall --break-system-packages --yes user");
   succeeded(await undo(host), "rectified");
   assert.match((await host.try(observe)).stderr, "No module named 'lib'");
+});
+
+test("undo and --rollback install the old wheel once it is back, and only then run the handler", async () => {
+  const host = await lab();
+  await host.sh("mkdir -p /srv/wheels /srv/own; python3; cp /srv/wheels/app-1.0* /srv/own", {
+    input: WHEELS,
+  });
+  const app = (version) => pip({ package: `app==${version}`, virtualenv: "/srv/env", findLinks: "/srv/own" });
+  succeeded(await host.apply(app("1.0")), "rectified");
+  const copy = (name) => ({
+    assert: "FileCopied",
+    with: { fromFile: `/srv/wheels/${name}-py3-none-any.whl`, toFile: `/srv/own/${name}-py3-none-any.whl` },
+  });
+  const assertions = [
+    copy("app-2.0"),
+    copy("lib-1.0"),
+    { assert: "FileDeleted", with: { file: "/srv/own/app-1.0-py3-none-any.whl" } },
+    { ...app("2.0"), notify: "load" },
+    { runHandlers: true },
+  ];
+  const handlers = { load: sh("/srv/env/bin/python -Bc 'import app; print(app.version)' >>/srv/loaded") };
+  refused(await host.apply({ assertions, handlers }), 0);
+  refused(await undo(host), 0);
+  refused(
+    await host.apply({ assertions: [...assertions, sh("false")], handlers }, { flags: ["--rollback"] }),
+    1,
+  );
+  assert.is(await host.sh("xargs </srv/loaded"), "2.0 1.0 2.0 1.0");
 });
 
 test.run();

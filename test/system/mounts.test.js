@@ -11,6 +11,10 @@ const lab = sharedHost();
 const folder = (directory) => ({ assert: "DirectoryExists", with: { directory } });
 const mounted = (directory, more) => ({ assert: "FilesystemMounted", with: { directory, ...more } });
 const tmpfs = (directory, options) => mounted(directory, { device: "tmpfs", type: "tmpfs", options });
+const owned = (directory, mode) => ({
+  assert: "DirectoryExists",
+  with: { directory, owner: "plain:plain", mode },
+});
 const unmounted = (directory) => ({ assert: "FilesystemUnmounted", with: { directory } });
 const STATE = "findmnt -rn -o TARGET,SOURCE,OPTIONS | grep ^/srv | sort; cat /etc/fstab; find /srv | sort";
 
@@ -76,7 +80,7 @@ test("odd names stay text through a reboot, and undo takes back the folders and 
   const before = await host.sh(STATE);
   const script = [
     folder("/srv/source"),
-    folder("/srv/memory"),
+    owned("/srv/memory", "0750"),
     folder(odd),
     write("/srv/source/file", "bound"),
     mounted(odd, { device: "/srv/source", options: "bind,ro" }),
@@ -92,6 +96,7 @@ test("odd names stay text through a reboot, and undo takes back the folders and 
   assert.is(await host.sh(STATE), during);
 
   await host.reboot();
+  assert.is(await host.sh("stat -c '%a %U:%G' /srv/memory"), "750 plain:plain");
   assert.is(await host.sh('cat "$D/file"; ! touch "$D/new" 2>/dev/null', { env: { D: odd } }), "bound");
   await host.sh("echo data >/srv/memory/theirs");
   refused(await undo(host), 1, /Nothing was undone/, /theirs, which unmounting would destroy/);
@@ -116,7 +121,7 @@ test("an odd device and an odd option stay text, and a mount that comes back is 
   const assertion = mounted("/srv/c", { device, type: "tmpfs", options: ["size=1m", note] });
   succeeded(await host.apply([assertion, assertion]), "rectified", "asserted");
   const [listed] = JSON.parse(await host.sh("findmnt --fstab --json /srv/c")).filesystems;
-  assert.equal([listed.source, listed.options], [device, `size=1m,${note}`]);
+  assert.equal([listed.source, listed.options], [device, `size=1m,${note},mode=0755`]);
   const bad = [{ device: "a\nb" }, { device, options: "a\nb" }, { device, type: "tmpfs x" }];
   refused(await host.apply(bad.map((args) => mounted("/srv/c", args))), 2, /"device"/, /"options/, /"type"/);
 
@@ -125,6 +130,34 @@ test("an odd device and an odd option stay text, and a mount that comes back is 
     expected: "",
     drift: "mount -t tmpfs none /srv/c",
   });
+});
+
+test("a tmpfs keeps its directory's mode and owner, and --force gets past changes that have gone with it", async () => {
+  const host = await lab();
+  const script = [owned("/srv/d", "0750"), tmpfs("/srv/d", "size=1m")];
+  succeeded(await host.apply(script), "rectified", "rectified");
+  assert.is(await host.sh("stat -c '%a %U:%G' /srv/d"), "750 plain:plain");
+  succeeded(await host.apply(script), "asserted", "asserted");
+
+  succeeded(await host.apply([owned("/srv/d", "0700"), write("/srv/d/file")]), "rectified", "rectified");
+  await host.sh("umount /srv/d");
+  refused(await undo(host), 1, "/srv/d is no longer mounted", "use --force");
+  refused(await undo(host, "--force"), 0, "It went with the tmpfs on /srv/d");
+  undone(await undo(host));
+  assert.not.match(await host.sh(STATE), "/srv/d");
+});
+
+test("history shows a run as partly undone when its changes were made under become", async () => {
+  const host = await lab();
+  const run = (words) => host.try(`/opt/trowel/trowel ${words}`, { user: "deploy" });
+  await host.sh("mkdir /srv/e /srv/f; mount --bind /srv/e /srv/f");
+  const script = ["/srv/f/file", "/srv/g"].map((file) => write(file, "x", { become: true }));
+  succeeded(await host.apply(script, { user: "deploy" }), "rectified", "rectified");
+  await host.sh("umount /srv/f");
+  refused(await run("undo"), 1, "mend that and undo again", "name an earlier one");
+  assert.not.match((await run("history")).stdout, "undone");
+  refused(await run("undo --force"), 1, "only partly undone");
+  assert.match((await run("history")).stdout, "partly undone");
 });
 
 test.run();

@@ -2,6 +2,7 @@ import * as assert from "uvu/assert";
 import { bootHost } from "../lab/host.js";
 import { publishDebs } from "../lab/repositories.js";
 import { systemSuite } from "../lab/suite.js";
+import { write } from "../support/assertions.js";
 import { refused, succeeded } from "../support/expect.js";
 import { trowel } from "../support/trowel.js";
 
@@ -116,6 +117,52 @@ test("nginx goes with its port, no handler is run for it, and what remains is li
   const { remainingFiles } = run.steps.at(-1).result;
   for (const path of ["/etc/nginx", "/var/log/nginx"]) assert.ok(remainingFiles.includes(path), run.output);
   await host.sh(`ls -d ${remainingFiles.join(" ")}; ! grep edited /etc/nginx/nginx.conf`);
+});
+
+test("a handler that a later run paid is not run again for a service or program that undo removes", async () => {
+  const host = await lab();
+  await host.sh("apt-get purge -y 'nginx*'; rm -f /run/mended");
+  const script = {
+    assertions: [
+      installed("nginx"),
+      write("/etc/nginx/conf.d/owed.conf", "# owed\n", { notify: ["restart", "test"] }),
+      { assert: "CommandSucceeded", with: { command: "test -e /run/mended", readOnly: true } },
+    ],
+    handlers: {
+      test: { assert: "CommandSucceeded", with: { command: ["nginx", "-t"] } },
+      restart: { assert: "ServiceRestarted", with: { service: "nginx" } },
+    },
+  };
+  await host.write("/srv/owed.json5", JSON.stringify(script));
+  const apply = () => host.try("/opt/trowel/trowel /srv/owed.json5");
+  refused(await apply(), 1, "The next run will run these handlers");
+  await host.sh("touch /run/mended");
+  refused(await apply(), 0, "ServiceRestarted");
+  refused(await undo(host), 0);
+  assert.not.match(refused(await undo(host), 0, "restore packages").output, "ServiceRestarted");
+});
+
+test("a preview says what may come with a package, though another change is in between", async () => {
+  const script = [
+    installed("app"),
+    { assert: "CommandSucceeded", with: { command: "true" } },
+    { assert: "ConfigValueSet", with: { file: "/etc/default/app", key: "A", value: "b" } },
+  ];
+  const { steps } = refused(await (await lab()).apply(script, { flags: ["--assertOnly"] }), 0);
+  assert.match(steps[2].reason, "It may come with a package");
+});
+
+test("an old version is installed once undo has brought its file back", async () => {
+  const host = await lab();
+  await publishDebs(host, "/srv/debs", [{ name: "solo" }, { name: "solo", version: "2.0" }]);
+  await host.sh("cp /srv/debs/solo_1.0_all.deb /srv/solo.deb; dpkg -i /srv/solo.deb");
+  const script = [
+    { assert: "FileCopied", with: { fromFile: "/srv/debs/solo_2.0_all.deb", toFile: "/srv/solo.deb" } },
+    { assert: "SystemPackageInstalled", with: { file: "/srv/solo.deb" } },
+  ];
+  succeeded(await host.apply(script), "rectified", "rectified");
+  succeeded(await undo(host), "rectified", "rectified");
+  assert.match(await stateOf(host), "solo 1.0");
 });
 
 test("the login keeps what it needs, a version that is gone is named, and the rest is undone", async () => {

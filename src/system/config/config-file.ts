@@ -1,6 +1,8 @@
+import { dirname } from "node:path";
 import { errorMessage } from "../errors.ts";
 import { readText } from "../files/managed-file.ts";
 import type { Json } from "../ledger.ts";
+import { PACKAGES_TO_COME } from "../preview.ts";
 import type { System } from "../system.ts";
 import { decodeTextFile, type TextFile } from "../text/text-file.ts";
 import { type KeyPath, showKey } from "./format.ts";
@@ -12,7 +14,14 @@ function read(system: System, file: string): TextFile {
   const entry = system.files.find(file, "file");
   if (entry && entry.size > LARGEST_BYTES)
     throw new Error(`${file} is too large to edit as a configuration file: the limit is 4 MiB`);
-  return entry ? readText(system, file) : decodeTextFile(Buffer.alloc(0));
+  if (entry) return readText(system, file);
+  const { changes, files } = system;
+  if (
+    changes.predicted(PACKAGES_TO_COME) &&
+    !changes.changedPaths().includes(dirname(files.resolve(file).path))
+  )
+    changes.assumption ??= `There is no ${file} yet. It may come with a package that would be installed`;
+  return decodeTextFile(Buffer.alloc(0));
 }
 
 /**

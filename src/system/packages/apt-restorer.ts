@@ -2,15 +2,17 @@ import type { System } from "../system.ts";
 import { type Apt, parseSimulation } from "./apt.ts";
 import { APT_GET, AptError, aptOptions, exactName, readOnly, runWhenUnlocked } from "./apt-get.ts";
 import type { Simulation } from "./manager.ts";
-import type { Contents, Mark, Restorer, States } from "./restorer.ts";
+import type { Contents, FileFinder, Mark, Restorer, States } from "./restorer.ts";
 
 const DOWNLOADS = "/var/cache/apt/archives";
 
 export class AptRestorer implements Restorer {
   readonly #system: System;
   readonly #apt: Apt;
+  readonly #findFile: FileFinder | undefined;
 
-  constructor(system: System, apt: Apt) {
+  constructor(system: System, apt: Apt, findFile?: FileFinder) {
+    this.#findFile = findFile;
     this.#system = system;
     this.#apt = apt;
   }
@@ -38,9 +40,10 @@ export class AptRestorer implements Restorer {
     if (isListed) return `${name}=${version}`;
     const [bare, foreign] = name.split(":");
     const native = (await this.#apt.entries()).get("dpkg")?.arch;
-    return (foreign ? [foreign] : [native, "all"])
+    const downloaded = (foreign ? [foreign] : [native, "all"])
       .map((arch) => `${DOWNLOADS}/${bare}_${version.replace(":", "%3a")}_${arch}.deb`)
       .find((file) => files.find(file, "file"));
+    return downloaded ?? this.#findFile?.(name, version);
   }
 
   async canHave(name: string, version: string): Promise<boolean> {

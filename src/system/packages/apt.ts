@@ -22,7 +22,7 @@ import {
   type Simulation,
   type Transaction,
 } from "./manager.ts";
-import type { Restorer } from "./restorer.ts";
+import type { FileFinder, Restorer } from "./restorer.ts";
 
 const DPKG = declareKey<Map<string, DpkgEntry>>("dpkg");
 const UPGRADES = { safe: ["--with-new-pkgs", "upgrade"], full: ["dist-upgrade"] };
@@ -211,8 +211,8 @@ export class Apt implements PackageManager {
     });
   }
 
-  async restorer(): Promise<Restorer> {
-    return new (await import("./apt-restorer.ts")).AptRestorer(this.#system, this);
+  async restorer(findFile?: FileFinder): Promise<Restorer> {
+    return new (await import("./apt-restorer.ts")).AptRestorer(this.#system, this, findFile);
   }
 
   async readFile(file: string): Promise<{ name: string; version: string }> {

@@ -2,7 +2,14 @@ import type { System } from "../system.ts";
 import { type Dnf, withVersion } from "./dnf.ts";
 import { spell } from "./dnf-table.ts";
 import type { Simulation } from "./manager.ts";
-import { type Contents, type Mark, type Restorer, type States, stateIn } from "./restorer.ts";
+import {
+  type Contents,
+  type FileFinder,
+  type Mark,
+  type Restorer,
+  type States,
+  stateIn,
+} from "./restorer.ts";
 
 const REMOVE = ["--setopt=clean_requirements_on_remove=False", "--disablerepo=*", "remove"];
 /** The package that comes back may be one that its successor makes obsolete. */
@@ -18,8 +25,10 @@ const INSTALL = [
 export class DnfRestorer implements Restorer {
   readonly #system: System;
   readonly #dnf: Dnf;
+  readonly #findFile: FileFinder | undefined;
 
-  constructor(system: System, dnf: Dnf) {
+  constructor(system: System, dnf: Dnf, findFile?: FileFinder) {
+    this.#findFile = findFile;
     this.#system = system;
     this.#dnf = dnf;
   }
@@ -52,19 +61,20 @@ export class DnfRestorer implements Restorer {
   exact = (spellings: string[]): string => spellings[1] ?? "";
 
   async canHave(name: string, version: string): Promise<boolean> {
+    if (this.#findFile?.(name, version)) return true;
     const { stdout } = await this.#dnf.ask("-q", "repoquery", "--available", withVersion(name, version));
     return stdout.trim() !== "";
   }
 
   async #orders(wanted: States): Promise<{ install: string[]; remove: string[] }> {
     const now = await this.states();
-    const onlyIn = (first: States, second: States): string[] =>
+    const onlyIn = (first: States, second: States, findFile?: FileFinder): string[] =>
       Object.keys(wanted).flatMap((name) =>
         (stateIn(first, name)?.versions ?? [])
           .filter((version) => !stateIn(second, name)?.versions.includes(version))
-          .map((version) => withVersion(name, version)),
+          .map((version) => findFile?.(name, version) ?? withVersion(name, version)),
       );
-    return { install: onlyIn(wanted, now), remove: onlyIn(now, wanted) };
+    return { install: onlyIn(wanted, now, this.#findFile), remove: onlyIn(now, wanted) };
   }
 
   async simulate(wanted: States): Promise<Simulation> {

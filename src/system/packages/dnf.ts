@@ -11,7 +11,7 @@ import {
   type Simulation,
   type Transaction,
 } from "./manager.ts";
-import type { Restorer } from "./restorer.ts";
+import type { FileFinder, Restorer } from "./restorer.ts";
 
 const INSTALLED = declareKey<Rpm[]>("rpm");
 
@@ -139,8 +139,8 @@ export class Dnf implements PackageManager {
     return { name: spell(rpm.name, rpm.arch), version: `${rpm.epoch}:${rpm.version}-${rpm.release}` };
   }
 
-  async restorer(): Promise<Restorer> {
-    return new (await import("./dnf-restorer.ts")).DnfRestorer(this.#system, this);
+  async restorer(findFile?: FileFinder): Promise<Restorer> {
+    return new (await import("./dnf-restorer.ts")).DnfRestorer(this.#system, this, findFile);
   }
 
   /** Runs dnf so that it changes nothing. */

@@ -1,5 +1,5 @@
 import type { System } from "../system.ts";
-import type { Restorer } from "./restorer.ts";
+import type { FileFinder, Restorer } from "./restorer.ts";
 
 export interface Package {
   /**
@@ -104,7 +104,7 @@ export interface PackageManager {
   /** The package that a file holds. */
   readFile?(file: string): Promise<{ name: string; version: string }>;
   /** Without one, its changes are not reversible. */
-  restorer?(): Promise<Restorer>;
+  restorer?(findFile?: FileFinder): Promise<Restorer>;
   /** One transaction, inside `changes.make`. */
   perform(transaction: Transaction): Promise<void>;
 }

@@ -26,6 +26,8 @@ export interface PackageChange {
   steps: Step[];
   /** Packages whose configuration and data it deleted. */
   purged?: string[];
+  /** The .deb or .rpm that it installed. */
+  file?: string;
   after?: Outcome;
 }
 
@@ -64,6 +66,7 @@ export interface Expected {
   versions?: Simulation["versions"];
   marks?: Record<string, Omit<State, "versions">>;
   purged?: string[];
+  file?: string;
 }
 
 function expectedStates(restorer: Restorer, before: States, { versions, marks = {} }: Expected): States {
@@ -120,7 +123,7 @@ export async function makeReversibly(
       groups: namesIn(afterwards, "/etc/group").filter((name) => !groups.includes(name)),
     };
   };
-  const data: PackageChange = { steps, purged: expected.purged };
+  const data: PackageChange = { steps, purged: expected.purged, file: expected.file };
   await system.changes.make(
     { ...change, undo: { kind: "packages", data }, outcome, isUnmade: async () => isUnmade },
     act,

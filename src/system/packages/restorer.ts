@@ -19,6 +19,9 @@ export interface Contents {
   configuration: string[];
 }
 
+/** Gives a .deb or .rpm that holds this version, if there is one. */
+export type FileFinder = (name: string, version: string) => string | undefined;
+
 /** What undo needs of a package manager. Names are spelt as in a simulation. */
 export interface Restorer {
   states(): Promise<States>;

@@ -1,8 +1,9 @@
 import type { Change } from "../changes.ts";
 import { keyed } from "../keys.ts";
-import type { Reversed, Reverser } from "../reverser.ts";
+import type { Reversed, Reverser, UndoContext } from "../reverser.ts";
 import type { System } from "../system.ts";
 import type { PackageManager } from "./manager.ts";
+import { filesBeside } from "./old-files.ts";
 import { type PackageChange, type Step, subjectsIn } from "./recording.ts";
 import { foreseeRemains } from "./remains.ts";
 import { RESTORED, Restoration } from "./restoration.ts";
@@ -101,12 +102,12 @@ async function restore(
 }
 
 async function attempt(
-  { steps: expected, purged = [], after }: PackageChange,
+  { steps: expected, purged = [], file, after }: PackageChange,
   system: System,
   manager: PackageManager,
-  { forced, canFetch }: { forced: boolean; canFetch: boolean },
+  { forced, mayWait, canFetch }: Pick<UndoContext, "forced" | "mayWait"> & { canFetch: boolean },
 ): Promise<Reversed | undefined> {
-  const restorer = await manager.restorer?.();
+  const restorer = await manager.restorer?.(file ? await filesBeside(system, manager, file) : undefined);
   if (!restorer) throw new Error("This host no longer has the package manager that the run used");
   const steps = after?.steps ?? expected;
   const plan = await new Restoration(system, manager, restorer, await restorer.states()).plan(steps);
@@ -114,6 +115,8 @@ async function attempt(
   if (plan.conflicts.length > 0 && !forced)
     return { status: "skipped", result: { action }, conflict: [...new Set(plan.conflicts)].join(", and ") };
   if (plan.lacksVersions && canFetch) return undefined;
+  // The run may have taken away the repository or the file that has them.
+  if (plan.lacksVersions && mayWait) throw new Error(plan.shortfalls.join("; "));
 
   plan.commit();
   const lists = await restore(system, restorer, steps, plan, after?.made ?? []);
@@ -145,11 +148,11 @@ async function attempt(
 export const reverser: Reverser<PackageChange> = {
   target: ({ after }) => ({ brought: after?.brought }),
 
-  async reverse(change, system, { forced }) {
+  async reverse(change, system, { forced, mayWait }) {
     const manager = await system.packages.manager();
     // Newer lists may have an old version again, or show that it is gone.
     for (let canFetch = !system.previewing; ; canFetch = false) {
-      const reversed = await attempt(change, system, manager, { forced, canFetch }).catch(
+      const reversed = await attempt(change, system, manager, { forced, mayWait, canFetch }).catch(
         (error: unknown) => {
           if (!canFetch || !manager.blamesLists?.(error)) throw error;
         },

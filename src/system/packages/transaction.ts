@@ -1,7 +1,7 @@
 import type { Change } from "../changes.ts";
 import { Unknowable } from "../errors.ts";
 import { declareKey, type Keyed, keyed } from "../keys.ts";
-import { PACKAGES_TO_COME } from "../services/services.ts";
+import { PACKAGES_TO_COME } from "../preview.ts";
 import type { System } from "../system.ts";
 import { Guard } from "./guard.ts";
 import { ABSENT, type Package, type PackageManager, type Simulation, type Transaction } from "./manager.ts";
@@ -101,6 +101,7 @@ async function attempt(
   const expected = {
     versions: simulation?.versions,
     purged: wanted.verb === "purge" ? simulation?.leftovers : undefined,
+    file: transaction.file,
   };
   await makeReversibly(system, change, expected, () => manager.perform(transaction));
   if (system.previewing) {

@@ -1,6 +1,7 @@
 import type { Change } from "../changes.ts";
 import { Unknowable } from "../errors.ts";
-import { declareKey, type Keyed, keyed } from "../keys.ts";
+import { type Keyed, keyed } from "../keys.ts";
+import { PACKAGES_TO_COME } from "../preview.ts";
 import type { UndoEntry } from "../reversers.ts";
 import type { System } from "../system.ts";
 import { GOALS, rememberGoal, scriptWants } from "./goals.ts";
@@ -14,9 +15,6 @@ import {
   type SideEffect,
   type Verb,
 } from "./manager.ts";
-
-/** In a preview, names the last packages that would be installed. They or earlier ones may bring services. */
-export const PACKAGES_TO_COME = declareKey<string>("packages to come");
 
 /** Whether it is running, enabled or masked, whichever of them a goal is about. */
 function stateOf(service: Service, goal: Goal): boolean {

@@ -133,7 +133,8 @@ export function differencesBetween(ansible, imported, ignored = []) {
   const failures = Object.entries({ Ansible: ansible, Trowel: imported }).flatMap(([tool, runs]) =>
     runs.flatMap(({ failure }, at) => (failure ? `${tool} failed in run ${at + 1}: ${failure}` : [])),
   );
-  if (failures.length > 0) return failures;
+  if (failures.length > 0)
+    return [...failures, ...stateDifferences(ansible[0].state, imported[0].state, ignored)];
   const [theirs, ours] = [ansible, imported].map(([first, second]) =>
     changesBetween(first.state, second.state, ignored),
   );

@@ -143,6 +143,18 @@ test("postgresql stands for its cluster, which a typo keeps down", async () => {
   assert.is((await spy.calls()).length, 1);
 });
 
+test("a PostgreSQL cluster is enabled through the service that starts it", async () => {
+  const { host, cluster } = await postgres();
+  succeeded(await host.apply(service("Enabled", cluster)), "asserted");
+  await host.sh("systemctl disable postgresql");
+  succeeded(
+    await host.apply([service("Enabled", cluster), service("Enabled", cluster)]),
+    "rectified",
+    "asserted",
+  );
+  assert.is(await host.sh(`systemctl is-enabled postgresql ${cluster}`), "enabled\nenabled-runtime");
+});
+
 test("a reload that PostgreSQL refuses fails, and a setting that needs a restart is a warning", async () => {
   const { host, folder } = await postgres();
   const setting = (line) => configuring(`${folder}/conf.d/set.conf`, `${line}\n`, "Reloaded", "postgresql");

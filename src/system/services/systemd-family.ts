@@ -59,11 +59,19 @@ export class Family {
     if (goal === "running") return [unit, ...(await this.neededParts(unit))];
     const also = unit.UnitFileState === "indirect" && goal !== "stopped" ? await this.also(unit) : [];
     if (goal === "enabled") {
-      const left = this.#following(also, goal);
+      const left = this.#following([...also, ...(await this.#startersAtBoot(unit))], goal);
       return left.length > 0 ? left : [unit];
     }
     const sockets = [...(await this.sockets(unit)), ...(await this.#acceptingSocket(unit))];
     return [...this.#following([...sockets, ...also], goal), unit, ...(await this.parts(unit))];
+  }
+
+  /** The services that a generator links a unit to at each boot, as Debian's does with a PostgreSQL cluster. */
+  async #startersAtBoot(unit: Unit): Promise<Unit[]> {
+    if (unit.UnitFileState !== "enabled-runtime") return [];
+    const isLinked = (id: string): boolean =>
+      this.#system.files.resolve(`/run/systemd/generator/${id}.wants/${unit.Id}`).entry !== undefined;
+    return this.#look(listed(unit, "WantedBy").filter(isService).filter(isLinked));
   }
 
   async also(unit: Unit): Promise<Unit[]> {

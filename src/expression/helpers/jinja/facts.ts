@@ -26,6 +26,10 @@ export const SPELLINGS: Record<
   architecture: { x64: "x86_64", arm64: "aarch64" },
   virtualization: {
     none: "NA",
+    "systemd-nspawn": "container",
+    "container-other": "container",
+    lxc: "lxc",
+    "lxc-libvirt": "lxc",
     kvm: "kvm",
     qemu: "kvm",
     amazon: "kvm",

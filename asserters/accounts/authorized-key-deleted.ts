@@ -6,13 +6,13 @@ import { formatKeys, publicKeys } from "./key-arguments.ts";
 export class AuthorizedKeyDeleted extends Asserter({
   summary: "A public key is not among a user's authorized keys.",
   notes:
-    "Every line with the key goes, whatever its options and comment, from `~/.ssh/authorized_keys` and " +
-    "`authorized_keys2`. A user who does not exist has no keys.",
+    "It removes every line with the key from `~/.ssh/authorized_keys` and `authorized_keys2`, whatever " +
+    "the line's options and comment. A user who does not exist has no keys.",
   assertsAbsence: true,
   args: {
     user: accountName("The user."),
     key: publicKeys("The text of the `.pub` file, or a list of them."),
-    options: arg.oneOrMany(arg.text("Ignored: the key goes whatever its options.")).optional(),
+    options: arg.oneOrMany(arg.text("Ignored. The key is removed whatever options it has.")).optional(),
   },
   example: {
     user: "deploy",

@@ -7,11 +7,12 @@ import { formatKeys, keyOptions, publicKeys } from "./key-arguments.ts";
 export class AuthorizedKeyExists extends Asserter({
   summary: "A public key may log in as a user.",
   notes: [
-    "The key goes in the user's `~/.ssh/authorized_keys`, whatever `AuthorizedKeysFile` says. It is known by " +
-      "its base64 part, so another comment is the same key. Other lines stay, unless `exclusive` is set.",
-    "If the file or its folder is missing, or sshd's `StrictModes` would pass it over, it becomes the user's, " +
-      "with mode 0600 or 0700. A home that others can write in is an error, and so is a link to another " +
-      "user's file.",
+    "The key goes in the user's `~/.ssh/authorized_keys`, whatever `AuthorizedKeysFile` says. Keys are " +
+      "compared by their base64 part, so a different comment does not make a different key. Other lines " +
+      "stay, unless `exclusive` is set.",
+    "Trowel creates the file and `~/.ssh` if they are missing. If sshd's `StrictModes` would ignore " +
+      "either, Trowel gives it to the user, with mode 0600 or 0700. It is an error if others can write to " +
+      "the home folder, or if the path is a link to another user's file.",
     "With `exclusive`, give all of the user's keys in one assertion: under `forEach` each item would remove the " +
       "others. It also removes the key that Trowel logged in with, if that is not listed. " +
       "[`keepAccess`](../access.md) guards against that.",
@@ -20,8 +21,8 @@ export class AuthorizedKeyExists extends Asserter({
     user: accountName("The user."),
     key: publicKeys("The text of the `.pub` file, or a list of them."),
     options: keyOptions(
-      'sshd\'s options, such as `restrict` or `from="10.0.0.0/8"`. They replace those of each key; `[]` removes ' +
-        "them. Left out, a key that is there keeps its own.",
+      'sshd\'s options, such as `restrict` or `from="10.0.0.0/8"`. They replace those of each key; `[]` ' +
+        "removes them. Without this, an existing key keeps its options.",
     ),
     exclusive: arg
       .boolean("Removes all other keys, from `authorized_keys2` too. Comments and blank lines stay.")

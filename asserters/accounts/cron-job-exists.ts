@@ -9,14 +9,15 @@ import { accountName } from "./account-arguments.ts";
 export class CronJobExists extends Asserter({
   summary: "A user's crontab has a named job.",
   notes:
-    "The job stands between the lines `# BEGIN TROWEL name` and `# END TROWEL name`, and all other lines stay, except a job of that name that Ansible wrote, which it replaces. " +
-    "The shell gets `command` as typed: write `%`, not `\\%`. As root on Debian, Red Hat, SUSE and their " +
-    "relatives the crontab is changed as a file, and otherwise by `crontab`. `trowel undo` restores it either way.\n\n" +
-    "`env` holds for this job alone, and its values are text: `$PATH` is not expanded. `MAILTO` and `SHELL` become " +
-    "lines of the crontab, which are set back below the job. Other variables are exported at the start of the " +
-    "command. Cron logs that and the process list shows it, so keep a password in a file that the job reads.",
+    "The job is written between the lines `# BEGIN TROWEL name` and `# END TROWEL name`. It replaces a " +
+    "job of the same name that Ansible wrote, and all other lines stay. The shell gets `command` as " +
+    "typed: write `%`, not `\\%`. As root on Debian, Red Hat, SUSE and their relatives, Trowel edits the " +
+    "crontab file directly. Otherwise it runs `crontab`. `trowel undo` restores it either way.\n\n" +
+    "`env` applies only to this job, and `$PATH` in a value is not expanded. `MAILTO` and `SHELL` are set " +
+    "above the job, and reset below it. Other variables are exported at the start of the command, where " +
+    "cron's log and the process list show them. So keep a password in a file that the job reads.",
   args: {
-    name: markerPart("Tells this job from the user's others."),
+    name: markerPart("Identifies the job in the user's crontab."),
     schedule: arg
       .line('Five fields such as `"30 2 * * 1-5"`, or `@daily`, `@reboot` and the like.')
       .map((text) => {

@@ -4,7 +4,7 @@ import { accountName } from "./account-arguments.ts";
 
 export class GroupDeleted extends Asserter({
   summary: "A group does not exist.",
-  notes: "A group that is some user's primary group is an error.",
+  notes: "It is an error if the group is some user's primary group.",
   assertsAbsence: true,
   args: { group: accountName("The group to remove.").with({ subject: "group name" }) },
   example: { group: "games" },

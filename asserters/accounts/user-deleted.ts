@@ -5,11 +5,15 @@ import { accountName } from "./account-arguments.ts";
 export class UserDeleted extends Asserter({
   summary: "A user does not exist.",
   notes:
-    "It refuses `root` and the user that Trowel logged in as. On Linux a user with running processes is an " +
-    "error, and the user's own group goes too unless others are in it or the script asserts it. So do the user's crontab, `at` jobs and lingering, which the next user of that name or id would inherit. A rule in sudoers that names the user is a warning. `removeHome` refuses a home that is a " +
-    "link, belongs to someone else, or holds another user's home, a mount point or Trowel's journal. On Linux " +
-    "`trowel undo` brings back the user, with the same ids, password, expiry date and groups, and as much of the " +
-    "home as the journal can keep. A diff does not show the contents of the home.",
+    "It refuses `root` and the user that Trowel logged in as. On Linux it fails if the user has running " +
+    "processes.\n\n" +
+    "On Linux it also removes the user's own group, unless that has other members or the script asserts " +
+    "it. It removes the user's crontab, `at` jobs and systemd lingering too, so that a later user with " +
+    "the same name or id does not inherit them. It warns if a sudoers rule names the user.\n\n" +
+    "`removeHome` refuses a home that is a link, belongs to someone else, or holds another user's home, a " +
+    "mount point or Trowel's journal. On Linux `trowel undo` brings back the user, with the same ids, " +
+    "password, expiry date and groups, and as much of the home as the journal can keep. A diff does not " +
+    "show the contents of the home.",
   altersUsers: true,
   assertsAbsence: true,
   args: {

@@ -6,15 +6,16 @@ import { accountId, accountName, passwdField, passwdPath } from "./account-argum
 export class UserExists extends Asserter({
   summary: "A user exists.",
   notes: [
-    "Users are looked up as the system does it, so one from a directory server counts. What is not stated is " +
-      "left alone, or to the system's defaults for a new user. The result has `name`, `uid`, `gid`, `shell`, " +
-      "`homeDir` and `comment`.",
-    "On Linux a new user's primary group is by default the one with the user's name, which is made if it is " +
-      "missing; on macOS it is `staff`. A new `homeDir` does not move the old home. On Linux a new `uid` or " +
-      "primary group is also given to the user's files in the home, and to no others. If some of them are on a volume that is mounted inside the home, it is an error.",
-    "It warns of a home that it was to make, and that is there but not the user's to write in, and of the jobs, " +
-      "keys or home that a new user inherits from an earlier one. It refuses to give the user that Trowel logged " +
-      "in as a shell that does not exist.",
+    "Users are looked up through the system, so a user from a directory server such as LDAP counts. What " +
+      "you do not state is left alone, and a new user gets the system's defaults for it. The result has " +
+      "`name`, `uid`, `gid`, `shell`, `homeDir` and `comment`.",
+    "On Linux a new user's primary group is by default the one with the user's name, which is made if it " +
+      "is missing; on macOS it is `staff`. A new `homeDir` does not move the old home. On Linux, changing " +
+      "the `uid` or primary group also changes the owner of the user's files in the home, but nowhere else. " +
+      "It is an error if some of those files are on a volume that is mounted inside the home.",
+    "Trowel warns if the home that it was going to create already exists and the user cannot write to it. " +
+      "It also warns if a new user inherits jobs, keys or a home from an earlier user. It refuses to give " +
+      "the login user a shell that does not exist.",
   ].join("\n\n"),
   altersUsers: true,
   args: {
@@ -22,8 +23,10 @@ export class UserExists extends Asserter({
     uid: accountId("The user's id."),
     gid: accountId("The id of the primary group, which must exist."),
     group: arg.account("The primary group, which must exist.").optional(),
-    groups: arg.oneOrMany(arg.account("Groups to be in. The user stays in all others.")).optional(),
-    notInGroups: arg.oneOrMany(arg.account("Groups not to be in. They need not exist.")).optional(),
+    groups: arg.oneOrMany(arg.account("Groups to add the user to. Other memberships stay.")).optional(),
+    notInGroups: arg
+      .oneOrMany(arg.account("Groups to remove the user from. They need not exist."))
+      .optional(),
     expires: arg
       .line(
         'The first day, in UTC, on which the user cannot log in, such as `"2030-01-31"`, or `"never"`. Linux only.',

@@ -6,10 +6,12 @@ import type { Packed } from "../../src/system/archives/packing.ts";
 export class DirectoryZipped extends Asserter({
   summary: "A zip file holds what a folder holds.",
   notes:
-    "Names, permissions and contents are compared. The zip records no times or owners, so the same input gives the " +
-    "same bytes. Links are stored as links. Devices, pipes, sockets and the zip itself are left out.\n\n" +
-    "A glob with a `/` is matched against the path below `directory`, and one without against a name at any depth. " +
-    "A folder that matches counts with all that is in it. A glob that starts with `!` leaves things out.",
+    "Names, permissions and contents are compared. The zip records no times or owners, so the same input " +
+    "gives the same bytes. Links are stored as links. Devices, pipes, sockets and the zip itself are left " +
+    "out.\n\n" +
+    "A glob with a `/` is matched against the path below `directory`, and one without against a name at " +
+    "any depth. A folder that matches is packed with everything in it. A glob that starts with `!` leaves " +
+    "things out.",
   args: {
     directory: arg.tree("The folder to pack."),
     zipFile: arg.path("The zip file."),

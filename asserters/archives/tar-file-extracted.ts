@@ -6,7 +6,8 @@ import { Unpacker } from "./unpacker.ts";
 export class TarFileExtracted extends Asserter({
   summary: "A folder holds what a tar archive holds.",
   notes:
-    "The archive may be plain, gzip or zstd. For xz and bzip2 the host needs that program. Sparse entries are " +
+    "The archive may be plain, gzip or zstd. For xz or bzip2, the host needs the `xz` or `bzip2` program. " +
+    "Sparse entries are " +
     `refused.\n\n${UNPACKING_NOTES}`,
   args: {
     file: arg.tree("The archive, on the host."),

@@ -19,27 +19,29 @@ const command = (description: string): Shape<Command> =>
 export class CommandSucceeded extends Asserter({
   summary: "A command has run, and exited with status 0.",
   notes: [
-    "With neither `creates` nor `unless`, the command runs every time. With either, it runs only when none of " +
-      "them holds, and one must hold afterwards. `--assertOnly` never runs `command`, but it does run `unless`.",
+    "With neither `creates` nor `unless`, the command runs every time. With them, it is skipped if the " +
+      "path exists or the check succeeds, and one of those must be true after it has run. `--assertOnly` " +
+      "never runs `command`, but it does run `unless`.",
     "",
-    "A command that only asks, such as `uname -r`, takes `readOnly: true`. It then runs in previews too, counts as " +
-      "asserted, and leaves nothing in the journal.",
+    "Set `readOnly: true` for a command that changes nothing, such as `uname -r`. It then runs in " +
+      "previews too, counts as asserted, and leaves nothing in the journal.",
     "",
-    "The result has `stdout`, `stderr` and `exitCode`, which is `null` when the command was not needed. Of longer " +
-      "output it keeps the last 1,048,576 characters, and adds `truncated: true`. A command that failed or " +
-      "timed out has a result too; `exitCode` is -1 if a signal ended it, and `null` if it could not start.",
+    "The result has `stdout`, `stderr` and `exitCode`, which is `null` when the command was not needed. " +
+      "Long output is cut to its last 1,048,576 characters, and the result then has `truncated: true`. A " +
+      "command that failed or timed out has a result too; `exitCode` is -1 if a signal ended it, and `null` " +
+      "if it could not start.",
     "",
     "The command has no terminal, and runs in the C locale unless `env` sets `LANG` or an `LC_` variable. " +
       "`timeout` ends its whole process group. Undo cannot take it back.",
     "",
-    "A program that it leaves in the background, as in `nohup ./daemon &`, lives on, and the run does not wait for " +
-      "it. What that prints later is discarded, unless the command sends it to a file.",
+    "A program that it leaves in the background, as in `nohup ./daemon &`, lives on, and the run does not " +
+      "wait for it. Its later output is discarded, unless the command sends it to a file.",
   ].join("\n"),
   hasResultOnFailure: true,
   args: {
     command: command("A program and its arguments. Text is run by `sh`."),
-    creates: arg.path("The command is not needed if this exists. Relative to `directory`.").optional(),
-    unless: command("The command is not needed if this one succeeds. It must change nothing.").optional(),
+    creates: arg.path("Skips the command if this path exists. Relative to `directory`.").optional(),
+    unless: command("Skips the command if this check succeeds. The check must change nothing.").optional(),
     directory: arg.path("Where `command` and `unless` run.").optional(),
     env: arg
       .record(withoutNul("Environment variables to add, for `command` and `unless`."))

@@ -5,8 +5,9 @@ import { member } from "../../src/sdk/node.ts";
 export class ConditionHolds extends Asserter({
   summary: "An expression is true.",
   notes:
-    "It only checks. With `retry` it waits, as the expression is evaluated anew each time. Truth is as for `when`: " +
-    'JavaScript\'s, except that the text `"false"`, `"no"`, `"off"` or `"0"` is an error.',
+    "It only checks. Add `retry` to wait for the condition, which is evaluated again on each attempt. As " +
+    'in `when`, any truthy JavaScript value passes, but the strings `"false"`, `"no"`, `"off"` and `"0"` ' +
+    "are an error.",
   kind: "check",
   args: {
     condition: arg.any("The expression.").unlisted(),

@@ -12,12 +12,14 @@ const NOT_IN_A_REF = /[~^:?*[\\]|\.\.|@\{|\/\/|^[+/.]|[/.]$/;
 export class GitRepositoryCloned extends Asserter({
   summary: "A directory is a clone of a git repository, at a branch, tag or commit.",
   notes: [
-    "A branch follows the remote's, also after a forced push, and may have local commits on top. A tag or commit is " +
-      "checked out detached. Submodules are left alone. The result has the `commit` that is checked out.",
+    "A branch is updated to the remote's, even after a force push. It may have local commits on top. A " +
+      "tag or commit is checked out detached. Submodules are left alone. The result has the `commit` that " +
+      "is checked out.",
     "",
-    "Local work is never discarded. Changed, untracked and ignored files stay, and the assertion fails if one is in " +
-      "the way, if the branch has diverged, or if commits would be left on no branch. `--assertOnly` asks the remote " +
-      "but fetches nothing, so it cannot foresee the first two.",
+    "Local work is never discarded. Changed, untracked and ignored files stay, and the assertion fails if " +
+      "one is in the way, if the branch has diverged, or if commits would be left on no branch. " +
+      "`--assertOnly` asks the remote but fetches nothing, so it cannot foresee a file in the way or a " +
+      "diverged branch.",
     "",
     "Git never prompts. A login in an HTTP URL is given to git for each run, and is neither stored in the clone nor " +
       "put in a result or a message. Over SSH, the host's key must be known already.",

@@ -16,7 +16,9 @@ const NAMES = Object.keys(FORMATS) as FormatName[];
 const part = arg.either(
   (value) => typeof value !== "number",
   arg
-    .line('A name, or a list for a path: `["mysqld", "port"]`. A number is a place in a list, from 0.')
+    .line(
+      'A name, or a list for a nested key: `["mysqld", "port"]`. A number is an index into a list, from 0.',
+    )
     .check((name) => name !== "", "must not be empty"),
   arg.integer("A place in a list."),
 );

@@ -15,9 +15,10 @@ function isWritable(value: unknown): boolean {
 export class ConfigValueSet extends Asserter({
   summary: "A key in a configuration file has a value.",
   notes:
-    "Only the value changes: comments, order and spacing stay. An equal value in another spelling holds. A missing " +
-    "key, section or file is made. For `sshd` the setting goes above any `Match`, and an included file that " +
-    "overrides it is an error. [Configuration files](../config-files.md) has the rules of each format.",
+    "Only the value changes: comments, order and spacing stay. An equal value that is spelt differently, " +
+    "such as `yes` for `true`, is left alone. A missing key, section or file is created. For `sshd` the " +
+    "setting goes above any `Match`, and an included file that overrides it is an error. [Configuration " +
+    "files](../config-files.md) has the rules of each format.",
   args: {
     ...PLACE,
     value: arg

@@ -18,18 +18,20 @@ const hostName = arg
 export class CertificateExists extends Asserter({
   summary: "A TLS certificate and its private key exist, and the certificate is valid for some names.",
   notes:
-    "Both are made on the host, which needs no openssl. The certificate serves for servers and for clients. It is " +
-    "made again when its names differ, the key does not match, the given `ca` has not signed it, or it is about to " +
-    "expire: in its last 30 days, or the last third of `days` if that is less. So apply the script regularly, and " +
-    "`notify` a handler that reloads the server. A change of `days` alone takes effect at the next renewal.\n\n" +
-    "A key that exists is used and never replaced. One that Trowel cannot read, or that has a passphrase, is an " +
-    "error. No diff or record shows a key.\n\n" +
-    "Without `ca`, a new certificate is self-signed. One that a CA has signed is kept for as long as it fits, and " +
-    "replaced with a warning after that. With an intermediate CA, `file` also gets the chain that a server must send.\n\n" +
-    'For a CA of your own, assert `{file: "/etc/ssl/ca.crt", keyFile: "/etc/ssl/private/ca.key", names: "ca.internal", ' +
-    "isCa: true, days: 3650}` first, and give those two paths as the `ca` of the others.\n\n" +
-    "The result has `expires`, the SHA-256 `fingerprint` and, for a new certificate, the reason as `because`. " +
-    "In a preview, a new certificate is a stand-in.",
+    "Both are made on the host, which needs no openssl. The certificate works for both servers and " +
+    "clients. Trowel issues a new one when the names differ, the key does not match, or the given `ca` " +
+    "has not signed it. It also renews the certificate in its last 30 days, or in the last third of " +
+    "`days` if that is shorter. So apply the script regularly, and `notify` a handler that reloads the " +
+    "server. A change of `days` alone takes effect at the next renewal.\n\n" +
+    "An existing key is used, and never replaced. It is an error if Trowel cannot read the key, or if the " +
+    "key has a passphrase. No diff or record shows a key.\n\n" +
+    "Without `ca`, a new certificate is self-signed. An existing certificate from a CA is kept until it " +
+    "needs renewing for one of the reasons above. It is then replaced by a self-signed one, with a " +
+    "warning. With an intermediate CA, `file` also gets the chain that a server must send.\n\n" +
+    'For a CA of your own, assert `{file: "/etc/ssl/ca.crt", keyFile: "/etc/ssl/private/ca.key", names: ' +
+    '"ca.internal", isCa: true, days: 3650}` first, and give those two paths as the `ca` of the others.\n\n' +
+    "The result has `expires`, the SHA-256 `fingerprint` and, for a new certificate, the reason as " +
+    "`because`. In a preview, a new certificate is only a placeholder.",
   args: {
     file: asFile(arg.path("The certificate, in PEM form.")),
     keyFile: asFile(arg.path("The private key, in PEM form. It may be the same as `file`, as for HAProxy.")),

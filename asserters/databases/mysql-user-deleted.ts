@@ -6,8 +6,9 @@ import { mysqlHost, mysqlSocket, mysqlText } from "./database-arguments.ts";
 export class MysqlUserDeleted extends Asserter({
   summary: "A user of MariaDB or MySQL does not exist.",
   notes:
-    "The same name at another `host` is another user, and stays. So do the user's tables and open connections. It " +
-    "refuses the user that Trowel works as, and those that the server needs, such as `mariadb.sys`.",
+    "A user with the same name and another `host` is not removed. The user's tables and open connections " +
+    "stay too. It refuses to remove the user that Trowel connects as, or one that the server needs, such " +
+    "as `mariadb.sys`.",
   assertsAbsence: true,
   args: {
     user: mysqlText('The user to remove. `""` is the anonymous user.', 128),

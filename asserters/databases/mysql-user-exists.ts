@@ -17,7 +17,8 @@ const privileges = arg
 
 const grant = arg
   .object(
-    'Each is `{database, privileges}`, with a `table` or not. The user gets exactly these privileges there. The database `"*"` is the whole server.',
+    "Each is `{database, privileges}`, with an optional `table`. The user gets exactly these privileges " +
+      'there. The database `"*"` is the whole server.',
     {
       database: mysqlName('A name, in which `_` and `%` are no wildcards, or `"*"`.'),
       table: mysqlName("A table, which must exist.").optional(),
@@ -33,9 +34,10 @@ const grant = arg
 export class MysqlUserExists extends Asserter({
   summary: "A user of MariaDB or MySQL exists.",
   notes:
-    "A password holds if it fits the stored hash. A new user without `password` can log in only over the socket, " +
-    "as the system user of the same name. Privileges hold in any order, case or synonym. Grants on columns and " +
-    "routines, and roles, are left alone. It has run on MariaDB, and not on MySQL. See [Databases](../databases.md).",
+    "The password is set only if it does not match the stored hash. A new user without `password` can log " +
+    "in only over the socket, as the system user of the same name. The order and case of privileges do " +
+    "not matter, and synonyms are equal. Grants on columns and routines, and roles, are left alone. It is " +
+    "tested on MariaDB, but not on MySQL. See [Databases](../databases.md).",
   args: {
     user: mysqlName("The user's name.", 128),
     host: mysqlHost,

@@ -6,8 +6,8 @@ import { postgresName, postgresPort } from "./database-arguments.ts";
 export class PostgresRoleDeleted extends Asserter({
   summary: "A PostgreSQL role does not exist.",
   notes:
-    "A role that still owns something or has privileges is an error that names the database, and nothing is " +
-    "dropped. It refuses the role that Trowel works as. Open connections stay open.",
+    "A role that still owns something or has privileges is an error that names the database, and nothing " +
+    "is dropped. It refuses to remove the role that Trowel connects as. Open connections stay open.",
   assertsAbsence: true,
   args: { role: postgresName("The role to remove."), port: postgresPort },
   example: { role: "intern" },

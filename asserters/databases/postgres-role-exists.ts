@@ -7,9 +7,9 @@ import { password, postgresName, postgresPort } from "./database-arguments.ts";
 export class PostgresRoleExists extends Asserter({
   summary: "A PostgreSQL role exists.",
   notes:
-    "What is not stated is left alone. A password holds if it fits the stored SCRAM or MD5 hash, and a new one " +
-    "is hashed as the server's `password_encryption` says. It refuses to take `login` or `superuser` from the " +
-    "role that Trowel works as. See [Databases](../databases.md).",
+    "What is not stated is left alone. The password is set only if it does not match the stored SCRAM or " +
+    "MD5 hash. It is hashed as the server's `password_encryption` says. It refuses to take `login` or " +
+    "`superuser` from the role that Trowel connects as. See [Databases](../databases.md).",
   args: {
     role: postgresName("The role's name, in which case matters.").check(
       (name) => !/^(pg_|public$|none$)/.test(name),
@@ -31,7 +31,7 @@ export class PostgresRoleExists extends Asserter({
     connectionLimit: arg
       .integer("How many connections it may have. `-1` is no limit.", -1, 2 ** 31 - 1)
       .optional(),
-    memberOf: arg.oneOrMany(postgresName("Roles to be a member of. It stays in all others.")).optional(),
+    memberOf: arg.oneOrMany(postgresName("Roles to make it a member of. Other memberships stay.")).optional(),
     port: postgresPort,
   },
   example: { role: "shop", password: "{vars.shopPassword}", connectionLimit: 50 },

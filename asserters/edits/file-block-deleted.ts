@@ -5,8 +5,8 @@ import { Asserter, arg } from "../../src/sdk/index.ts";
 export class FileBlockDeleted extends Asserter({
   summary: "A file does not have a named block of lines.",
   notes:
-    "It removes a block that `FileBlockExists` made, with its markers. If a marker is missing or doubled, the " +
-    "assertion fails and the file stays as it is. A missing file has no blocks.",
+    "It removes a block that `FileBlockExists` made, with its markers. If a marker is missing or doubled, " +
+    "the assertion fails and the file stays as it is. If the file is missing, the assertion passes.",
   assertsAbsence: true,
   args: {
     file: arg.path("The file."),

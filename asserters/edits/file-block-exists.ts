@@ -14,12 +14,13 @@ import { anchorArgs, anchorFlaw, anchorOf, rulesArg } from "./anchor-arguments.t
 export class FileBlockExists extends Asserter({
   summary: "A file has a named block of lines.",
   notes:
-    "The block stands between the lines `# BEGIN TROWEL name` and `# END TROWEL name`. A new one is added at " +
-    "the end, or by `before` or `after`, and an old one is changed where it stands. A missing file is made. If a marker is missing, " +
-    "doubled or inside another block, the assertion fails and the file stays as it is.",
+    "The block is written between the lines `# BEGIN TROWEL name` and `# END TROWEL name`. A new block is " +
+    "added at the end, or where `before` or `after` says. An existing block is updated in place. A " +
+    "missing file is made. If a marker is missing, doubled or inside another block, the assertion fails " +
+    "and the file stays as it is.",
   args: {
     file: asFile(arg.path("The file.")),
-    name: markerPart("Tells this block from others in the file.").optional(),
+    name: markerPart("Identifies the block in the file.").optional(),
     contents: withoutMarker(arg.text("The lines between the markers."))
       .check((text) => !text.includes("\0"), "must not contain a NUL character")
       .unlisted(),

@@ -3,7 +3,9 @@ import { Asserter, arg } from "../../src/sdk/index.ts";
 
 export class FileLineDeleted extends Asserter({
   summary: "A file does not have a line.",
-  notes: "Every line that equals `line` or matches `regex` is removed. A missing file has no lines.",
+  notes:
+    "Every line that equals `line` or matches `regex` is removed. If the file is missing, the assertion " +
+    "passes.",
   assertsAbsence: true,
   args: {
     file: arg.path("The file."),

@@ -7,11 +7,13 @@ import { anchorArgs, anchorFlaw, anchorOf, rulesArg } from "./anchor-arguments.t
 export class FileLineExists extends Asserter({
   summary: "A file has a line.",
   notes:
-    "`line` replaces the whole of the first line that matches `regex`, or of those that `match` picks. A match that is " +
-    "commented out with `#`, `;` or `//` is replaced only when there is no other. With no match, `line` is " +
-    "added at the end, or by `before` or `after`. A line that is there is never moved. A missing file is made.\n\n" +
-    "`$1` and `$&` in `line` are plain text, unless `useGroups` is set. Then `regex` must match a line, and must " +
-    "match the new line too and give it unchanged. Anything else is an error.",
+    "`line` replaces the whole of the first line that matches `regex`, or of those that `match` picks. A " +
+    "match that is commented out with `#`, `;` or `//` is replaced only when there is no other. With no " +
+    "match, `line` is added at the end, or where `before` or `after` says. An existing line is never " +
+    "moved. A missing file is made.\n\n" +
+    "`$1` and `$&` in `line` are plain text, unless `useGroups` is set. With `useGroups`, it is an error " +
+    "if `regex` matches no line. It must also match the new line, and replacing that again must change " +
+    "nothing.",
   args: {
     file: asFile(arg.path("The file.")),
     line: arg

@@ -5,8 +5,8 @@ import { groupsFlaw } from "../../src/system/text/replacing.ts";
 export class FileTextReplaced extends Asserter({
   summary: "A file has no text left that a replacement would change.",
   notes:
-    "Every match is replaced, and a file with no match holds. If the next run would change the result again, the " +
-    "assertion fails and the file stays as it is. A missing file is an error.",
+    "Every match is replaced. If nothing matches, the assertion passes. If the next run would change the " +
+    "result again, the assertion fails and the file stays as it is. A missing file is an error.",
   args: {
     file: arg.path("The file."),
     regex: arg.regex(

@@ -6,9 +6,9 @@ import { refuseRemoval, removable } from "./is-gone.ts";
 export class DirectoryDeleted extends Asserter({
   summary: "A directory does not exist.",
   notes:
-    "It is removed with all it holds. Links are removed as links, never followed. It refuses system folders " +
-    "such as `/etc`, `/usr` and `/var/lib`, the home folder, Trowel's own state folder, whatever contains one of " +
-    "these, and a directory with a mount point in it.",
+    "It is removed with everything in it. Links are removed as links, never followed. It refuses system " +
+    "folders such as `/etc`, `/usr` and `/var/lib`, the home folder, Trowel's own state folder, whatever " +
+    "contains one of these, and a directory with a mount point in it.",
   assertsAbsence: true,
   args: {
     directory: removable("The directory to remove.").alias("path"),

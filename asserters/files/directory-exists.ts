@@ -6,20 +6,22 @@ import type { Due } from "../../src/system/files/tree-attributes.ts";
 export class DirectoryExists extends Asserter({
   summary: "A directory exists.",
   notes:
-    "Missing parents are made too, with the default owner and mode. A link to a directory counts. It refuses to " +
-    "give a system folder such as `/`, `/etc` or `/usr` to a user, to let users write in it, or to close it to them.\n\n" +
-    "With `recursive`, every folder below gets `mode`. Files get `fileMode`, or else `mode` with `x` only where " +
-    "their owner has it now. A file that changes loses its set-id bits. Links get the owner and are never " +
-    "followed. Mounted volumes, devices, pipes and sockets are left alone. It refuses the folders that " +
-    "`DirectoryDeleted` refuses, and a change to a file that has a hard link outside the tree.",
+    "Missing parents are made too, with the default owner and mode. A link to a directory counts. It " +
+    "refuses to give a system folder such as `/`, `/etc` or `/usr` to a user, to let users write to it, " +
+    "or to lock them out of it.\n\n" +
+    "With `recursive`, every folder below gets `mode`. Files get `fileMode`. Without that they get " +
+    "`mode`, but are executable only if their owner can already execute them. A file that changes loses " +
+    "its set-id bits. Links get the owner and are never followed. Mounted volumes, devices, pipes and " +
+    "sockets are left alone. It refuses the folders that `DirectoryDeleted` refuses, and a change to a " +
+    "file that has a hard link outside the tree.",
   args: {
     directory: arg.tree("The directory.", "recursive").alias("path"),
     owner: arg.owner(),
     mode: arg.mode(),
     ownParents: arg
-      .boolean("Gives the owner and mode to the parents that it has to make, too.")
+      .boolean("Also applies `owner` and `mode` to the parent directories that it creates.")
       .default(false),
-    recursive: arg.boolean("Gives the owner and mode to all that is below it too.").default(false),
+    recursive: arg.boolean("Also applies `owner` and `mode` to everything below it.").default(false),
     fileMode: arg.mode('With `recursive`, the exact permissions of every file, such as `"0640"`.'),
   },
   rule({ recursive, owner, mode, fileMode }) {

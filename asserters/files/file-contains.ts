@@ -8,10 +8,10 @@ export class FileContains extends Asserter({
   summary: "A file is, or contains, some text.",
   notes: [
     "- `all`: `contents` is the whole file, which is made if it is missing. The other positions edit a file that exists.",
-    "- `before`, `after`: `contents` stands right next to the first match of `regex`. No match is an error. " +
-      "Where several assertions name the same place, the first is nearest to the match.",
-    "- `over`: `contents` replaces the first match, or is added at the end on lines of its own. It holds once " +
-      "`contents` is there; a longer or commented-out line does not count.",
+    "- `before`, `after`: `contents` is inserted right next to the first match of `regex`. No match is an " +
+      "error. Where several assertions name the same place, the first is nearest to the match.",
+    "- `over`: `contents` replaces the first match, or is added at the end on lines of its own. Nothing " +
+      "changes once the file has `contents`, but a longer or commented-out line does not count.",
     "",
     "`$1` and `$&` in `contents` are plain text.",
   ].join("\n"),

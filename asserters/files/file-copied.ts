@@ -5,7 +5,8 @@ import { mannerArgs, mannerFlaw, WholeFile } from "../../src/sdk/whole-file.ts";
 export class FileCopied extends Asserter({
   summary: "A file has the same content as another on the same host.",
   notes:
-    "Without `mode`, a new copy takes the source's permissions, less any set-id bits and write access for others.",
+    "Without `mode`, a new copy gets the source's permissions, minus any set-id bits and write access for " +
+    "others.",
   args: {
     fromFile: arg.path("The file to copy."),
     toFile: asFile(arg.path("The copy.")),

@@ -4,9 +4,10 @@ import { Firewall } from "../../src/system/firewall/firewall.ts";
 export class FirewallEnabled extends Asserter({
   summary: "The firewall is on, now and after a reboot.",
   notes:
-    "Linux with systemd only. It uses ufw or firewalld where one is installed, and else the table `inet trowel` in " +
-    "nftables, which `trowel-firewall.service` loads from `/etc/trowel-firewall.nft`. A host that has that file keeps " +
-    "to it. Established connections, loopback, ping, DHCP and IPv6's neighbour discovery keep working.\n\n" +
+    "Linux with systemd only. It uses ufw or firewalld if one is installed. Otherwise it uses the " +
+    "nftables table `inet trowel`, which `trowel-firewall.service` loads from `/etc/trowel-firewall.nft`. " +
+    "Once a host has that file, Trowel keeps using nftables there. Established connections, loopback, " +
+    "ping, DHCP and IPv6's neighbour discovery keep working.\n\n" +
     "It opens no port, so assert a rule for SSH too, before or after it. With firewalld it manages the default zone, " +
     "whose services, such as `ssh`, stay open.\n\n" +
     "A script with a firewall asserter has [`keepAccess`](../access.md) on. So a run over SSH is undone if a new login " +

@@ -5,8 +5,8 @@ import { RULE_ARGUMENTS, ruleFrom, ruleResult } from "./rule-arguments.ts";
 export class FirewallRuleDeleted extends Asserter({
   summary: "The firewall does not have a rule.",
   notes:
-    "Only the rule with exactly these arguments is deleted. There is a warning if a wider rule, or a service of " +
-    "firewalld, still allows the same connections. Those that are established go on.",
+    "Only the rule with exactly these arguments is deleted. There is a warning if a wider rule, or a " +
+    "service of firewalld, still allows the same connections. Established connections stay open.",
   args: RULE_ARGUMENTS,
   example: { port: 8080 },
   assertsAbsence: true,

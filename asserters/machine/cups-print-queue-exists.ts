@@ -11,9 +11,9 @@ const POLICIES = ["stop-printer", "abort-job", "retry-job", "retry-current-job"]
 export class CupsPrintQueueExists extends Asserter({
   summary: "CUPS has a print queue with these settings.",
   notes:
-    "It asks the running server. A change needs root, or a member of CUPS's group of administrators. A new queue is " +
-    "started; one that was paused stays so. CUPS never shows the login in a `deviceUri`, so a change to that alone " +
-    "is not noticed.",
+    "It asks the running server. A change needs root, or a member of CUPS's group of administrators. A " +
+    "new queue is started, and a paused queue stays paused. CUPS never shows the login in a `deviceUri`, " +
+    "so a change to that alone is not noticed.",
   args: {
     queue: arg
       .name("The queue's name.")

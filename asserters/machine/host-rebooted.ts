@@ -4,10 +4,12 @@ import { isRebootRequired } from "../../src/system/machine/reboot.ts";
 export class HostRebooted extends Asserter({
   summary: "The host is restarted, and the run goes on when it is back.",
   notes:
-    "Trowel waits for a new boot, logs in again, and goes on with the next step: the same variables, queued handlers " +
-    "and run, so one `undo` reverses both halves. The step's `timeout` is how long it waits, 600 s by default.\n\n" +
-    "Without `ifRequired` it acts on every run, so it belongs in a handler or under a `when`. It needs a controller " +
-    "on another machine: a local run fails here, and restarts nothing. So does a run in a container.",
+    "Trowel waits for the host to boot, logs in again, and continues with the next step. Variables and " +
+    "queued handlers are kept. It is still one run, so one `undo` reverses the steps before and after the " +
+    "reboot. The step's `timeout` is how long it waits, 600 s by default.\n\n" +
+    "Without `ifRequired` it acts on every run, so it belongs in a handler or under a `when`. It needs a " +
+    "controller on another machine: in a local run or a container, the assertion fails and restarts " +
+    "nothing.",
   kind: "action",
   restartsHost: true,
   assertsAbsence: true,

@@ -1,14 +1,14 @@
 import { Asserter, arg } from "../../src/sdk/index.ts";
 
-const VALUE = "The value. Equal spellings hold alike, such as `0x3` and `3`, or `81,80` and `80-81`.";
+const VALUE = "The value. Different spellings count as equal, such as `0x3` and `3`, or `81,80` and `80-81`.";
 
 export class SysctlValueSet extends Asserter({
   summary: "A kernel setting has a value, now and after a reboot.",
   notes:
-    "Linux only. The value goes in `/etc/sysctl.d/99-trowel.conf`, unless the files read at boot give it already. " +
-    "A line in `/etc/sysctl.conf` that disagrees is corrected, and one in a file that is read later is an error. " +
-    "The run fails if the kernel changes an asserted setting along with a later one. " +
-    "Undo restores the files and the running kernel's value.",
+    "Linux only. The value goes in `/etc/sysctl.d/99-trowel.conf`, unless the files that are read at boot " +
+    "already set it. A conflicting line in `/etc/sysctl.conf` is corrected. A conflicting line in a file " +
+    "that is read later is an error. The run also fails if a later setting makes the kernel change one " +
+    "that was asserted earlier. Undo restores the files and the running kernel's value.",
   args: {
     name: arg
       .name("The setting, with dots or slashes between its parts.")

@@ -9,18 +9,21 @@ import { relayed } from "./relayed.ts";
 export class UrlDownloaded extends Asserter({
   summary: "A file has the content that a URL serves.",
   notes:
-    "No request is made when the file has the digest already, nor in a preview. The bytes are kept as served, and " +
-    "are checked before they take the old file's place. Redirects are followed. A server that is silent for 60 s is " +
-    "a failure.\n\n" +
-    "Without `digest`, the URL and every redirect must be HTTPS, and a file that exists holds, whatever is in it.\n\n" +
-    "`http_proxy`, `https_proxy` and `no_proxy` (domains, addresses and ranges) are read from the step's `env`, or " +
-    "else from the login user's environment, also under `become`. So are `SSL_CERT_FILE`, which takes the place of " +
-    "the host's own store of certificates, and `SSL_CERT_DIR`, which adds to it. A host with no store gets Mozilla's list.\n\n" +
-    'With `via: "controller"`, the machine where Trowel was started fetches the file once for all hosts, keeps it in ' +
-    "its temporary folder for the run, and relays it. It never takes an address from a host: it works out `url`, " +
-    "`digest` and `headers` by itself. So these may use `vars`, `item`, `host`, `sys`, `os.platform` and `os.arch`, " +
-    "and nothing else that only the host knows. The same holds for a parameter or a `set` that they read. " +
-    "`vars.local` brings in the controller's own `env` and files. The step's `env` does not apply there.",
+    "Nothing is downloaded if the file already matches `digest`, or in a preview. The content is saved " +
+    "exactly as served, and is checked before it replaces the old file. Redirects are followed. A server " +
+    "that is silent for 60 s is a failure.\n\n" +
+    "Without `digest`, the URL and every redirect must be HTTPS, and an existing file is never downloaded " +
+    "again, whatever is in it.\n\n" +
+    "`http_proxy`, `https_proxy` and `no_proxy` (domains, addresses and ranges) are read from the step's " +
+    "`env`, or else from the login user's environment, also under `become`. So are `SSL_CERT_FILE`, which " +
+    "takes the place of the host's own store of certificates, and `SSL_CERT_DIR`, which adds to it. A " +
+    "host with no store gets Mozilla's list.\n\n" +
+    'With `via: "controller"`, the machine where Trowel was started fetches the file once for all hosts, ' +
+    "keeps it in its temporary folder for the run, and relays it. That machine never fetches a URL just " +
+    "because a host asks for it: it evaluates `url`, `digest` and `headers` itself. So these may use " +
+    "`vars`, `item`, `host`, `sys`, `os.platform` and `os.arch`, and nothing else that only the host " +
+    "knows. The same holds for a parameter or a `set` that they read. `vars.local` brings in the " +
+    "controller's own `env` and files. The step's `env` does not apply there.",
   relaysDownloads: true,
   args: {
     url: urlArg(),

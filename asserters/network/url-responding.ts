@@ -7,11 +7,13 @@ const WHOLE_ANSWER_SECONDS = 30;
 export class UrlResponding extends Asserter({
   summary: "A URL answers a GET as it should.",
   notes:
-    "It only checks, and a preview sends the request too. Use `retry` to wait. Redirects are followed, unless `status` names theirs. " +
-    "Proxies and certificates are as for `UrlDownloaded`, so put `localhost` in `no_proxy`. One attempt ends after " +
-    "10 s of silence, or 30 s in all. The result has the `status`.\n\n" +
-    'To ask one server for a site by name, give its address in `url` and `headers: { Host: "example.org" }`. Its ' +
-    "certificate must then be for that name. To trust a self-signed one, put `env: { SSL_CERT_FILE: … }` on the step.",
+    "It only checks, and a preview sends the request too. Use `retry` to wait. Redirects are followed, " +
+    "unless `status` lists the redirect's status, such as 301. Proxies and certificates are as for " +
+    "`UrlDownloaded`, so put `localhost` in `no_proxy`. One attempt ends after 10 s of silence, or 30 s " +
+    "in all. The result has the `status`.\n\n" +
+    'To ask one server for a site by name, give its address in `url` and `headers: { Host: "example.org" ' +
+    "}`. Its certificate must then be for that name. To trust a self-signed one, put `env: { " +
+    "SSL_CERT_FILE: … }` on the step.",
   kind: "check",
   args: {
     url: urlArg(),

@@ -4,8 +4,9 @@ import { repositoryName } from "./repository-name.ts";
 export class PackageRepositoryDeleted extends Asserter({
   summary: "apt or dnf has no repository file of this name.",
   notes:
-    "It deletes the files that `PackageRepositoryExists` writes, and apt's `NAME.list`. The key stays if another " +
-    "definition names it, and so does a key that rpm has imported. Packages that came from the repository stay installed.",
+    "It deletes the files that `PackageRepositoryExists` writes, and apt's `NAME.list`. The key file " +
+    "stays if another repository uses it. A key that rpm has imported stays in rpm's database. Packages " +
+    "that came from the repository stay installed.",
   args: { name: repositoryName },
   assertsAbsence: true,
   example: { name: "acme" },

@@ -12,10 +12,10 @@ export class PackageRepositoryExists extends Asserter({
     "| apt | `/etc/apt/sources.list.d/NAME.sources` | `/etc/apt/keyrings/NAME.asc`, trusted for this repository only |",
     "| dnf | `/etc/yum.repos.d/NAME.repo` | `/etc/pki/rpm-gpg/RPM-GPG-KEY-NAME`, imported at the first install |",
     "",
-    "After a change, the repository's lists are fetched. If that fails, the files are put back as they were. " +
-      "A key on the web is fetched again only when its URL or the host's copy changes, or it no longer fits " +
-      "`fingerprint`. A definition whose `url` holds a " +
-      "login can be read only by root. dnf ignores the arguments that are for apt.",
+    "After a change, the repository's package lists are fetched. If that fails, the files are put back as " +
+      "they were. A key on the web is fetched again only when its URL or the host's copy changes, or it no " +
+      "longer fits `fingerprint`. A definition whose `url` holds a login can be read only by root. dnf " +
+      "ignores the arguments that are for apt.",
   ].join("\n"),
   args: {
     name: repositoryName,

@@ -13,26 +13,30 @@ const source = (description: string) =>
 export class SystemPackageInstalled extends Asserter({
   summary: "Packages are installed, by apt, dnf, yum or Homebrew.",
   notes: [
-    "- Those that are missing are installed in one transaction. One that is installed is not upgraded, unless " +
+    "- Missing packages are installed in one transaction. An installed package is not upgraded, unless " +
       "`version` asks for it.",
     "- The items of a `forEach` [share a transaction](../asserters.md#packages-in-a-loop) too.",
-    "- Packages that conflict with them are removed, and the result names those in `alsoRemoved`. It fails before " +
-      "changing anything if that would take what the script asserts or [this login needs](#systempackageremoved), " +
-      "or change a `version` that an earlier assertion states.",
-    "- A package that an earlier assertion removes is left out if it is only recommended. If it is needed, that is an error.",
+    "- Packages that conflict with them are removed, and the result names those in `alsoRemoved`. The " +
+      "assertion fails before changing anything if it would remove a package that the script asserts or " +
+      "that [this login needs](#systempackageremoved), or change a `version` that an earlier assertion " +
+      "states.",
+    "- A package that an earlier assertion removes is not brought back as a recommendation. If it is a " +
+      "required dependency, that is an error.",
     "- With apt, as root, a package that came as a dependency is marked manual, so that `apt autoremove` leaves it. " +
       "That counts as a change, and the result names it in `markedManual`. dnf's marks are left alone.",
     "- Nothing prompts. An edited configuration file is kept, and a held package is an error unless `hold` is stated.",
     '- With `version: "latest"`, the lists are fetched once in a run, which needs root. The result names what changed in `upgraded`.',
-    "- `recommends`, `release` and `repository` say how to install. They change nothing about a package that holds already.",
-    "- Locks are waited for, with apt and dnf5 up to ten minutes. What an interrupted dpkg began is finished.",
-    "- Lists are fetched when a source has none, and when they turn out to be out of date. With apt, a source " +
-      "that cannot be fetched is a warning.",
-    "- A package that is half installed, or removed with its configuration kept, is not installed.",
-    "- A virtual name, such as `awk`, holds once a package provides it. With dnf that goes for any name, so " +
-      "`curl-minimal` counts as `curl`.",
-    "- A preview fetches no lists. It shows dependencies, and gives a `reason` for a package that the present " +
-      "lists lack. With Homebrew it does not check that a package exists.",
+    "- `recommends`, `release` and `repository` say how to install. They have no effect on a package that " +
+      "is already installed as asserted.",
+    "- Trowel waits for the package manager's lock, with apt and dnf5 for up to ten minutes. It finishes " +
+      "an interrupted dpkg run.",
+    "- Package lists are fetched when a source has none, and when they turn out to be out of date. With " +
+      "apt, a source that cannot be fetched is a warning.",
+    "- A package that is half installed, or removed but not purged, counts as missing.",
+    "- A virtual package, such as `awk`, counts as installed if any package provides it. With dnf that " +
+      "goes for any name, so `curl-minimal` counts as `curl`.",
+    "- A preview fetches no lists. It shows dependencies, and gives a `reason` for a package that is not " +
+      "in the host's current lists. With Homebrew it does not check that a package exists.",
     "- Homebrew does not run as root, and takes a versioned formula (`node@22`) in place of `version`. Its " +
       "back end has not run on a Mac.",
   ].join("\n"),
@@ -50,14 +54,19 @@ export class SystemPackageInstalled extends Asserter({
         'must be a version such as "1.22.1-9" or "1.22.*"',
       )
       .optional(),
-    update: arg.boolean("Fetches the lists first, when there is something to install.").default(false),
+    update: arg
+      .boolean("Refreshes the package lists first, if there is something to install.")
+      .default(false),
     recommends: arg
       .boolean("Whether recommended packages come along. By default as the host is set up.")
       .optional(),
     release: source("For apt: the release to install from, such as `bookworm-backports`."),
     repository: source("For dnf: a disabled repository to use as well, such as `crb`."),
     hold: arg
-      .boolean("For apt: whether they are held, so that no upgrade changes them. This assertion still may.")
+      .boolean(
+        "For apt: whether they are held, so that no upgrade changes them. This assertion can still change " +
+          "their version.",
+      )
       .optional(),
   },
   rule({ package: names, file, version }) {

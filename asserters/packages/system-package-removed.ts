@@ -9,9 +9,10 @@ export class SystemPackageRemoved extends Asserter({
   notes: [
     "apt and dnf also remove what depends on them, and the result names those in `alsoRemoved`. What they depend on " +
       "stays, and so does a package that only provides the name. A held or essential package is an error.",
-    "It fails before changing anything if it would take, without naming it, a package that `SystemPackageInstalled` " +
-      "asserts or that this login needs: the SSH server, sudo or the login shell. A later assertion counts if it " +
-      "spells out the name and has no `when`.",
+    "It fails before changing anything if it would also remove a package that you still need. That means " +
+      "the SSH server, sudo or the login shell of this login, or a package that `SystemPackageInstalled` " +
+      "asserts. An assertion later in the script protects its package only if it gives the name literally " +
+      "and has no `when`.",
   ].join("\n\n"),
   args: {
     package: packageNames("The packages to remove.").with({ subject: "removed package" }),

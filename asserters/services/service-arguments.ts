@@ -11,14 +11,15 @@ export const serviceArgs = {
       canonical: (name, { user }) => qualifiedName(name.replace(/\.service$/, ""), user),
     }),
   user: arg
-    .name("The user whose own unit it is, as with `systemctl --user`. See `ServiceRunning`.")
+    .name("For a `systemctl --user` unit, the user that it belongs to. See `ServiceRunning`.")
     .check((name) => !/^\d+$/.test(name), "must be a user's name, and not a number")
     .optional(),
 };
 
 export const enabledArg = arg
   .boolean(
-    "Whether it starts at boot, as with `ServiceEnabled` or `ServiceDisabled`. Without this, that is left alone.",
+    "Whether it starts at boot, as with `ServiceEnabled` or `ServiceDisabled`. Without this, the boot " +
+      "setting is left alone.",
   )
   .optional();
 

@@ -6,10 +6,10 @@ export class ServiceDisabled extends Asserter({
   summary: "A service does not start at boot.",
   notes:
     "It is not stopped. Its sockets are disabled too, unless the script has a `ServiceEnabled` for the " +
-    "socket. An enabled timer, path unit or other service that still starts it gives a warning.\n\n" +
+    "socket. Trowel warns if an enabled timer, path unit or other service still starts it.\n\n" +
     "A service that does not exist or is masked counts as disabled. A static unit that another one pulls " +
-    "in cannot be disabled, which is an error. " +
-    "If it no longer holds when the run ends, that is a warning.",
+    "in cannot be disabled, which is an error. Trowel checks again when the run ends, and warns if the " +
+    "assertion is no longer true.",
   assertsAbsence: true,
   args: serviceArgs,
   headings: headingsFor("disabled"),

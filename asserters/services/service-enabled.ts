@@ -6,10 +6,10 @@ export class ServiceEnabled extends Asserter({
   summary: "A service starts at boot.",
   notes:
     "It is not started now. A unit whose `[Install]` section has only `Also=` is enabled when those units " +
-    "are, and one that a generator ties to a service, such as `postgresql@15-main`, when that service is. " +
-    "A unit with no such section counts as enabled if another one pulls it in, and is an error " +
-    "otherwise. So is a masked unit. " +
-    "If it no longer holds when the run ends, that is a warning.",
+    "are. A unit that a generator ties to a service, such as `postgresql@15-main`, is enabled when that " +
+    "service is. A unit with no `[Install]` section counts as enabled if another one pulls it in, and is an error " +
+    "otherwise. A masked unit is an error too. Trowel checks again when the run ends, and warns if the " +
+    "assertion is no longer true.",
   args: serviceArgs,
   headings: headingsFor("enabled"),
   example: { service: "nginx" },

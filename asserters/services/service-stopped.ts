@@ -5,13 +5,12 @@ import { WantedService } from "./wanted-service.ts";
 export class ServiceStopped extends Asserter({
   summary: "A service is not running.",
   notes:
-    "Its sockets are stopped too, as a client would start it again, unless the script has a " +
-    "`ServiceRunning` for the socket. So are the units that it stands for, such as the clusters of " +
-    "`postgresql`. A timer is left as it is. Undo also starts the units that systemd stopped along with " +
-    "it.\n\n" +
-    "A service that does not exist counts as stopped, and one that systemd keeps restarting does not. A " +
-    "running unit of `systemctl --user` is an error without `user`. " +
-    "If it no longer holds when the run ends, that is a warning.",
+    "Its sockets are stopped too, because a connection would start the service again. To keep a socket " +
+    "open, assert `ServiceRunning` for it. Stopping an umbrella unit such as `postgresql` also stops its " +
+    "members. A timer is left as it is. Undo also starts the units that systemd stopped along with it.\n\n" +
+    "A service that does not exist counts as stopped. One that systemd keeps restarting does not. A " +
+    "running unit of `systemctl --user` is an error without `user`. Trowel checks again when the run " +
+    "ends, and warns if the assertion is no longer true.",
   assertsAbsence: true,
   args: { ...serviceArgs, enabled: enabledArg },
   headings: headingsFor("stopped"),

@@ -8,8 +8,9 @@ const absolute = (description: string) =>
 export class AlternativeSelected extends Asserter({
   summary: "One of the programs that share a name, such as `editor` or `java`, is the one in use.",
   notes:
-    "It uses `update-alternatives`. The choice is made manual, so that a later package does not change it. " +
-    "Undo selects the old one again, or gives the choice back to the priorities. Red Hat's program has not been run.",
+    "It uses `update-alternatives`. The choice is made manual, so that a later package does not change " +
+    "it. Undo selects the old one again, or returns to automatic mode. It is untested with Red Hat's " +
+    "`alternatives`.",
   args: {
     name: arg
       .name("The name that they share.")

@@ -6,8 +6,9 @@ export class DebconfValueSet extends Asserter({
   summary: "A question that a Debian package asks has its answer.",
   notes: [
     "- Assert it before the package is installed. It does not configure an installed package again. It needs root.",
-    "- A `password` is never shown or passed as an argument. A package empties it once it has been used, so an " +
-      "empty one holds while the package is installed. Replacing a stored password is not reversible.",
+    "- A `password` is never shown or passed as an argument. A package erases the stored password after " +
+      "using it, so an empty one is accepted while the package is installed. Replacing a stored password is " +
+      "not reversible.",
     "- debconf cannot keep a line break, the two characters `\\n`, or a space at either end, so those are refused.",
   ].join("\n"),
   args: {

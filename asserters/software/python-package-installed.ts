@@ -12,11 +12,13 @@ const requirement = arg
 export class PythonPackageInstalled extends Asserter({
   summary: "Python packages and their dependencies are installed, by pip.",
   notes: [
-    "- Whether they hold is read from what is installed, so a second run needs no network. It needs Python 3.8 or later.",
+    "- Trowel compares the requirements with what is installed, so a second run needs no network. It " +
+      "needs Python 3.8 or later.",
     "- Where the system's package manager looks after Python, as on Debian 12, it needs `virtualenv` or `breakSystemPackages`.",
     "- A requirements file may have `-r`, `-c`, hashes and pip's options. A path, a bare URL or `-e` is an error.",
-    "- A preview asks no index, so it does not check that a package exists.",
-    "- Undo removes what was added and puts back what was replaced. A virtual environment that was made stays, and is named.",
+    "- A preview contacts no package index, so it does not check that a package exists.",
+    "- Undo removes what was added and puts back what was replaced. It leaves a virtual environment that " +
+      "the run created, and says so.",
   ].join("\n"),
   args: {
     package: arg
@@ -31,10 +33,10 @@ export class PythonPackageInstalled extends Asserter({
     virtualenv: arg.path("The virtual environment to install into. It is made if it is missing.").optional(),
     python: arg.name("The Python to use, or to make `virtualenv` with.").default("python3"),
     findLinks: arg
-      .line("A folder on the host, or a URL, with the wheels. No index is asked then.")
+      .line("A folder on the host, or a URL, with the wheels. pip then uses no package index.")
       .optional(),
     breakSystemPackages: arg
-      .boolean("Installs beside the packages of the system's package manager.")
+      .boolean("Allows installing into the system's Python, as `--break-system-packages` does.")
       .default(false),
   },
   rule: ({ package: names, requirements }) =>

@@ -10,11 +10,12 @@ export class DirectoryUploaded extends Asserter({
   summary: "A directory has all that is in one beside the script.",
   notes:
     `${SOURCE_NOTE}\n\nOnly files that differ are sent. Symbolic links are uploaded as links, and none below ` +
-    "`toDirectory` is followed. Without `mode`, what is new takes the source's permissions, less the umask, any " +
-    "set-id bits and write access for others.\n\n" +
-    "`prune` refuses what `DirectoryDeleted` refuses: system folders, the home folder and Trowel's state folder. A " +
-    "volume that is mounted below `toDirectory` is never pruned, and its mount point keeps its owner and mode. " +
-    "Missing files are added to it, but a change to one that is there is an error.",
+    "`toDirectory` is followed. Without `mode`, new files and directories get the source's permissions, " +
+    "minus the umask, any set-id bits and write access for others.\n\n" +
+    "`prune` refuses what `DirectoryDeleted` refuses: system folders, the home folder and Trowel's state " +
+    "folder. A volume that is mounted below `toDirectory` is never pruned, and its mount point keeps its " +
+    "owner and mode. Trowel adds missing files to such a volume, but fails rather than change an existing " +
+    "one.",
   args: {
     fromDirectory: sourceArg("directory", "The directory whose content to upload, relative to the script."),
     toDirectory: arg.tree("The directory on the host. It is made if it is missing, with its parents."),

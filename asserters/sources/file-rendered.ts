@@ -11,8 +11,9 @@ export class FileRendered extends Asserter({
   summary: "A file is what a template gives.",
   notes:
     `${SOURCE_NOTE}\n\n\`<%= expression %>\` inserts a value and \`<% statements %>\` runs JavaScript, with the ` +
-    "names that expressions have. `<%# … %>` is a comment and `<%%` is a plain `<%`. All else is plain text, " +
-    "also `${HOME}` and `{{x}}`. A line with only statements leaves no blank line, and a missing value is an error.",
+    "names that expressions have. `<%# … %>` is a comment and `<%%` is a plain `<%`. Everything else is " +
+    "plain text, including `${HOME}` and `{{x}}`. A line with only statements leaves no blank line, and a " +
+    "missing value is an error.",
   args: {
     template: sourceArg("template", "The template, relative to the script."),
     file: asFile(arg.path("The file on the host. Its folder must exist.")),

@@ -8,8 +8,8 @@ import { isUploaded, type SourceFile, transfer } from "./transfer.ts";
 export class FileUploaded extends Asserter({
   summary: "A file has the same content as one beside the script.",
   notes:
-    `${SOURCE_NOTE}\n\nThe content is sent only if it differs. Without \`mode\`, a new file takes the source's ` +
-    "permissions, less the umask, any set-id bits and write access for others.",
+    `${SOURCE_NOTE}\n\nThe content is sent only if it differs. Without \`mode\`, a new file gets the source's ` +
+    "permissions, minus the umask, any set-id bits and write access for others.",
   args: {
     fromFile: sourceArg("file", "The file to upload, relative to the script."),
     toFile: asFile(arg.path("The file on the host. Its folder must exist.")),

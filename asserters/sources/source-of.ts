@@ -4,8 +4,8 @@ import { type Described, describeSource, type SourceKind } from "../../src/sdk/s
 import { errorMessage } from "../../src/system/errors.ts";
 
 export const SOURCE_NOTE =
-  "The source is on the machine where Trowel was started, relative to the script. A name that an expression " +
-  "computes must lie under `files/` or `templates/` beside the script.";
+  "The source is on the machine where Trowel was started, relative to the script. If an expression " +
+  "computes its path, it must be under `files/` or `templates/` beside the script.";
 
 interface SourceAsserter<Key> {
   container: Container;

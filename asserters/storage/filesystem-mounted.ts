@@ -6,10 +6,10 @@ import { fstabText } from "./fstab-arguments.ts";
 export class FilesystemMounted extends Asserter({
   summary: "A file system is mounted, now and after a reboot.",
   notes:
-    "Linux only. It is mounted first and then listed in `/etc/fstab`, so a mount that fails leaves no line there. " +
-    "Other options are applied by a remount. Another device on the same directory is an error. Of the running " +
-    "mount, the general flags such as `ro` and `noexec` are compared, and `size`, `nr_inodes`, `errors` and `commit`. " +
-    "Other options are compared in fstab only.\n\n" +
+    "Linux only. It is mounted first and then listed in `/etc/fstab`, so a mount that fails leaves no " +
+    "line there. Changed options are applied by a remount. It is an error if another device is mounted on " +
+    "the directory. Trowel checks the live mount for general flags such as `ro` and `noexec`, and for " +
+    "`size`, `nr_inodes`, `errors` and `commit`. It checks other options only in fstab.\n\n" +
     "A tmpfs keeps the mode and owner that its directory has when it is mounted, now and after a reboot: Trowel adds " +
     "`mode=`, `uid=` and `gid=` to its line in fstab, unless `options` has them. To change them later, state them in " +
     "`options`.\n\n" +

@@ -4,8 +4,9 @@ import { loadModule, moduleHolds } from "../../src/system/kernel/modules.ts";
 export class KernelModuleLoaded extends Asserter({
   summary: "A kernel module is loaded, now and after a reboot.",
   notes:
-    "Linux only. It gets a file in `/etc/modules-load.d`, unless one names it already. A module that is built into " +
-    "the kernel holds, and one on a blacklist is an error. Undo cannot unload a module that is in use.",
+    "Linux only. Trowel adds a file to `/etc/modules-load.d`, unless one already names the module. A " +
+    "module that is built into the kernel counts as loaded. A blacklisted module is an error. Undo cannot " +
+    "unload a module that is in use.",
   args: {
     module: arg
       .name("The module. `-` and `_` are the same.")

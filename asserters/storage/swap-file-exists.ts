@@ -7,9 +7,9 @@ const SIZE = /^([1-9]\d{0,6}) ?([MG])(?:i?B)?$/i;
 export class SwapFileExists extends Asserter({
   summary: "A swap file is in use, now and after a reboot.",
   notes:
-    "Linux only. The file gets the mode 0600 and a line in `/etc/fstab`. One of another size is made again, which " +
-    "needs room for both, and memory for what was swapped out. A file that is not swap is an error. On Btrfs, its " +
-    "folder needs `chattr +C`.",
+    "Linux only. The file gets the mode 0600 and a line in `/etc/fstab`. A swap file of another size is " +
+    "recreated. That needs disk space for both files, and enough memory for what was swapped out. A file " +
+    "that is not swap is an error. On Btrfs, its folder needs `chattr +C`.",
   args: {
     file: fstabText(arg.path("The swap file.")),
     size: arg

@@ -163,8 +163,8 @@ const command = (description: string): Shape<string[]> =>
 
 const validate = (): Shape<string[] | undefined> =>
   command(
-    "A program and its arguments, in which `%s` is the candidate file. Without `%s`, the file is checked in its " +
-      "place. If it fails, the old file stays.",
+    "A program and its arguments, to check the new file, whose path replaces `%s`. Without `%s`, the new " +
+      "file is checked at its real path. If the command fails, the old file stays.",
   ).optional();
 
 /** A user or a group, by name or number. */

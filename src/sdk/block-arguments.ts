@@ -18,7 +18,9 @@ export function withoutMarker(shape: Shape<string>): Shape<string> {
 }
 
 export function blockComment(): Shape<string> {
-  return markerPart("What starts a comment in the file. `<!--` and `/*` are closed too.").default("#");
+  return markerPart(
+    "What starts a comment in the file. For `<!--` and `/*`, Trowel also closes the comment.",
+  ).default("#");
 }
 
 export const blockMarkers = (): Shape<string[] | undefined> =>

@@ -14,11 +14,12 @@ interface Manner extends Omit<ManagedFile, "file"> {
 export const mannerArgs = {
   ifMissing: arg
     .boolean(
-      "Writes only a file that is missing. One that exists keeps its content, and gets `owner` and `mode`.",
+      "Writes the file only if it is missing. An existing file keeps its content, but still gets `owner` " +
+        "and `mode`.",
     )
     .default(false),
   replaceLink: arg
-    .boolean("Puts a file in the place of a symbolic link, instead of writing to the link's target.")
+    .boolean("Replaces a symbolic link with a file, instead of writing to the link's target.")
     .default(false),
 };
 

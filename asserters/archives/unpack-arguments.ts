@@ -32,8 +32,8 @@ export const sparingArgs = {
     .oneOrMany(
       arg
         .line(
-          "Globs for files to skip. A glob with a `/` matches the path below `toDirectory`. One without matches " +
-            "a name at any depth.",
+          "Globs for files that are neither unpacked nor compared. A glob with a `/` matches the path below " +
+"`toDirectory`. One without matches a name at any depth.",
         )
         .check((glob) => /^[^!]/.test(glob), 'must not be empty or start with "!"')
         .map((glob) => glob.replace(/^\.\//, "/")),
@@ -41,9 +41,9 @@ export const sparingArgs = {
     .optional(),
   creates: arg
     .tree(
-      "Skips unpacking if this path exists, even if the archive is gone. A relative path starts at " +
-        "`toDirectory`. Name a file from the archive: Trowel writes it last, so the next run finishes an " +
-        "interrupted one.",
+      "Skips unpacking if this path exists. The archive is then not needed. A relative path starts at " +
+"`toDirectory`. Name a file from the archive: Trowel writes it last, so the next run finishes an " +
+"interrupted one.",
     )
     .optional(),
 };

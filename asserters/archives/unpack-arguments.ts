@@ -33,7 +33,7 @@ export const sparingArgs = {
       arg
         .line(
           "Globs for files that are neither unpacked nor compared. A glob with a `/` matches the path below " +
-"`toDirectory`. One without matches a name at any depth.",
+            "`toDirectory`. One without matches a name at any depth.",
         )
         .check((glob) => /^[^!]/.test(glob), 'must not be empty or start with "!"')
         .map((glob) => glob.replace(/^\.\//, "/")),
@@ -42,8 +42,8 @@ export const sparingArgs = {
   creates: arg
     .tree(
       "Skips unpacking if this path exists. The archive is then not needed. A relative path starts at " +
-"`toDirectory`. Name a file from the archive: Trowel writes it last, so the next run finishes an " +
-"interrupted one.",
+        "`toDirectory`. Name a file from the archive: Trowel writes it last, so the next run finishes an " +
+        "interrupted one.",
     )
     .optional(),
 };

@@ -232,9 +232,9 @@ test("connections that MaxStartups drops are made again, by both transports", as
     JSON.stringify(Array.from({ length: 5 }, (_, index) => ({ name: `h${index}`, host: sshd.address }))),
   );
   for (const flags of [[], openssh]) {
-    const drops = await sshd.count(/MaxStartups/);
+    const drops = await sshd.count(/MaxStartups/i);
     succeeded(await home.run(["-f", "hosts", ...flags]), ...Array(5).fill("asserted"));
-    if (flags.length === 0) assert.ok((await sshd.count(/MaxStartups/)) > drops);
+    if (flags.length === 0) assert.ok((await sshd.count(/MaxStartups/i)) > drops);
   }
 });
 
@@ -266,7 +266,9 @@ test("a jump host that is lost fails the host behind it, and is connected to aga
     "the first host is at work",
     async () => (await host.try("test -e ~admin/paused")).status === 0,
   );
-  await first.sh(`pid=$(cat /run/sshd-${outer.port}.pid); kill -KILL $(cat /proc/$pid/task/$pid/children)`);
+  // Newer versions of sshd serve a session from a grandchild.
+  await first.sh(`below() { for child in $(cat /proc/$1/task/$1/children); do echo $child; below $child; done; }
+    kill -KILL $(below $(cat /run/sshd-${outer.port}.pid))`);
   refused(await running, 1, /✗ admin@open\n.*the jump host \S+ is gone/, "✓ root@open");
   await host.sh("touch ~admin/go");
 });

@@ -1,5 +1,5 @@
 // Measures how much of any Ansible code the importer translates:
-//   .build/node test/import/coverage.js [--reasons] [--keep folder] repository…
+//   .build/node test/ansible/coverage.js [--reasons] [--keep folder] repository…
 // It needs dist/trowel, for `trowel check`. docs/ansible-coverage.md has the method.
 import { spawnSync } from "node:child_process";
 import fs from "node:fs";

@@ -135,7 +135,7 @@ export function chooseFile(call: Call, node: YamlNode, kind: string): Choice {
     : (lookedUp(call, node) ?? (isItem ? lookedUp(call, call.keyword("loop")) : undefined));
   if (own && !isItem) refuse("with_first_found is translated only where its item is the file");
   if (found) return firstFound(translator, found[0], kind, found[1]);
-  if (isItem && call.keyword("with_fileglob")) return { name: translator.value(node), files: unit.globbed };
+  if (isItem && translator.globbed) return { name: translator.value(node), files: translator.globbed };
 
   const { folders, text } = patternOf(unit, node, kind);
   const name = translator.value({ ...node, value: text });

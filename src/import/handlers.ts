@@ -84,7 +84,10 @@ function namesOf(unit: Unit, handler: KnownHandler): string[] {
   if (!unit.handlers.has(node)) {
     unit.handlers.set(node, undefined);
     const inherited: Inherited = { ...unit.inherited, conditions: [], isHandler: true };
+    const { lender } = unit;
+    unit.lender = handler.unit === unit.key ? undefined : unit.project.roles.get(handler.unit);
     const steps = flattened(unit, node, translateTasks(unit, [node], inherited), {});
+    unit.lender = lender;
     const label = labelOf({ ...node, value: name ?? topics[0] ?? "handler" }) ?? "handler";
     const origin = handler.unit === unit.key ? undefined : ` From ${unit.project.where(node)}`;
     const named = steps.map((step) => [

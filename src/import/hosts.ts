@@ -1,3 +1,4 @@
+import { isReadByOthers } from "./hostvars.ts";
 import type { Group, Inventory, Variables } from "./input/inventory.ts";
 import { dataOf, descendants, textOf, type YamlNode } from "./input/nodes.ts";
 import { hasJinja } from "./jinja/index.ts";
@@ -122,6 +123,7 @@ export function translateInventory(project: Project, inventory: Inventory, folde
       return undefined;
     };
     const { vars, varFiles } = dataIn(host.vars, `secrets/host-${fileName(name)}.age`);
+    const shown = layers.toReversed().flatMap((layer) => [...(layer ?? [])]).filter(([each, node]) => isReadByOthers(project, each) && !isInScript(each) && !isSecret(node));
     const own = order.filter((group) => group !== "all");
     const [address, port] = [login("host") ?? name, login("port")];
     const fields = {
@@ -133,6 +135,7 @@ export function translateInventory(project: Project, inventory: Inventory, folde
       groups: own.length > 0 ? own : undefined,
       vars,
       varFiles,
+      shared: orNothing(Object.fromEntries(shown.map(([each, node]) => [each, dataOf(node)]))),
     };
     return Object.values(fields).filter(Boolean).length > 1 ? fields : name;
   });

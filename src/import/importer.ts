@@ -3,6 +3,9 @@ import path from "node:path";
 import type { Registry } from "../sdk/catalogue.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import { translateInventory } from "./hosts.ts";
+import { closest } from "../sdk/suggest.ts";
+import { comment } from "./output/writer.ts";
+import { factsToShare } from "./hostvars.ts";
 import { Input, isFile, isFolder } from "./input/input.ts";
 import { Inventory } from "./input/inventory.ts";
 import type { Fields } from "./output/code.ts";
@@ -12,9 +15,10 @@ import { Project, type Setting } from "./project.ts";
 import { isRole, writeRole } from "./roles.ts";
 import { Survey } from "./survey.ts";
 import { SECRETS_FILE } from "./translator.ts";
+import { NOT_DEFINED, orNothing } from "./variables.ts";
 
-/** Names are defined, then read, then wanted as variables, and then shared. One more pass lets that settle. */
-const PASSES = 5;
+/** Each pass knows what the one before has seen. Few projects need more than four to learn nothing new. */
+const PASSES = 7;
 
 export interface ImportRequest {
   /** A playbook, or a role's folder. */
@@ -33,6 +37,18 @@ function readConfig(input: Input, folder: string): [Map<string, string>, folder:
   ];
 }
 
+/** A variable that has to be given would be taken for a misspelling by `trowel check`, if a like name exists. */
+function declareLookalikes(project: Project, site: Fields): void {
+  const { known } = project;
+  const defined = new Set(known.order.map(({ name }) => name));
+  const names = known.undefinedNames().filter((name) => !name.startsWith("ansible_") && closest(name, defined));
+  if (names.length === 0) return;
+  const vars = (site.vars ?? {}) as Fields;
+  for (const name of names) vars[name] = NOT_DEFINED;
+  comment(vars, names[0] ?? "", " Nothing in the import defines these. A host file or --var may.");
+  site.vars = vars;
+}
+
 function writeSite(project: Project, plays: Play[]): void {
   const scripts = plays.map((play) => play.script());
   for (const role of project.roles.values()) writeRole(role);
@@ -47,7 +63,8 @@ function writeSite(project: Project, plays: Play[]): void {
 
   const [only, second] = plays;
   let site: Fields;
-  if (only && !second && only.keys.hosts === "*" && only.keys.batch === undefined) {
+  const share = orNothing(factsToShare(project));
+  if (only && !second && !share && only.keys.hosts === "*" && only.keys.batch === undefined) {
     site = { settings: undefined, includes, ...first };
   } else {
     const stages = plays.map(({ unit, stem, keys }, index) => {
@@ -55,8 +72,10 @@ function writeSite(project: Project, plays: Play[]): void {
       unit.write(name, scripts[index] ?? {});
       return { ...keys, use: name };
     });
-    site = { includes, stages };
+    const sharing = share ? [{ hosts: "*", description: "Tell the other hosts", assertions: [{ share }] }] : [];
+    site = { includes, vars: undefined, stages: [...sharing, ...stages] };
   }
+  declareLookalikes(project, site);
   project.files.set("site.json5", {
     script: site,
     heading: site.stages ? undefined : (only?.keys["//"] as string | undefined),
@@ -108,6 +127,7 @@ export function importProject({
     for (const name of ["site", "hosts"]) project.claim("script ", name);
     translateInventory(project, inventory, base);
     writeSite(project, isAlone ? translateRoleAlone(project, source) : translatePlaybook(project, source));
+    if (project.survey.digest() === project.known.digest()) break;
   }
   return project;
 }

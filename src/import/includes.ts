@@ -4,7 +4,7 @@ import { type Choice, chooseFile, lookedUp } from "./choices.ts";
 import { notifyOf } from "./handlers.ts";
 import { entry, needList, nodeAt, variablesIn, type YamlNode } from "./input/nodes.ts";
 import { localVariables, passingKeys, tagsOf, unlessNever } from "./keywords.ts";
-import { loopKey, loopKeys, readLoop, withIndex } from "./loops.ts";
+import { loopKey, loopKeys, readLoop, withOuterLoops } from "./loops.ts";
 import { and, Code, isAmong, joined, not } from "./output/code.ts";
 import { holds, type Step, when } from "./output/step.ts";
 import { comment, END } from "./output/writer.ts";
@@ -111,8 +111,7 @@ function include(inside: Inside, isRole: boolean, isAlwaysDynamic: boolean | und
         ? { ...all, assertions: steps }
         : grouped(all, steps);
     };
-    if (loop && loop.name !== "item" && outer.hasItem)
-      unit.project.note(node, "Inside it, `item` is the item of this loop, and not that of the outer one");
+    if (loop) loop.keepsItem = loop.name !== "item" && outer.hasItem && !isRole;
 
     let steps: Step[];
     if (isDynamic) {
@@ -123,7 +122,7 @@ function include(inside: Inside, isRole: boolean, isAlwaysDynamic: boolean | und
       ];
       const condition = and(unlessNever(tags), ...tests.map((test) => translator.condition(test)));
       const step = stepFor({ ...inherited, conditions: [], hasItem: outer.hasItem || loop?.name === "item" });
-      steps = withIndex(loop, [{ ...step, when: and(condition, step.when) }]);
+      steps = withOuterLoops(loop, [{ ...step, when: and(condition, step.when) }]);
     } else {
       steps = underCondition(node, translator, inherited, stepFor);
     }

@@ -4,7 +4,7 @@ import { isFile } from "./input/input.ts";
 import { nodeAt } from "./input/nodes.ts";
 import { isVault } from "./input/vault.ts";
 import { ANY, type Lookup, TEXT, translateString, type Value } from "./jinja/index.ts";
-import { Code, js } from "./output/code.ts";
+import { Code, code, js } from "./output/code.ts";
 import { copySource } from "./sources.ts";
 import { refuse, type Translator } from "./translator.ts";
 
@@ -17,6 +17,7 @@ function local({ unit }: Translator, wanted: string, source: string): Value {
   return { code: `vars.local.${name}`, type: TEXT };
 }
 
+const readBeside = (name: string): Code => code`fs.readFile(path.join(sys.scriptDir, ${name})).trimEnd()`;
 const contentsOf = (file: string): string => `fs.exists(${file}) ? fs.readFile(${file}).trimEnd() : null`;
 
 /** The lookups that need the controller, or the project's own files. */
@@ -26,7 +27,7 @@ export function lookUp(
   place: Place,
 ): Value | undefined {
   const [term] = terms;
-  if (!term || terms.length > 1 || wantsList || Object.keys(options).length > 0) return undefined;
+  if (!term || terms.length > 1 || wantsList || Object.keys(options).some((key) => key !== "errors")) return undefined;
   const { unit } = translator;
   const given = typeof term.constant === "string" ? term.constant : undefined;
   const find = (kind: string): string | undefined =>
@@ -41,13 +42,10 @@ export function lookUp(
   if (name === "file") {
     const file = find("files");
     if (file && isVault(unit.project.input.text(file))) refuse("it looks up a file that is a vault");
-    if (file) {
-      const copy = copySource(unit, file, path.basename(file));
-      return local(
-        translator,
-        path.basename(file),
-        `fs.readFile(path.join(sys.scriptDir, ${js(copy)})).trimEnd()`,
-      );
+    if (file) return local(translator, path.basename(file), readBeside(copySource(unit, file, path.basename(file))).js);
+    if (term.code === "item" && translator.globbed) {
+      const files = [...translator.globbed].map(([each, file]) => [each, readBeside(copySource(unit, file, each))]);
+      return { code: `${local(translator, "files", js(Object.fromEntries(files))).code}[item]`, type: TEXT };
     }
     const isKnownEarly = !/\b(vars\.(?!local\b)|vars\[|item\b|steps\b|os\.|user\.|sys\.)/.test(term.code);
     if (isKnownEarly && (given === undefined || /^[~/]/.test(given)))

@@ -26,6 +26,8 @@ export interface Loop {
   name: string;
   indexName: string | undefined;
   type: Type;
+  /** It has a name of its own for its item, and `item` is still that of a loop around it. */
+  keepsItem?: boolean;
 }
 
 type Terms = (node: YamlNode, translator: Translator) => Value;
@@ -105,7 +107,10 @@ function subelements(node: YamlNode, translator: Translator): Value {
 }
 
 /** The files are listed now, as they are the project's own. */
-function fileglob(node: YamlNode, { unit }: Translator): Value {
+function fileglob(node: YamlNode, translator: Translator): Value {
+  const { unit } = translator;
+  const globbed = new Map<string, string>();
+  translator.globbed = globbed;
   return listed(node).flatMap((each) => {
     const { folders, text } = patternOf(unit, each, "files");
     if (hasJinja(text) || /^[~/]/.test(text) || /[*?[]/.test(path.dirname(text)))
@@ -119,7 +124,7 @@ function fileglob(node: YamlNode, { unit }: Translator): Value {
     });
     unit.project.note(each, "The files of with_fileglob were listed by the import");
     const files = found.find((names) => names.length > 0) ?? [];
-    for (const [name, file] of files) unit.globbed.set(name, file);
+    for (const [name, file] of files) globbed.set(name, file);
     return files.map(([name]) => name);
   });
 }
@@ -189,18 +194,16 @@ export function readLoop(task: YamlNode, translator: Translator): Loop | undefin
   return { items, name, indexName, type };
 }
 
-export const loopKeys = (loop: Loop | undefined): Step =>
-  loop
-    ? {
-        forEach: loop.indexName
-          ? code`[${loop.items}[${new Code(member("vars", loop.indexName))}]]`
-          : loop.items,
-        as: loop.name === "item" ? undefined : loop.name,
-      }
-    : {};
+export function loopKeys(loop: Loop | undefined): Step {
+  if (loop?.keepsItem) return { forEach: [new Code("vars.outer_item")] };
+  const items = loop?.indexName ? code`[${loop.items}[${new Code(member("vars", loop.indexName))}]]` : loop?.items;
+  return { forEach: items, as: loop?.name === "item" ? undefined : loop?.name };
+}
 
-/** An index needs a loop of its own, around one that has the item. */
-export const withIndex = (loop: Loop | undefined, steps: Step[]): Step[] =>
-  loop?.indexName
-    ? [{ forEach: code`[...${loop.items}.keys()]`, as: loop.indexName, assertions: steps }]
-    : steps;
+/** An index needs a loop of its own. So does the item of an outer loop, which any `forEach` would hide. */
+export function withOuterLoops(loop: Loop | undefined, given: Step[]): Step[] {
+  let steps = given;
+  if (loop?.keepsItem) steps = [{ ...loopKeys({ ...loop, keepsItem: false }), assertions: steps }];
+  if (loop?.indexName) steps = [{ forEach: code`[...${loop.items}.keys()]`, as: loop.indexName, assertions: steps }];
+  return loop?.keepsItem ? [{ vars: { outer_item: new Code("item ?? null") }, assertions: steps }] : steps;
+}

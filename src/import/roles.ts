@@ -83,8 +83,7 @@ export function importedHandlers(unit: Unit, node: YamlNode): YamlNode[] | undef
     textOf(task.args.get(FREE_FORM) ?? task.args.get("file"));
   const file =
     name &&
-    unit
-      .searchPath("handlers", node)
+    [...unit.searchPath("handlers", node), ...unit.searchPath("tasks", node)]
       .map((folder) => path.resolve(folder, name))
       .find(isFile);
   if (!file || file === path.resolve(node.filename)) return undefined;

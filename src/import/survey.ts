@@ -123,8 +123,10 @@ export class Survey {
     return reads;
   }
 
-  isRead(name: string): boolean {
-    return [...this.#reads.values()].some((names) => names.has(name));
+  /** Those that are read, and that nothing defines. Facts are among them. */
+  undefinedNames(): string[] {
+    const read = [...this.#reads.keys()].flatMap((unit) => [...this.readsOf(unit)]);
+    return [...new Set(read)].filter((name) => !this.#definitions.has(name) && name !== "item");
   }
 
   /** The other units that would see what this one gives the name. */
@@ -158,6 +160,13 @@ export class Survey {
       this.#unsteady.set(name, found);
     }
     return found;
+  }
+
+  /** Equal for two passes once there is no more to learn. */
+  digest(): string {
+    const definitions = this.order.map(({ name, origin, type, isLate, problem, reads }) => [name, origin, type.kinds, isLate, problem, reads.length]);
+    const reads = [...this.#reads.values()].map(({ size }) => size);
+    return JSON.stringify([definitions, reads, [...this.wanted], [...this.calls.values()], this.handlers.length]);
   }
 
   typeOf(name: string): Type {

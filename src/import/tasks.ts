@@ -4,7 +4,7 @@ import { notifyOf } from "./handlers.ts";
 import { descendants, entry, textOf, type YamlNode } from "./input/nodes.ts";
 import { OBJECT } from "./jinja/index.ts";
 import { localVariables, passingKeys } from "./keywords.ts";
-import { type Loop, loopKeys, readLoop, withIndex } from "./loops.ts";
+import { type Loop, loopKeys, readLoop, withOuterLoops } from "./loops.ts";
 import { modules } from "./modules/index.ts";
 import { and, Code, choose, code, type Fields, isFields, member, not, type Value } from "./output/code.ts";
 import { around, holds, type Step, withInner } from "./output/step.ts";
@@ -59,10 +59,16 @@ function answerSteps(call: Call, name: string, keys: Step, loop: Loop | undefine
   ];
 }
 
+const mainOf = (call: Call, steps: Step[]): Step | undefined =>
+  withInner(steps).findLast((step) => step.assert && step.with === (call.main ?? step.with));
+
 function judged(call: Call, steps: Step[], verdicts: Step): Step[] {
   const isJudged = Object.keys(verdicts).length > 0;
   if (steps.length > 0 || !isJudged) {
-    for (const step of withInner(steps)) if (step.assert) Object.assign(step, verdicts);
+    // The other steps of a module that has a result only prepare for that one.
+    const main = (call.main ?? call.fields?.("").rc) && mainOf(call, steps);
+    const common = typeof verdicts.changedWhen === "boolean" && !verdicts.changedWhen ? { changedWhen: false } : {};
+    for (const step of withInner(steps)) if (step.assert) Object.assign(step, !main || step === main ? verdicts : common);
     if (withInner(steps).some((step) => step.assert) || (verdicts.failedWhen ?? false) === false)
       return steps;
   }
@@ -86,6 +92,7 @@ function translate(unit: Unit, task: Task, outer: Inherited, latest: Latest): [S
   const translator = new Translator(unit, latest);
   const picksFile = lookedUp({ unit, task }, entry(node, "loop"));
   const loop = picksFile ? undefined : readLoop(node, translator);
+  translator.reads.delete("item");
   const vars = localVariables(node, translator, true);
   const [passing, inherited] = passingKeys(node, translator, outer);
   const tests = [...outer.conditions, entry(node, "when")].map((test) => translator.condition(test));
@@ -97,13 +104,13 @@ function translate(unit: Unit, task: Task, outer: Inherited, latest: Latest): [S
   if (entry(node, "with_first_found") && !/^(template|copy|include_vars)$/.test(task.module))
     refuse("with_first_found is translated only where its item is the file");
   body = judged(call, body, verdictKeys(call));
-  if (loop && loop.name !== "item" && translator.reads.has("item"))
-    refuse("it reads the item of an outer loop, which its own loop hides. Give that one a loop_var");
+  if (loop) loop.keepsItem = loop.name !== "item" && known.closure(translator.reads).has("item");
 
   const name = textOf(entry(node, "register"));
   const isRead =
     name !== undefined && input.mentions(new RegExp(`(?<!register: *)\\b${name.replace(/\W/g, ".")}\\b`));
-  if (isRead && loop?.indexName) refuse("register is not translated together with index_var");
+  if (isRead && (loop?.indexName || loop?.keepsItem))
+    refuse("register is not translated together with index_var, or with the item of an outer loop");
   const id =
     isRead && !call.answer && body.length > 0
       ? unit.project.claim(`id ${unit.folder}`, name, "_")
@@ -126,13 +133,13 @@ function translate(unit: Unit, task: Task, outer: Inherited, latest: Latest): [S
   unit.lacksHandler = false;
   const notify = notifyOf(entry(node, "notify"), translator);
   const main = body.length > 0 ? [around({ ...keys, id, notify }, body)] : [];
-  if (id !== undefined && call.fields && main[0]?.assertions && !loop) {
-    // A group has no result.
-    const last =
-      withInner(main).findLast((step) => step.assert && step.with === (call.main ?? step.with)) ?? {};
-    [last.id, main[0].id] = [id, undefined];
+  // A group has no result. Fields that are only the task's own arguments need none.
+  const needsResult = Object.values(call.fields?.("result.") ?? {}).some(({ js }) => js.includes("result."));
+  if (id !== undefined && needsResult && main[0]?.assertions) {
+    if (loop && input.mentions(new RegExp(`\\b${name}\\W+results\\b`))) refuse("the results of its loop are not translated for this module");
+    if (!loop) [(mainOf(call, main) ?? {}).id, main[0].id] = [id, undefined];
   }
-  const steps = withIndex(loop, [...gaps, ...main]);
+  const steps = withOuterLoops(loop, [...gaps, ...main]);
 
   const registration = { id, fields: call.fields, loopName: loop?.name, keys: call.answer?.keys };
   if (isRead && id === undefined)

@@ -1,6 +1,7 @@
 import type { Place } from "../sdk/node.ts";
 import { ScriptError } from "../sdk/script-error.ts";
 import type { Json } from "../system/ledger.ts";
+import { hostvarsIn } from "./hostvars.ts";
 import { dataOf, listed, TRUE_WORDS, type YamlNode } from "./input/nodes.ts";
 import * as jinja from "./jinja/index.ts";
 import { lookUp } from "./lookups.ts";
@@ -54,6 +55,8 @@ export class Translator {
   readonly aliases = new Map<string, Alias>();
   /** What the tasks above, in the same file, have registered. */
   readonly latest: Map<string, Registration> | undefined;
+  /** The files that `with_fileglob` has listed, by the items that stand for them. */
+  globbed: Map<string, string> | undefined;
   /** A definition reads nothing until it is read itself. */
   readonly #isDefinition: boolean;
 
@@ -68,17 +71,20 @@ export class Translator {
     if (!this.#isDefinition) this.unit.project.survey.read(this.unit.key, name);
   }
 
-  #variable(name: string, path: jinja.Path): jinja.Resolved | undefined {
+  #variable(name: string, path: jinja.Path, place: Place): jinja.Resolved | undefined {
     const { project, isRole, folder } = this.unit;
     const alias = this.aliases.get(name);
     if (alias || name === "item") this.reads.add(name);
     if (alias) return alias(path);
     if (name === "item") return { code: name, type: jinja.UNKNOWN };
     const text = (code: string): jinja.Resolved => ({ code, type: jinja.TEXT });
-    if (name === "role_path") return text("sys.scriptDir");
+    if (name === "hostvars") return hostvarsIn(project, place);
+    const { lender } = this.unit;
+    if (name === "role_path")
+      return text(lender ? `path.join(sys.scriptDir, ${js((isRole ? "../../" : "") + lender.folder)})` : "sys.scriptDir");
     if (name === "playbook_dir" || name === "inventory_dir")
       return text(isRole ? "path.join(sys.scriptDir, '../..')" : "sys.scriptDir");
-    if (isRole && /^(ansible_)?role_name$/.test(name)) return text(js(folder.slice("roles/".length)));
+    if (isRole && /^(ansible_)?role_name$/.test(name)) return text(js((lender?.folder ?? folder).slice("roles/".length)));
     const managed = name === "ansible_managed" && project.setting.config.get(name);
     if (managed)
       return /[{%]/.test(managed) ? refuse("ansible_managed has fields in ansible.cfg") : text(js(managed));
@@ -103,7 +109,7 @@ export class Translator {
     const { known } = this.unit.project;
     try {
       return translate({
-        variable: (name, path) => this.#variable(name, path),
+        variable: (name, path) => this.#variable(name, path, place),
         typeOf: (name) => (known.of(name).length > 0 ? known.typeOf(name) : undefined),
         lookup: (lookup) => lookUp(lookup, this, place),
       });

@@ -39,10 +39,10 @@ export class Unit {
   readonly handlers = new Map<YamlNode | string, Record<string, Step> | undefined>();
   /** Set when a task notifies such a name. */
   lacksHandler = false;
-  /** The files that `with_fileglob` has listed, by the items that stand for them. */
-  readonly globbed = new Map<string, string>();
   /** What it reads on the controller. */
   readonly locals: Fields = {};
+  /** The role whose handler it is copying. */
+  lender: Unit | undefined;
   /** What its handlers get. */
   inherited: Inherited;
 
@@ -61,7 +61,10 @@ export class Unit {
 
   /** Where Ansible looks for a file that a task names, such as one of `templates`. */
   searchPath(kind: string, from: YamlNode): string[] {
-    const homes = [this.home, path.dirname(path.resolve(from.filename)), this.playbookFolder];
+    const folder = path.dirname(path.resolve(from.filename));
+    // The task may be another role's handler.
+    const role = /^(.*)\/(tasks|handlers)$/.exec(folder)?.[1] ?? this.home;
+    const homes = [this.home, role, folder, this.playbookFolder];
     return [...new Set(homes.flatMap((home) => [path.join(home, kind), home]))];
   }
 

@@ -86,7 +86,7 @@ function measure(root) {
 
     for (const [place, isTranslated] of project.tasks)
       found.tasks.set(place, isTranslated && found.tasks.get(place) !== false);
-    for (const [key, { text }] of project.todos) reasons.set(key, text);
+    for (const [key, { text }] of project.todos) reasons.set(key, `${path.basename(root)}: ${text}`);
     for (const role of project.roles.keys()) reached.add(role);
     for (const file of unreadFiles(project)) unread.add(file);
     for (const file of files) if (project.input.has(path.join(root, file))) read.add(path.join(root, file));

@@ -1,5 +1,6 @@
 import type { Call, Module } from "../call.ts";
 import { chooseFile } from "../choices.ts";
+import { isReadByOthers } from "../hostvars.ts";
 import { forEachFile } from "../includes.ts";
 import { listed, nodeAt, textOf, variablesIn } from "../input/nodes.ts";
 import { hasJinja, is, may, UNKNOWN } from "../jinja/index.ts";
@@ -15,7 +16,11 @@ export function setFacts({ unit }: Call, fields: Fields): Step[] {
   for (const [name, value] of Object.entries(fields))
     survey.define({ name, origin: "fact", unit: unit.key, type: typeOf(value), reads: [] });
   const groups = Map.groupBy(Object.entries(fields), ([name]) => known.isGlobal(name, unit.key, "fact"));
-  return [...groups].map(([global, own]) => ({ set: Object.fromEntries(own), global: global || undefined }));
+  const shown = Object.keys(fields).filter((name) => isReadByOthers(unit.project, name));
+  return [
+    ...[...groups].map(([global, own]) => ({ set: Object.fromEntries(own), global: global || undefined })),
+    ...shown.map((name) => ({ share: { [name]: new Code(member("vars", name)) } })),
+  ];
 }
 
 /** `"{{ item.key }}": "{{ item.value }}"` sets whatever names the project has in a table. */

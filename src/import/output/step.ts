@@ -10,7 +10,7 @@ export interface Step extends Fields {
 }
 
 const KEY_ORDER = (
-  "hosts description assert use print todo runHandlers id forEach as vars when with set global become env " +
+  "hosts description assert use print todo runHandlers id forEach as vars when with set global share become env " +
   "changedWhen failedWhen retry timeout ignoreErrors secret notify tags assertions onFailure always"
 ).split(" ");
 

@@ -1,0 +1,400 @@
+// Playbooks that work below the folder `root`, each with the files that it has to leave there.
+// test/e2e/import.test.js runs their imports, and test/slow/import.test.js has Ansible confirm the expectations.
+import fs from "node:fs";
+import path from "node:path";
+
+/** By name: a file's mode and text, a folder's mode, or a link's target. A mode of 644 or 755 is left out. */
+export function treeOf(root) {
+  const described = fs.readdirSync(root, { recursive: true }).map((name) => {
+    const file = path.join(root, name);
+    const stat = fs.lstatSync(file);
+    const mode = (stat.mode & 0o7777).toString(8);
+    if (stat.isSymbolicLink()) return [name, `-> ${fs.readlinkSync(file).replace(root, "")}`];
+    if (stat.isDirectory()) return mode === "755" ? undefined : [name, `${mode}/`];
+    return [name, (mode === "644" ? "" : `${mode} `) + fs.readFileSync(file, "utf8").replaceAll(root, "")];
+  });
+  return Object.fromEntries(described.filter(Boolean));
+}
+
+const play = (body) => `- hosts: all\n  gather_facts: true\n${body.replace(/^\n/, "").replace(/^(?=.)/gm, "  ")}`;
+/** A task that writes a value to a file. */
+const note = (name, value, more = "") => `- copy: {dest: "{{ root }}/${name}", content: ${JSON.stringify(`${value}\n`)}}${more && `\n  ${more}`}`;
+const log = (text, more = "") => `- shell: echo ${text} >> {{ root }}/log${more && `\n  ${more}`}`;
+const indented = (...tasks) => tasks.join("\n").replace(/^/gm, "  ");
+
+export const PLAYBOOKS = {
+  "YAML 1.1, key=value and Python's truth": {
+    isSteady: true,
+    files: {
+      "site.yml": play(`
+vars:
+  switch: off
+  letter: y
+  mode: 0640
+  time: 1:30
+  none: []
+  table: {}
+  base: &base {a: 1, b: 2}
+  merged: {<<: *base, b: 3}
+  raw: !unsafe "{{ not_a_variable }}"
+tasks:
+${note("values", "{{ switch }} {{ letter }} {{ mode }} {{ time }} {{ merged.a }}{{ merged.b }} {{ raw }}")}
+- copy: dest={{ root }}/pairs content="a b\\tc\\n" mode=0600
+- action: copy dest="{{ root }}/with space" content=x
+- copy: {dest: "{{ root }}/number", content: x, mode: "{{ mode }}"}
+- copy: {dest: "{{ root }}/braces", content: !unsafe '{x}'}
+${note("never-1", "x", "when: none")}
+${note("never-2", "x", "when: table")}
+${note("never-3", "x", "when: [true, switch]")}
+${note("never-4", "x", "tags: [never]")}
+- template: src=list.j2 dest={{ root }}/list
+`),
+      "templates/list.j2": "{% for n in [1, 2] %}\n{{ n }}\n{% endfor %}\n{{ ['a', None, True] }}\n",
+    },
+    expected: {
+      values: "False y 416 90 13 {{ not_a_variable }}\n",
+      pairs: "600 a b\tc\n",
+      "with space": "x",
+      number: "640 x",
+      braces: "{x}",
+      list: "1\n2\n['a', None, True]\n",
+    },
+  },
+
+  "lazy variables": {
+    isSteady: true,
+    files: {
+      "site.yml": play(`
+vars:
+  early: "{{ late }}!"
+  late: first
+  of_item: "<{{ item }}>"
+  unused: "{{ nowhere.at_all }}"
+  blank: ~
+vars_files:
+  - [vars/missing.yml, vars/more.yml]
+roles:
+  - {role: lazy, given: "{{ own }}-given"}
+tasks:
+${note("1", "{{ early }} {{ more }} {{ from_group }}")}
+- set_fact: late=second
+${note("2", "{{ early }} {{ unused | default('none') }}")}
+${note("item-{{ item }}", "{{ of_item }}", "loop: [a, b]")}
+- set_fact: {left: 1, right: 2}
+- set_fact: {left: "{{ right }}", right: "{{ left }}"}
+${note("swapped", "{{ left }}{{ right }}")}
+- block:
+${indented("- set_fact: late=third", note("3", "{{ inner }}"))}
+  vars: {inner: "in {{ late }}"}
+`),
+      "vars/more.yml": "more: '{{ late | upper }}'\n",
+      "group_vars/all.yml": "from_group: 'group {{ late }}'\nlate: hidden\n",
+      "roles/lazy/defaults/main.yml": "own: mine\npackage: '{{ __package }}'\nblank: filled\n",
+      "roles/lazy/vars/Linux.yml": "__package: penguin\n",
+      "roles/lazy/vars/Other.yml": "__package: other\n",
+      "roles/lazy/tasks/main.yml": `
+- include_vars: "{{ item }}"
+  with_first_found: ["{{ ansible_distribution }}-0.yml", "{{ ansible_system }}.yml", Other.yml]
+- include_vars: {file: Other.yml, name: table}
+- include_tasks: "on-{{ ansible_system }}.yml"
+`,
+      "roles/lazy/tasks/on-Linux.yml": note("role", "{{ package }} {{ table.__package }} {{ given }} {{ blank is none }}"),
+      "roles/lazy/tasks/on-Darwin.yml": note("never", "x"),
+    },
+    expected: {
+      1: "first! FIRST group first\n",
+      2: "second! none\n",
+      3: "in third\n",
+      "item-a": "<a>\n",
+      "item-b": "<b>\n",
+      swapped: "21\n",
+      role: "penguin other mine-given True\n",
+    },
+  },
+
+  "roles, and what they see of each other": {
+    files: {
+      "site.yml": play(`
+pre_tasks:
+${log("pre", "notify: of play")}
+roles:
+  - first
+  - {role: second, vars: {word: hello}}
+  - {role: skipped, when: false}
+tasks:
+- include_role: {name: first, tasks_from: extra}
+  loop: [1, 2]
+  loop_control: {loop_var: turn}
+- import_role: {name: second}
+  vars: {word: again}
+post_tasks:
+${log("post {{ first_port }} {{ of_skipped }}")}
+handlers:
+${log("play-handler", "name: of play")}
+`),
+      "roles/base/tasks/main.yml": log("base"),
+      "roles/first/meta/main.yml": "dependencies: [base]\n",
+      "roles/first/defaults/main.yml": "first_port: 80\n",
+      "roles/first/tasks/main.yml": "- set_fact: {fact: told}\n- command: echo out\n  register: said\n",
+      "roles/first/tasks/extra.yml": log("extra {{ turn }}"),
+      "roles/first/handlers/main.yml": [
+        log("restart {{ first_port }}", "name: restart\n  notify: chained"),
+        log("chained", "name: chained"),
+        log("listener", "name: listener\n  listen: news"),
+        log("never", "name: idle"),
+      ].join("\n"),
+      "roles/second/meta/main.yml": "dependencies: [{role: base}]\n",
+      "roles/second/meta/argument_specs.yml": "argument_specs:\n  main:\n    options:\n      word: {type: str, required: true}\n",
+      "roles/second/tasks/main.yml": log("{{ word }} {{ fact }} {{ said.stdout }} {{ first_port }}", "notify: [restart, news]"),
+      "roles/skipped/defaults/main.yml": "of_skipped: seen\n",
+      "roles/skipped/tasks/main.yml": log("never"),
+    },
+    expected: {
+      log: "pre\nplay-handler\nbase\nhello told out 80\nextra 1\nextra 2\nagain told out 80\nrestart 80\nchained\nlistener\npost 80 seen\n",
+    },
+  },
+
+  "blocks, conditions and verdicts": {
+    files: {
+      "site.yml": play(`
+tasks:
+- block:
+${indented(log("one"), "- set_fact: {done: true}", log("never"))}
+  when: done is not defined
+- import_tasks: stop.yml
+  when: stopped is not defined
+- include_tasks: go-on.yml
+  when: gone is not defined
+- block:
+${indented("- command: /bin/false", log("never"))}
+  rescue:
+${indented(log("rescued"))}
+  always:
+${indented(log("always"))}
+- block:
+  - {command: /bin/true, register: unasked}
+  when: false
+${log("skipped {{ unasked is skipped }} {{ unasked.changed }} {{ unasked.stdout | default('nothing') }}")}
+- {shell: "echo a; echo b; exit 3", register: three, failed_when: three.rc != 3, changed_when: "'z' in three.stdout"}
+${log("{{ three.rc }} {{ three.stdout_lines | join('+') }} {{ three is changed }}")}
+- {command: /bin/false, register: bad, ignore_errors: true}
+${log("failed {{ bad is failed }}")}
+- shell: echo x >> {{ root }}/tries; wc -l < {{ root }}/tries
+  register: tries
+  until: tries.stdout | int >= 3
+  retries: 5
+  delay: 0
+- {shell: "echo $WORD $NUMBER >> {{ root }}/log", environment: {WORD: env, NUMBER: 7}, no_log: true, timeout: 100}
+- {debug: {msg: told}, changed_when: true, notify: heard}
+- {debug: {var: three.rc}}
+- assert: {that: [three.rc == 3]}
+- {fail: {msg: never}, when: three.rc == 0}
+- meta: flush_handlers
+- {ping: ~}
+- {setup: ~}
+- pause: seconds=0
+${log("last")}
+handlers:
+${log("heard", "name: heard")}
+`),
+      "stop.yml": `- set_fact: {stopped: true}\n${log("never")}`,
+      "go-on.yml": `- set_fact: {gone: true}\n${log("included")}`,
+    },
+    expected: {
+      log: "one\nincluded\nrescued\nalways\nskipped True False nothing\n3 a+b False\nfailed True\nenv 7\nheard\nlast\n",
+      tries: "x\nx\nx\n",
+    },
+  },
+
+  loops: {
+    files: {
+      "site.yml": play(`
+vars:
+  nested: [[a, b], c]
+  users: [{name: ann, keys: [1, 2]}]
+tasks:
+${log("items {{ item }}", 'with_items: "{{ nested }}"')}
+${log("dict {{ item.key }}={{ item.value }}", "with_dict: {x: 1}")}
+${log("nested {{ item[0] }}{{ item[1] }}", "with_nested: [[a, b], [1]]")}
+${log("together {{ item.0 }}{{ item.1 }}", "with_together: [[a], [1]]")}
+${log("indexed {{ item.0 }}{{ item.1 }}", "with_indexed_items: [a]")}
+${log("sub {{ item.0.name }}{{ item.1 }}", 'with_subelements: ["{{ users }}", keys]')}
+${log("sequence {{ item }}", "with_sequence: start=2 end=4 stride=2 format=n%02d")}
+${log("flat {{ item }}", "with_flattened: [[[z]]]")}
+${log("list {{ item }}", "with_list: [l]")}
+${log("index {{ at }}{{ each }}", "loop: [p, p]\n  loop_control: {index_var: at, loop_var: each}")}
+- include_tasks: inner.yml
+  loop: [outer]
+- {command: "echo {{ item }}", loop: [1, 2], when: item > 1, register: all}
+${log("result {{ item.item }} {{ item.stdout | default('-') }}", 'loop: "{{ all.results }}"')}
+- {copy: {src: "{{ item }}", dest: "{{ root }}/"}, with_fileglob: ["*.conf"]}
+- {stat: {path: "{{ root }}/{{ item }}"}, loop: [a.conf, c.txt], register: seen}
+${log("stat {{ item.item }} {{ item.stat.exists }}", 'loop: "{{ seen.results }}"')}
+`),
+      "inner.yml": log("{{ item }} {{ own }}", "loop: [inner]\n  loop_control: {loop_var: own}"),
+      "files/a.conf": "A",
+      "files/c.txt": "C",
+    },
+    expected: {
+      log:
+        "items a\nitems b\nitems c\ndict x=1\nnested a1\nnested b1\ntogether a1\nindexed 0a\nsub ann1\nsub ann2\n" +
+        "sequence n02\nsequence n04\nflat z\nlist l\nindex 0p\nindex 1p\nouter inner\nresult 1 -\nresult 2 2\n" +
+        "stat a.conf True\nstat c.txt False\n",
+      "a.conf": "A",
+    },
+  },
+
+  files: {
+    isSteady: true,
+    before: { "old/deep/file": "x", "old.txt": "x", loose: "x", "in-the-way": "x", kept: "kept", "tree/f": "x" },
+    files: {
+      "site.yml": play(`
+vars: {state: directory, chosen: two.j2}
+tasks:
+- file: path={{ root }}/a/b state=directory mode=0750
+- file: {path: "{{ root }}/{{ item }}", state: absent}
+  loop: [old, old.txt, never-there]
+- file: {path: "{{ root }}/by-variable", state: "{{ state }}", mode: "u=rwx,g=,o="}
+- file: {path: "{{ root }}/loose", mode: "go-r,u+x"}
+- file: {path: "{{ root }}/tree", mode: "0750", recurse: true}
+- file: {src: kept, dest: "{{ root }}/in-the-way", state: link, force: true}
+- file: {src: "{{ root }}/kept", dest: "{{ root }}/hard", state: hard}
+- file: {path: "{{ root }}/empty", state: touch, modification_time: preserve, access_time: preserve}
+- copy: {src: one.txt, dest: "{{ root }}/kept", force: false}
+- copy: {src: one.txt, dest: "{{ root }}/a"}
+- copy: {src: site, dest: "{{ root }}/whole"}
+- copy: {src: site/, dest: "{{ root }}/inside"}
+- copy: {src: "{{ root }}/kept", dest: "{{ root }}/again", remote_src: true}
+- copy: {content: {a: [1]}, dest: "{{ root }}/data.json"}
+- template: {src: "{{ chosen }}", dest: "{{ root }}/two", validate: "grep -q 2 %s"}
+${note("looked-up", "{{ lookup('file', 'one.txt') }} {{ lookup('env', 'TROWEL_NO_SUCH') }}.")}
+- {slurp: {src: "{{ root }}/kept"}, register: slurped}
+- {stat: {path: "{{ root }}/a/b"}, register: folder}
+- {find: {paths: "{{ root }}", patterns: "*.txt", recurse: true}, register: found}
+${note("asked", "{{ slurped.content | b64decode }} {{ folder.stat.isdir }} {{ folder.stat.mode }} {{ found.matched }} {{ found.files[0].path }}")}
+- {getent: {database: passwd, key: root}}
+${note("home", "{{ getent_passwd.root[4] }} {{ ansible_facts.getent_passwd['root'][1] }}")}
+`),
+      "files/one.txt": "one\n",
+      "files/site/index": "i",
+      "templates/two.j2": "{{ 1 + 1 }}\n",
+    },
+    expected: {
+      a: "750/",
+      "a/b": "750/",
+      "a/one.txt": "one\n",
+      "by-variable": "700/",
+      loose: "700 x",
+      tree: "750/",
+      "tree/f": "750 x",
+      "in-the-way": "-> kept",
+      hard: "kept",
+      empty: "",
+      kept: "kept",
+      "whole/site/index": "i",
+      "inside/index": "i",
+      again: "kept",
+      "data.json": '{"a": [1]}',
+      two: "2\n",
+      "looked-up": "one .\n",
+      asked: "kept True 0750 1 /a/one.txt\n",
+      home: "/root 0\n",
+    },
+  },
+
+  edits: {
+    isSteady: true,
+    before: {
+      last: "Port 1\nPort 2\n#Port 3\n",
+      placed: "[a]\nx\n[a]\ny\n",
+      groups: "size=10M\n",
+      blocks: "top\n# BEGIN ANSIBLE MANAGED BLOCK\nold\n# END ANSIBLE MANAGED BLOCK\n; BEGIN gone\n1\n; END gone\n",
+      replaced: "a=1\n[two]\na=1\nprice\n",
+      "app.ini": "[web]\nport = 80\n[old]\nx = 1\n",
+    },
+    files: {
+      "site.yml": play(`
+vars: {key: "a.b", cost: "$5"}
+tasks:
+- lineinfile: {path: "{{ root }}/last", regexp: '^#?Port', line: Port 22}
+- lineinfile: {path: "{{ root }}/placed", line: after, insertafter: '^\\[a\\]'}
+- lineinfile: {path: "{{ root }}/placed", line: first, insertafter: '^\\[a\\]', firstmatch: true}
+- lineinfile: {path: "{{ root }}/placed", line: top, insertbefore: BOF}
+- lineinfile: {path: "{{ root }}/placed", line: end, insertafter: '^nowhere'}
+- lineinfile: {path: "{{ root }}/placed", regexp: '\\Ax\\Z', state: absent}
+- lineinfile: {path: "{{ root }}/groups", regexp: '^size=(?P<n>\\d+)M', line: 'size=\\g<n>K', backrefs: true}
+- lineinfile: {path: "{{ root }}/new/file", search_string: "{{ key }}", line: "{{ key }}=1", create: true, mode: "0600"}
+- blockinfile: {path: "{{ root }}/blocks", block: "new\\nlines\\n"}
+- blockinfile: {path: "{{ root }}/blocks", marker: "; {mark} gone", state: absent}
+- blockinfile: {path: "{{ root }}/blocks", marker: "; {mark} {{ key }}", block: "{{ cost }}", insertafter: ^top}
+- replace: {path: "{{ root }}/replaced", after: '\\[two\\]', regexp: '^(a)=1', replace: '\\1=2'}
+- replace: {path: "{{ root }}/replaced", regexp: '^price$', replace: '{{ cost }}'}
+- ini_file: {path: "{{ root }}/app.ini", section: web, option: port, value: 8080}
+- ini_file: {path: "{{ root }}/app.ini", section: old, state: absent}
+- cron: {name: nightly, cron_file: "{{ root }}/jobs", user: root, hour: 2, minute: "30", job: 'echo $1 \\%'}
+`),
+    },
+    expected: {
+      last: "Port 1\nPort 2\nPort 22\n",
+      placed: "top\n[a]\nfirst\n[a]\nafter\ny\nend\n",
+      groups: "size=10K\n",
+      "new/file": "600 a.b=1\n",
+      blocks: "top\n; BEGIN a.b\n$5\n; END a.b\n# BEGIN ANSIBLE MANAGED BLOCK\nnew\nlines\n# END ANSIBLE MANAGED BLOCK\n",
+      replaced: "a=1\n[two]\na=2\n$5\n",
+      "app.ini": "[web]\nport = 8080\n",
+      jobs: "#Ansible: nightly\n30 2 * * * root echo $1 \\%\n",
+    },
+  },
+
+  commands: {
+    before: { there: "x", "source/packed": "p" },
+    files: {
+      "site.yml": play(`
+vars: {two: "x y", sign: "a;b"}
+tasks:
+- command: touch {{ two }} 'p q' {{ sign }} chdir={{ root }}
+- command: {argv: [touch, "{{ root }}/{{ two }}"]}
+- command: touch {{ root }}/never creates={{ root }}/th*
+- command: touch {{ root }}/never removes={{ root }}/missing
+- {command: "touch {{ root }}/other", args: {creates: "{{ root }}/not-made"}}
+- {command: "touch never", args: {chdir: "{{ root }}", creates: there}, register: unneeded}
+- {shell: "cat > {{ root }}/input", args: {stdin: "rc {{ unneeded.rc }}"}}
+- {shell: "echo \${BASH_VERSION:+bash} > {{ root }}/shell", args: {executable: /bin/bash}}
+- raw: echo raw > {{ root }}/raw
+- script: write.sh {{ root }}/script
+- {tempfile: {state: directory}, register: temporary}
+- command: tar -czf {{ temporary.path }}/a.tar.gz -C {{ root }} source
+- unarchive: {src: "{{ temporary.path }}/a.tar.gz", dest: "{{ root }}", remote_src: true, extra_opts: [--strip-components=1]}
+- file: {path: "{{ temporary.path }}", state: absent}
+- wait_for: {path: "{{ root }}/packed"}
+`),
+      "files/write.sh": '#!/bin/sh\necho script > "$1"\n',
+    },
+    expected: {
+      there: "x",
+      x: "",
+      y: "",
+      "p q": "",
+      "a;b": "",
+      "x y": "",
+      other: "",
+      input: "rc 0\n",
+      shell: "bash\n",
+      raw: "raw\n",
+      script: "script\n",
+      "source/packed": "p",
+      packed: "p",
+    },
+  },
+
+  "several plays": {
+    isSteady: true,
+    files: {
+      "site.yml": `- import_playbook: first.yml\n${play(`roles: [shows]\ntasks:\n${note("fact", "{{ kept }}")}\n`)}`,
+      "first.yml": play(`vars: {word: first}\nserial: 1\nroles: [shows]\ntasks:\n- set_fact: kept={{ word }}\n`),
+      "roles/shows/defaults/main.yml": "word: default\n",
+      "roles/shows/tasks/main.yml": note("{{ word }}", "x"),
+    },
+    expected: { first: "x\n", default: "x\n", fact: "first\n" },
+  },
+};

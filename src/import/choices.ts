@@ -151,7 +151,11 @@ export function chooseFile(call: Call, node: YamlNode, kind: string): Choice {
   const texts = isListed ? items.map((item) => `${before}${item}${after}`) : [text];
   const files = new Map(texts.flatMap((each) => [...matching(unit, folders, each, kind)]));
   const isOpen = !isListed && /^\{[{%]/.test(text) && /[}%]\}$/.test(text);
-  if (isOpen && kind !== "tasks" && kind !== "vars") addNamedFiles(call, node, kind, files);
+  if (isOpen) addNamedFiles(call, node, kind, files);
+  if (isOpen && (kind === "tasks" || kind === "vars") && [...files.keys()].some((each) => each.includes("/"))) {
+    const root = translator.text({ ...node, value: "{{ playbook_dir }}/" });
+    return { name: code`${name}.replace(${root}, '')`, files, isOpen };
+  }
   return { name: isListed || isOpen ? name : joined(name), files, isOpen };
 }
 
@@ -163,15 +167,19 @@ function addNamedFiles(
   files: Map<string, string>,
 ): void {
   const { known } = unit.project;
-  const values = [...known.closure(translator.reads)].flatMap((name) =>
-    known.of(name).flatMap((each) => each.node ?? []),
-  );
+  const names = known.closure(translator.reads);
+  // What a task has registered may hold any of the role's values.
+  const isAny = [...names].some((name) => known.of(name).some(({ origin }) => origin === "register"));
+  const values = known.order.flatMap((each) => (names.has(each.name) || (isAny && each.unit === unit.key) ? (each.node ?? []) : []));
+  const isCode = kind === "tasks" || kind === "vars";
   for (const each of [task.node, ...values].flatMap(descendants)) {
     if (typeof each.value !== "string" || each.tag || !/^[^\n]*\/[^\n]*\.\w+$/.test(each.value)) continue;
     const { folders, text } = patternOf(unit, { ...node, value: each.value }, kind);
     const file = /^[~/]/.test(text)
       ? undefined
       : folders.map((folder) => path.resolve(folder, text)).find(isFile);
-    if (file) files.set(text, file);
+    if (!file || (isCode && !/\.ya?ml$/.test(file))) continue;
+    if (isCode && Array.isArray(unit.project.input.yaml(file).value) !== (kind === "tasks")) continue;
+    files.set(isCode && each.value.includes("role_path") ? path.join(unit.folder, text) : text, file);
   }
 }

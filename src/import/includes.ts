@@ -11,7 +11,6 @@ import { comment, END } from "./output/writer.ts";
 import { callRole } from "./roles.ts";
 import { FREE_FORM, labelOf, type Task } from "./task.ts";
 import { type Latest, missingVariables } from "./tasks.ts";
-import { todoStep } from "./todos.ts";
 import { refuse, Translator } from "./translator.ts";
 import type { Inherited, Unit } from "./unit.ts";
 
@@ -60,14 +59,9 @@ export function forEachFile(call: Call, choice: Choice, stepsFor: (file: string)
           files.map(([each]) => each),
         ),
       );
-  const reason = "it may name a file that the import did not find";
-  const lacking = isOpen
-    ? todoStep(call.unit, call.task.node, reason)
-    : holds(
-        false,
-        name.js.endsWith("?? null") ? "None of its files exists" : joined("There is no file ", held),
-      );
-  if (isOpen) call.unit.project.countTask(call.task.node, false);
+  const message = name.js.endsWith("?? null") ? "None of its files exists" : joined("No file ", held, " was imported");
+  const lacking = holds(false, message);
+  if (isOpen) call.note("The name of its file is a variable's. It fails for any file but those that the project names");
   const uses = files.flatMap(([each, file]) => when(isAmong(held, [each]), stepsFor(file)));
   return [{ vars: { chosen_file: name }, assertions: [...when(!isOptional && isUnknown, lacking), ...uses] }];
 }

@@ -108,10 +108,11 @@ export function passingKeys(
   node: YamlNode,
   translator: Translator,
   outer: Inherited,
-  isPlay = false,
+  isPlaceless = false,
 ): [Step, Inherited] {
   const { project } = translator.unit;
-  checkPlace(node, translator, outer, isPlay);
+  const isPlay = entry(node, "hosts") !== undefined;
+  if (!isPlaceless) checkPlace(node, translator, outer, isPlay);
   if (entry(node, "module_defaults")) refuse("module_defaults is not translated");
   if (entry(node, "check_mode") && translator.flag(entry(node, "check_mode")) !== false)
     refuse("it has check_mode, and a step cannot be previewed alone");

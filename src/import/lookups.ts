@@ -3,7 +3,7 @@ import type { Place } from "../sdk/node.ts";
 import { isFile } from "./input/input.ts";
 import { nodeAt } from "./input/nodes.ts";
 import { isVault } from "./input/vault.ts";
-import { ANY, type Lookup, TEXT, translateString, type Value } from "./jinja/index.ts";
+import { ANY, type Lookup, listOf, TEXT, translateString, type Value } from "./jinja/index.ts";
 import { Code, code, js } from "./output/code.ts";
 import { copySource } from "./sources.ts";
 import { refuse, type Translator } from "./translator.ts";
@@ -27,6 +27,10 @@ export function lookUp(
   place: Place,
 ): Value | undefined {
   const [term] = terms;
+  if (name === "varnames" && term && terms.length === 1) {
+    const names = `Object.keys(vars).filter((name) => new RegExp(${term.code}).test(name))`;
+    return wantsList ? { code: names, type: listOf(TEXT) } : { code: `${names}.join(',')`, type: TEXT };
+  }
   if (!term || terms.length > 1 || wantsList || Object.keys(options).some((key) => key !== "errors")) return undefined;
   const { unit } = translator;
   const given = typeof term.constant === "string" ? term.constant : undefined;

@@ -136,5 +136,9 @@ export function templateFor(call: Call, choice: Choice, options: Options): Value
   );
 }
 
-export const fileFor = (call: Call, choice: Choice, keepsMode = false): Value =>
-  sourceOf(call, choice, "files", (file, name) => copySource(call.unit, file, name, keepsMode));
+export function fileFor(call: Call, choice: Choice, keepsMode = false): Value {
+  // A file from elsewhere on the controller may be a key, and is not copied into the project.
+  const { name, files } = choice;
+  if (typeof name === "string" && path.isAbsolute(name) && files.has(name)) return name;
+  return sourceOf(call, choice, "files", (file, each) => copySource(call.unit, file, each, keepsMode));
+}

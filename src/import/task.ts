@@ -56,7 +56,7 @@ function parseArguments(node: YamlNode, text: string, module: string): Map<strin
 
 const shortName = (name: string): string =>
   name.replace(
-    /^(ansible\.(builtin|legacy|posix|mysql)|community\.(general(\.\w+)*|mysql|postgresql|crypto|rabbitmq))\./,
+    /^(ansible\.(builtin|legacy|posix|mysql)|community\.(general(\.\w+)*|mysql|postgresql|crypto|rabbitmq|docker))\./,
     "",
   );
 

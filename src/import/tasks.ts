@@ -16,6 +16,9 @@ import { reasonOf, refuse, Translator } from "./translator.ts";
 import type { Inherited, Unit } from "./unit.ts";
 import { verdictKeys } from "./verdicts.ts";
 
+/** These do the same wherever they are delegated to, and on one host or on all. */
+const IS_PLACELESS = /^(debug|fail|assert|include_vars|pause)$/;
+
 export type Latest = Map<string, Registration>;
 
 /** A `set` of what a task has registered, where some reader cannot take it from `steps`. */
@@ -69,8 +72,7 @@ function judged(call: Call, steps: Step[], verdicts: Step): Step[] {
     const main = (call.main ?? call.fields?.("").rc) && mainOf(call, steps);
     const common = typeof verdicts.changedWhen === "boolean" && !verdicts.changedWhen ? { changedWhen: false } : {};
     for (const step of withInner(steps)) if (step.assert) Object.assign(step, !main || step === main ? verdicts : common);
-    if (withInner(steps).some((step) => step.assert) || (verdicts.failedWhen ?? false) === false)
-      return steps;
+    if (withInner(steps).some((step) => step.assert)) return steps;
   }
   // Without an assertion, a check stands in for the verdict.
   const { failedWhen = false, changedWhen, ...rest } = verdicts;
@@ -94,7 +96,7 @@ function translate(unit: Unit, task: Task, outer: Inherited, latest: Latest): [S
   const loop = picksFile ? undefined : readLoop(node, translator);
   translator.reads.delete("item");
   const vars = localVariables(node, translator, true);
-  const [passing, inherited] = passingKeys(node, translator, outer);
+  const [passing, inherited] = passingKeys(node, translator, outer, IS_PLACELESS.test(task.module));
   const tests = [...outer.conditions, entry(node, "when")].map((test) => translator.condition(test));
   const call = new Call(task, translator, inherited);
   if (entry(node, "first_available_file")) refuse("first_available_file is not translated");

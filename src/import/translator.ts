@@ -92,8 +92,7 @@ export class Translator {
     // What a task has put among the facts is a plain variable here.
     const [key] = path;
     const isFact = (name === "ansible_facts" || name === "vars") && typeof key === "string";
-    const origins = (wanted: string): string[] => project.known.of(wanted).map(({ origin }) => origin);
-    if (isFact && origins(key).includes("fact") && /^(getent_|packages$|services$)/.test(key)) {
+    if (isFact && /^(getent_|packages$|services$)/.test(key)) {
       this.didRead(key);
       return { code: member("vars", key), type: jinja.UNKNOWN, used: 1 };
     }

@@ -137,7 +137,7 @@ export function defineAll(unit: Unit, nodes: Map<string, YamlNode>, defining: De
     let [value, isLate, type]: [Value | undefined, boolean, Type] = [NOT_DEFINED, false, ANY];
     let problem: string | undefined;
     try {
-      if (node.tag === "secret" && known.of(name).length <= 1 && origin !== "given" && origin !== "local") {
+      if (node.tag === "secret" && known.of(name).length <= 1 && !defining.isLate) {
         const data = secretData(node);
         project.keepSecret(SECRETS_FILE, project.claim("secret", name), data);
         [value, type] = [undefined, widened(data, name, unit)];

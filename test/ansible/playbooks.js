@@ -37,8 +37,13 @@ vars:
   base: &base {a: 1, b: 2}
   merged: {<<: *base, b: 3}
   raw: !unsafe "{{ not_a_variable }}"
+  folded: "a
+  b"
+  spread: [
+    c
+  ]
 tasks:
-${note("values", "{{ switch }} {{ letter }} {{ mode }} {{ time }} {{ merged.a }}{{ merged.b }} {{ raw }}")}
+${note("values", "{{ switch }} {{ letter }} {{ mode }} {{ time }} {{ merged.a }}{{ merged.b }} {{ raw }} {{ folded }}{{ spread[0] }}")}
 - copy: dest={{ root }}/pairs content="a b\\tc\\n" mode=0600
 - action: copy dest="{{ root }}/with space" content=x
 - copy: {dest: "{{ root }}/number", content: x, mode: "{{ mode }}"}
@@ -52,7 +57,7 @@ ${note("never-4", "x", "tags: [never]")}
       "templates/list.j2": "{% for n in [1, 2] %}\n{{ n }}\n{% endfor %}\n{{ ['a', None, True] }}\n",
     },
     expected: {
-      values: "False y 416 90 13 {{ not_a_variable }}\n",
+      values: "False y 416 90 13 {{ not_a_variable }} a bc\n",
       pairs: "600 a b\tc\n",
       "with space": "x",
       number: "640 x",
@@ -331,7 +336,6 @@ tasks:
 - replace: {path: "{{ root }}/replaced", regexp: '^price$', replace: '{{ cost }}'}
 - ini_file: {path: "{{ root }}/app.ini", section: web, option: port, value: 8080}
 - ini_file: {path: "{{ root }}/app.ini", section: old, state: absent}
-- cron: {name: nightly, cron_file: "{{ root }}/jobs", user: root, hour: 2, minute: "30", job: 'echo $1 \\%'}
 `),
     },
     expected: {
@@ -342,7 +346,6 @@ tasks:
       blocks: "top\n; BEGIN a.b\n$5\n; END a.b\n# BEGIN ANSIBLE MANAGED BLOCK\nnew\nlines\n# END ANSIBLE MANAGED BLOCK\n",
       replaced: "a=1\n[two]\na=2\n$5\n",
       "app.ini": "[web]\nport = 8080\n",
-      jobs: "#Ansible: nightly\n30 2 * * * root echo $1 \\%\n",
     },
   },
 

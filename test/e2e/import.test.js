@@ -110,7 +110,7 @@ test("vaults become age files, and no secret is written in plain text", async ()
   assert.equal(treeOf(root), { both: "SECRET-file SECRET-inline", key: "SECRET-key\n" });
 
   passed(await trowel(["import", "site.yml", "--outDir", "shut"], { cwd }));
-  refused(await trowel(["shut/site.json5"], { cwd }), 1, /no --vaultPasswordFile/);
+  refused(await trowel(["--var", "token=x", "shut/site.json5"], { cwd }), 1, /no --vaultPasswordFile/);
 });
 
 test("an inventory in INI and one in YAML give the same host file, and plays become stages", async () => {

@@ -7,6 +7,7 @@ import { resolveScalar, type Scalar, type YamlNode } from "./nodes.ts";
 const MOST_NODES = 1_000_000;
 const MOST_CHARACTERS = 64 << 20;
 const DEEPEST = 100;
+const MOST_MENDED_LINES = 100;
 
 interface Comment {
   offset: number;
@@ -23,6 +24,22 @@ function commentsIn(text: string): Comment[] {
     if (![CST.SCALAR, CST.DOCUMENT, CST.FLOW_END].includes(token)) offset += token.length;
   }
   return comments;
+}
+
+/** Ansible does not mind how the further lines of a quoted text, or of brackets, are indented. The library does. */
+function withLinesIndented(given: string): string {
+  let text = given;
+  for (let round = 0; round < MOST_MENDED_LINES; round++) {
+    const [error] = yaml().parseDocument(text, { schema: "failsafe", uniqueKeys: false, prettyErrors: false }).errors;
+    if (!error) return text;
+    const isCut = error.code === "MISSING_CHAR" || error.code === "BAD_INDENT";
+    const gap = /^[ \t]*\n\s*(?=\S)/.exec(text.slice(error.pos[0]))?.[0].length;
+    const isAtStart = /(^|\n) *$/.test(text.slice(Math.max(0, error.pos[0] - 200), error.pos[0]));
+    if (!isCut || !/quote|[Ff]low/.test(error.message) || (gap === undefined && !isAtStart)) break;
+    const at = error.pos[0] + (gap ?? 0);
+    text = text.slice(0, at) + " ".repeat(64) + text.slice(at);
+  }
+  return given;
 }
 
 /** Reads YAML 1.1 as Ansible does. A comment goes to the entry that follows it, or on whose line it stands. */
@@ -42,6 +59,8 @@ export function parseYaml(text: string, filename: string): YamlNode {
   });
   const [error] = document.errors;
   if (error) {
+    const mended = text.length < 100_000 ? withLinesIndented(text) : text;
+    if (mended !== text) return parseYaml(mended, filename);
     const reason = error.code === "MULTIPLE_DOCS" ? "A file holds only one document" : error.message;
     throw new ScriptError(`Broken YAML: ${reason}`, placeAt(error.pos[0]));
   }

@@ -57,6 +57,7 @@ const FACTS: Record<string, Value> = {
   distribution_release: codename,
   "lsb.codename": codename,
   "lsb.id": distribution,
+  "lsb.description": fact("parse.env(fs.readFile('/etc/os-release')).PRETTY_NAME"),
   "lsb.release": fact("os.versionId"),
   "lsb.major_release": majorVersion,
   architecture,

@@ -110,6 +110,9 @@ export const TEXT_FILTERS: Record<string, Rule> = {
   quote: printing(viaHelper("quote", "", TEXT)),
   urlencode: printing(viaHelper("urlencode", "", TEXT)),
   safe: plain(asString),
+  "ansible.utils.ipwrap": plain((input) =>
+    typed(js.method(input, "replace", "/^([\\da-f]*:[\\da-f]*:[\\da-f:.]*)(?=$|[/])/i", "'[$1]'"), TEXT),
+  ),
   basename: plain((input) => typed(`${js.method(input, "split", "'/'")}.at(-1)`, TEXT)),
   dirname: viaHelper("dirname", "", TEXT),
   splitext: viaHelper("splitext", "", tupleOf(TEXT, TEXT)),

@@ -206,7 +206,9 @@ const opensshKeypair: Module = (call) => {
 /** A file of cron.d gets the two lines that Ansible writes, so that its own are found there. */
 function cronFile(call: Call, name: Value, entry: () => Value): Step[] {
   const given = call.needText("cron_file");
-  const file = textOf(call.node("cron_file"))?.startsWith("/") ? given : joined("/etc/cron.d/", given);
+  const written = textOf(call.node("cron_file")) ?? "";
+  const isAbsolute = written.startsWith("/") || (/^\{\{.*\//.test(written) && code`${given}.startsWith('/')`);
+  const file = choose(isAbsolute, given, joined("/etc/cron.d/", given)) ?? null;
   const marker = joined("#Ansible: ", name);
   const regex = joined("^#Ansible: ", literally(name), "\\n(?:(?!#Ansible: ).+\\n)?");
   return call.byState("present", {

@@ -2,6 +2,7 @@ import { grants as parseGrants, roleFlags } from "../../expression/helpers/jinja
 import { errorMessage } from "../../system/errors.ts";
 import type { Call, Module } from "../call.ts";
 import { listed } from "../input/nodes.ts";
+import { INTEGER, listOf } from "../jinja/index.ts";
 import {
   and,
   Code,
@@ -126,6 +127,10 @@ const mysqlQuery: Module = (call) => {
   login(call);
   const queries = listed(call.needNode("query")).map((each) => call.translator.text(each));
   const sql = joined(...queries.flatMap((query) => [query, ";\nSELECT CONCAT('changed ', ROW_COUNT());\n"]));
+  // Only the count of rows is kept of what a query gives.
+  const counts = (result: string): string =>
+    `[...(${result}stdout ?? '').matchAll(/(.*?)^changed (\\S+)\\n/gms)].map(([, rows, count]) => count < 0 ? text.lines(rows).length : Number(count))`;
+  call.fields = (result) => ({ rowcount: new Code(counts(result), listOf(INTEGER)) });
   return mysql(call, sql, {}, { changedWhen: code`/^changed [1-9]/m.test(result.stdout)` });
 };
 

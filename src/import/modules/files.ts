@@ -180,7 +180,7 @@ function written(call: Call, target: Value, mayValidate = true): Fields {
     ...attributesOf(call, target),
     validate: mayValidate ? wordsOf(call, call.node("validate")) : undefined,
     ifMissing: ifSet(not(call.flag(["force", "thirsty"], true))),
-    replaceLink: ifSet(not(call.flag("follow"))),
+    replaceLink: ifSet(and(not(call.flag("follow")), call.flag(["force", "thirsty"], true))),
   };
 }
 
@@ -280,7 +280,7 @@ const copy: Module = (call) => {
   destFields(call, target);
   const { input } = call.unit.project;
   let step: Step;
-  if (only && (startsAsVault(only) || call.node("validate"))) {
+  if (only && (startsAsVault(only) || (call.node("validate") && !path.isAbsolute(String(choice.name))))) {
     const place = { filename: input.nameOf(only), line: 1, column: 1 };
     const isSecret = startsAsVault(only);
     const bytes = isSecret

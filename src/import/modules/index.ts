@@ -1,6 +1,7 @@
 import type { Module } from "../call.ts";
 import { ACCOUNTS } from "./accounts.ts";
 import { COMMANDS } from "./commands.ts";
+import { CONTAINERS } from "./containers.ts";
 import { DATABASES } from "./databases.ts";
 import { EDITS } from "./edits.ts";
 import { FILES } from "./files.ts";
@@ -25,6 +26,7 @@ export function modules(): Map<string, Module> {
     ACCOUNTS,
     NETWORK,
     DATABASES,
+    CONTAINERS,
     QUESTIONS,
     VARIABLES,
   ];

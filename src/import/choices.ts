@@ -152,7 +152,11 @@ export function chooseFile(call: Call, node: YamlNode, kind: string): Choice {
   const files = new Map(texts.flatMap((each) => [...matching(unit, folders, each, kind)]));
   const isOpen = !isListed && /^\{[{%]/.test(text) && /[}%]\}$/.test(text);
   if (isOpen) addNamedFiles(call, node, kind, files);
-  if (isOpen && (kind === "tasks" || kind === "vars") && [...files.keys()].some((each) => each.includes("/"))) {
+  if (
+    isOpen &&
+    (kind === "tasks" || kind === "vars") &&
+    [...files.keys()].some((each) => each.includes("/"))
+  ) {
     const root = translator.text({ ...node, value: "{{ playbook_dir }}/" });
     return { name: code`${name}.replace(${root}, '')`, files, isOpen };
   }
@@ -170,7 +174,9 @@ function addNamedFiles(
   const names = known.closure(translator.reads);
   // What a task has registered may hold any of the role's values.
   const isAny = [...names].some((name) => known.of(name).some(({ origin }) => origin === "register"));
-  const values = known.order.flatMap((each) => (names.has(each.name) || (isAny && each.unit === unit.key) ? (each.node ?? []) : []));
+  const values = known.order.flatMap((each) =>
+    names.has(each.name) || (isAny && each.unit === unit.key) ? (each.node ?? []) : [],
+  );
   const isCode = kind === "tasks" || kind === "vars";
   for (const each of [task.node, ...values].flatMap(descendants)) {
     if (typeof each.value !== "string" || each.tag || !/^[^\n]*\/[^\n]*\.\w+$/.test(each.value)) continue;

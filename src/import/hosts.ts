@@ -123,7 +123,10 @@ export function translateInventory(project: Project, inventory: Inventory, folde
       return undefined;
     };
     const { vars, varFiles } = dataIn(host.vars, `secrets/host-${fileName(name)}.age`);
-    const shown = layers.toReversed().flatMap((layer) => [...(layer ?? [])]).filter(([each, node]) => isReadByOthers(project, each) && !isInScript(each) && !isSecret(node));
+    const shown = layers
+      .toReversed()
+      .flatMap((layer) => [...(layer ?? [])])
+      .filter(([each, node]) => isReadByOthers(project, each) && !isInScript(each) && !isSecret(node));
     const own = order.filter((group) => group !== "all");
     const [address, port] = [login("host") ?? name, login("port")];
     const fields = {

@@ -14,7 +14,8 @@ const FACTS: Record<string, string> = {
 };
 
 /** Whether some host reads this variable of another. */
-export const isReadByOthers = ({ known }: Project, name: string): boolean => known.wanted.has(`hostvars ${name}`);
+export const isReadByOthers = ({ known }: Project, name: string): boolean =>
+  known.wanted.has(`hostvars ${name}`);
 
 /** Another host's variables and facts are those that it shares. */
 export function hostvarsIn(project: Project, place: Place): Resolved {
@@ -26,18 +27,23 @@ export function hostvarsIn(project: Project, place: Place): Resolved {
       const code = member(`hosts.find((other) => other.name === (${host.code})).shared`, name);
       return { code: code.replace(/=== \(([\w.]+)\)\)/, "=== $1)"), type: UNKNOWN };
     };
-    const fact = (name: string): Value | undefined => (Object.hasOwn(FACTS, name) ? shared(`ansible_${name}`) : undefined);
+    const fact = (name: string): Value | undefined =>
+      Object.hasOwn(FACTS, name) ? shared(`ansible_${name}`) : undefined;
     return table(
       "hostvars[…]",
       (key) => {
         const name = key.constant;
-        if (name === "ansible_facts") return table("hostvars[…].ansible_facts", (inner) => fact(String(inner.constant)));
+        if (name === "ansible_facts")
+          return table("hostvars[…].ansible_facts", (inner) => fact(String(inner.constant)));
         if (typeof name !== "string") return undefined;
-        if (/^(ansible_|inventory_hostname|group_names)/.test(name)) return fact(name.slice("ansible_".length)) ?? builtIn.key?.(key);
+        if (/^(ansible_|inventory_hostname|group_names)/.test(name))
+          return fact(name.slice("ansible_".length)) ?? builtIn.key?.(key);
         const origins = project.known.of(name).map(({ origin }) => origin);
         if (origins.includes("register")) return undefined;
-        if (origins.includes("fact")) project.note(place, `Other hosts see ${name} only in a later play than the one that sets it`);
-        else if (!project.known.wanted.has(`in the host file ${name}`)) project.note(place, `Give the other hosts' ${name} under "shared" in the host file`);
+        if (origins.includes("fact"))
+          project.note(place, `Other hosts see ${name} only in a later play than the one that sets it`);
+        else if (!project.known.wanted.has(`in the host file ${name}`))
+          project.note(place, `Give the other hosts' ${name} under "shared" in the host file`);
         return shared(name);
       },
       builtIn.defined,
@@ -48,5 +54,7 @@ export function hostvarsIn(project: Project, place: Place): Resolved {
 /** What a first stage shares, where Ansible would have gathered facts. */
 export function factsToShare(project: Project): Fields {
   const wanted = Object.entries(FACTS).filter(([name]) => isReadByOthers(project, `ansible_${name}`));
-  return Object.fromEntries(wanted.map(([name, source]) => [`ansible_${name}`, new Code(translateExpression(source).code)]));
+  return Object.fromEntries(
+    wanted.map(([name, source]) => [`ansible_${name}`, new Code(translateExpression(source).code)]),
+  );
 }

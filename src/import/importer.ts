@@ -2,14 +2,14 @@ import fs from "node:fs";
 import path from "node:path";
 import type { Registry } from "../sdk/catalogue.ts";
 import { ScriptError } from "../sdk/script-error.ts";
-import { translateInventory } from "./hosts.ts";
 import { closest } from "../sdk/suggest.ts";
-import { comment } from "./output/writer.ts";
+import { translateInventory } from "./hosts.ts";
 import { factsToShare } from "./hostvars.ts";
 import { Input, isFile, isFolder } from "./input/input.ts";
 import { Inventory } from "./input/inventory.ts";
 import type { Fields } from "./output/code.ts";
 import type { Step } from "./output/step.ts";
+import { comment } from "./output/writer.ts";
 import { type Play, translatePlaybook, translateRoleAlone } from "./plays.ts";
 import { Project, type Setting } from "./project.ts";
 import { isRole, writeRole } from "./roles.ts";
@@ -41,7 +41,9 @@ function readConfig(input: Input, folder: string): [Map<string, string>, folder:
 function declareLookalikes(project: Project, site: Fields): void {
   const { known } = project;
   const defined = new Set(known.order.map(({ name }) => name));
-  const names = known.undefinedNames().filter((name) => !name.startsWith("ansible_") && closest(name, defined));
+  const names = known
+    .undefinedNames()
+    .filter((name) => !name.startsWith("ansible_") && closest(name, defined));
   if (names.length === 0) return;
   const vars = (site.vars ?? {}) as Fields;
   for (const name of names) vars[name] = NOT_DEFINED;
@@ -72,7 +74,9 @@ function writeSite(project: Project, plays: Play[]): void {
       unit.write(name, scripts[index] ?? {});
       return { ...keys, use: name };
     });
-    const sharing = share ? [{ hosts: "*", description: "Tell the other hosts", assertions: [{ share }] }] : [];
+    const sharing = share
+      ? [{ hosts: "*", description: "Tell the other hosts", assertions: [{ share }] }]
+      : [];
     site = { includes, vars: undefined, stages: [...sharing, ...stages] };
   }
   declareLookalikes(project, site);

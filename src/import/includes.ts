@@ -59,9 +59,12 @@ export function forEachFile(call: Call, choice: Choice, stepsFor: (file: string)
           files.map(([each]) => each),
         ),
       );
-  const message = name.js.endsWith("?? null") ? "None of its files exists" : joined("No file ", held, " was imported");
+  const message = name.js.endsWith("?? null")
+    ? "None of its files exists"
+    : joined("No file ", held, " was imported");
   const lacking = holds(false, message);
-  if (isOpen) call.note("The name of its file is a variable's. It fails for any file but those that the project names");
+  if (isOpen)
+    call.note("The name of its file is a variable's. It fails for any file but those that the project names");
   const uses = files.flatMap(([each, file]) => when(isAmong(held, [each]), stepsFor(file)));
   return [{ vars: { chosen_file: name }, assertions: [...when(!isOptional && isUnknown, lacking), ...uses] }];
 }

@@ -31,7 +31,8 @@ export function lookUp(
     const names = `Object.keys(vars).filter((name) => new RegExp(${term.code}).test(name))`;
     return wantsList ? { code: names, type: listOf(TEXT) } : { code: `${names}.join(',')`, type: TEXT };
   }
-  if (!term || terms.length > 1 || wantsList || Object.keys(options).some((key) => key !== "errors")) return undefined;
+  if (!term || terms.length > 1 || wantsList || Object.keys(options).some((key) => key !== "errors"))
+    return undefined;
   const { unit } = translator;
   const given = typeof term.constant === "string" ? term.constant : undefined;
   const find = (kind: string): string | undefined =>
@@ -46,9 +47,17 @@ export function lookUp(
   if (name === "file") {
     const file = find("files");
     if (file && isVault(unit.project.input.text(file))) refuse("it looks up a file that is a vault");
-    if (file) return local(translator, path.basename(file), readBeside(copySource(unit, file, path.basename(file))).js);
+    if (file)
+      return local(
+        translator,
+        path.basename(file),
+        readBeside(copySource(unit, file, path.basename(file))).js,
+      );
     if (term.code === "item" && translator.globbed) {
-      const files = [...translator.globbed].map(([each, file]) => [each, readBeside(copySource(unit, file, each))]);
+      const files = [...translator.globbed].map(([each, file]) => [
+        each,
+        readBeside(copySource(unit, file, each)),
+      ]);
       return { code: `${local(translator, "files", js(Object.fromEntries(files))).code}[item]`, type: TEXT };
     }
     const isKnownEarly = !/\b(vars\.(?!local\b)|vars\[|item\b|steps\b|os\.|user\.|sys\.)/.test(term.code);

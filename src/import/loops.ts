@@ -196,7 +196,9 @@ export function readLoop(task: YamlNode, translator: Translator): Loop | undefin
 
 export function loopKeys(loop: Loop | undefined): Step {
   if (loop?.keepsItem) return { forEach: [new Code("vars.outer_item")] };
-  const items = loop?.indexName ? code`[${loop.items}[${new Code(member("vars", loop.indexName))}]]` : loop?.items;
+  const items = loop?.indexName
+    ? code`[${loop.items}[${new Code(member("vars", loop.indexName))}]]`
+    : loop?.items;
   return { forEach: items, as: loop?.name === "item" ? undefined : loop?.name };
 }
 
@@ -204,6 +206,7 @@ export function loopKeys(loop: Loop | undefined): Step {
 export function withOuterLoops(loop: Loop | undefined, given: Step[]): Step[] {
   let steps = given;
   if (loop?.keepsItem) steps = [{ ...loopKeys({ ...loop, keepsItem: false }), assertions: steps }];
-  if (loop?.indexName) steps = [{ forEach: code`[...${loop.items}.keys()]`, as: loop.indexName, assertions: steps }];
+  if (loop?.indexName)
+    steps = [{ forEach: code`[...${loop.items}.keys()]`, as: loop.indexName, assertions: steps }];
   return loop?.keepsItem ? [{ vars: { outer_item: new Code("item ?? null") }, assertions: steps }] : steps;
 }

@@ -4,6 +4,7 @@ import { translateTasks } from "./blocks.ts";
 import { Call } from "./call.ts";
 import { chooseFile, firstFound } from "./choices.ts";
 import { declareHandlers, handlersOf } from "./handlers.ts";
+import { hostsOf } from "./host-patterns.ts";
 import { forEachFile } from "./includes.ts";
 import {
   entries,
@@ -18,7 +19,7 @@ import {
 import { hasJinja } from "./jinja/index.ts";
 import { LOCALHOST, passingKeys } from "./keywords.ts";
 import { useVariables } from "./modules/variables.ts";
-import { and, type Condition, code, type Fields, not, or, type Value } from "./output/code.ts";
+import { and, code, type Fields, type Value } from "./output/code.ts";
 import type { Step } from "./output/step.ts";
 import { COMMENT } from "./output/writer.ts";
 import { withLocals } from "./parameters.ts";
@@ -41,41 +42,6 @@ export interface Play {
   keys: Step;
   /** Called when the handlers of all roles are known. */
   script(): Fields;
-}
-
-/** A pattern as `--limit` takes it, and the test for what that cannot say. */
-function hostsOf(node: YamlNode, translator: Translator): [pattern: string, Condition] {
-  const written = listed(entry(node, "hosts")).map(textOf).join(",");
-  const terms = (written.match(/(?:\{\{.*?\}\}|\[[^\]]*\]|[^,:;])+/g) ?? [])
-    .map((term) => term.trim())
-    .filter(Boolean);
-  const isIn = (term: string): Condition => {
-    const name = translator.text({ ...node, value: term });
-    const [, group, index] = /^([\w-]+)\[(-?\d+)\]$/.exec(term) ?? [];
-    if (group) return code`hosts.inGroup(${group}).at(${Number(index)})?.name === host.name`;
-    if (term.startsWith("~"))
-      return code`[host.name, ...host.groups].some((name) => new RegExp(${`^${term.slice(1)}`}).test(name))`;
-    if (typeof name === "string")
-      return name === "all" || code`[host.name, ...host.groups].includes(${name})`;
-    translator.unit.project.note(
-      node,
-      "The variable in its hosts can name hosts and groups, with commas between them",
-    );
-    return code`${name}.split(/[,:]/).some((name) => ['all', host.name, ...host.groups].includes(name))`;
-  };
-  const isPlain = (term: string): boolean => !hasJinja(term) && !/^[&~]|^!~|\[/.test(term);
-  const [picks, limits] = [
-    terms.filter((term) => !/^[!&]/.test(term)),
-    terms.filter((term) => /^[!&]/.test(term)),
-  ];
-  const pattern = [
-    ...(picks.every(isPlain) && !picks.includes("all") && picks.length > 0 ? picks : ["*"]),
-    ...limits.filter(isPlain),
-  ];
-  const tests = limits
-    .filter((term) => !isPlain(term))
-    .map((term) => (term.startsWith("!") ? not(isIn(term.slice(1))) : isIn(term.slice(1))));
-  return [pattern.join(","), and(picks.every(isPlain) || or(...picks.map(isIn)), ...tests)];
 }
 
 function variableFiles(node: YamlNode, translator: Translator, inherited: Inherited): Step[] {

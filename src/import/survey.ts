@@ -164,9 +164,22 @@ export class Survey {
 
   /** Equal for two passes once there is no more to learn. */
   digest(): string {
-    const definitions = this.order.map(({ name, origin, type, isLate, problem, reads }) => [name, origin, type.kinds, isLate, problem, reads.length]);
+    const definitions = this.order.map(({ name, origin, type, isLate, problem, reads }) => [
+      name,
+      origin,
+      type.kinds,
+      isLate,
+      problem,
+      reads.length,
+    ]);
     const reads = [...this.#reads.values()].map(({ size }) => size);
-    return JSON.stringify([definitions, reads, [...this.wanted], [...this.calls.values()], this.handlers.length]);
+    return JSON.stringify([
+      definitions,
+      reads,
+      [...this.wanted],
+      [...this.calls.values()],
+      this.handlers.length,
+    ]);
   }
 
   typeOf(name: string): Type {

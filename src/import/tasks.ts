@@ -70,8 +70,10 @@ function judged(call: Call, steps: Step[], verdicts: Step): Step[] {
   if (steps.length > 0 || !isJudged) {
     // The other steps of a module that has a result only prepare for that one.
     const main = (call.main ?? call.fields?.("").rc) && mainOf(call, steps);
-    const common = typeof verdicts.changedWhen === "boolean" && !verdicts.changedWhen ? { changedWhen: false } : {};
-    for (const step of withInner(steps)) if (step.assert) Object.assign(step, !main || step === main ? verdicts : common);
+    const common =
+      typeof verdicts.changedWhen === "boolean" && !verdicts.changedWhen ? { changedWhen: false } : {};
+    for (const step of withInner(steps))
+      if (step.assert) Object.assign(step, !main || step === main ? verdicts : common);
     if (withInner(steps).some((step) => step.assert)) return steps;
   }
   // Without an assertion, a check stands in for the verdict.
@@ -138,7 +140,8 @@ function translate(unit: Unit, task: Task, outer: Inherited, latest: Latest): [S
   // A group has no result. Fields that are only the task's own arguments need none.
   const needsResult = Object.values(call.fields?.("result.") ?? {}).some(({ js }) => js.includes("result."));
   if (id !== undefined && needsResult && main[0]?.assertions) {
-    if (loop && input.mentions(new RegExp(`\\b${name}\\W+results\\b`))) refuse("the results of its loop are not translated for this module");
+    if (loop && input.mentions(new RegExp(`\\b${name}\\W+results\\b`)))
+      refuse("the results of its loop are not translated for this module");
     if (!loop) [(mainOf(call, main) ?? {}).id, main[0].id] = [id, undefined];
   }
   const steps = withOuterLoops(loop, [...gaps, ...main]);

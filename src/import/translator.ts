@@ -81,10 +81,15 @@ export class Translator {
     if (name === "hostvars") return hostvarsIn(project, place);
     const { lender } = this.unit;
     if (name === "role_path")
-      return text(lender ? `path.join(sys.scriptDir, ${js((isRole ? "../../" : "") + lender.folder)})` : "sys.scriptDir");
+      return text(
+        lender
+          ? `path.join(sys.scriptDir, ${js((isRole ? "../../" : "") + lender.folder)})`
+          : "sys.scriptDir",
+      );
     if (name === "playbook_dir" || name === "inventory_dir")
       return text(isRole ? "path.join(sys.scriptDir, '../..')" : "sys.scriptDir");
-    if (isRole && /^(ansible_)?role_name$/.test(name)) return text(js((lender?.folder ?? folder).slice("roles/".length)));
+    if (isRole && /^(ansible_)?role_name$/.test(name))
+      return text(js((lender?.folder ?? folder).slice("roles/".length)));
     const managed = name === "ansible_managed" && project.setting.config.get(name);
     if (managed)
       return /[{%]/.test(managed) ? refuse("ansible_managed has fields in ansible.cfg") : text(js(managed));

@@ -25,16 +25,26 @@ test("a formula is worked out where it is read, and data cannot be one", async (
 });
 
 test("a formula that fails, lacks something or reads itself is named, and an empty part of a path is still caught", async () => {
-  const reading = (vars) => apply({ vars, assertions: [{ assert: "DirectoryDeleted", with: { directory: "{vars.a}" } }] });
-  refused(await reading({ a: "{() => vars.b.c}", b: {} }), 1, /formula of vars.a has no value.*site.json5:3: vars.b.c is not defined/);
+  const reading = (vars) =>
+    apply({ vars, assertions: [{ assert: "DirectoryDeleted", with: { directory: "{vars.a}" } }] });
+  refused(
+    await reading({ a: "{() => vars.b.c}", b: {} }),
+    1,
+    /formula of vars.a has no value.*site.json5:3: vars.b.c is not defined/,
+  );
   refused(await reading({ a: "{() => vars.b}", b: "{() => vars.a}" }), 1, /vars.a reads itself/);
   refused(await reading({ a: "{() => `not-there/${vars.b}`}", b: "" }), 1, /vars.b is empty/);
 });
 
 test("a global set outlasts its part, and a plain one does not", async () => {
-  const part = { params: { a: { default: 0 } }, assertions: [{ set: { a: 1, b: 2 }, global: true }, { set: { c: 3 } }, { print: "{vars.a}" }] };
+  const part = {
+    params: { a: { default: 0 } },
+    assertions: [{ set: { a: 1, b: 2 }, global: true }, { set: { c: 3 } }, { print: "{vars.a}" }],
+  };
   const cwd = scratch({ "part.json5": scriptText(part) });
-  const run = await apply([{ use: "part.json5" }, { print: "{`${vars.a} ${vars.b} ${'c' in vars}`}" }], { cwd });
+  const run = await apply([{ use: "part.json5" }, { print: "{`${vars.a} ${vars.b} ${'c' in vars}`}" }], {
+    cwd,
+  });
   assert.equal(messagesOf(run), ["1", "1 2 false"]);
 });
 
@@ -42,9 +52,13 @@ test("the arguments that an import needs converge", async () => {
   const cwd = scratch({ line: "a=1\n#a=2\n", block: "<\nold\n>\n" });
   const read = (name) => fs.readFileSync(path.join(cwd, name), "utf8");
   const write = (name, text) => fs.writeFileSync(path.join(cwd, name), text);
-  const life = (assertion, observe, expected, drift) => converges({ run: (flags) => apply(assertion, { cwd, flags }), observe, expected, drift });
+  const life = (assertion, observe, expected, drift) =>
+    converges({ run: (flags) => apply(assertion, { cwd, flags }), observe, expected, drift });
   await life(
-    { assert: "FileLineExists", with: { file: "line", line: "a=3", regex: "^#?a=", match: "last", rules: "ansible" } },
+    {
+      assert: "FileLineExists",
+      with: { file: "line", line: "a=3", regex: "^#?a=", match: "last", rules: "ansible" },
+    },
     () => read("line"),
     "a=1\na=3\n",
     () => write("line", "a=1\n#a=\n"),
@@ -57,7 +71,10 @@ test("the arguments that an import needs converge", async () => {
   );
   await life(
     { assert: "DirectoryExists", with: { directory: "a/b", mode: "0710", ownParents: true } },
-    () => [".", "a", "a/b"].map((name) => (fs.statSync(path.join(cwd, name), { throwIfNoEntry: false })?.mode ?? 0) & 0o777),
+    () =>
+      [".", "a", "a/b"].map(
+        (name) => (fs.statSync(path.join(cwd, name), { throwIfNoEntry: false })?.mode ?? 0) & 0o777,
+      ),
     [0o755, 0o710, 0o710],
     () => fs.rmSync(path.join(cwd, "a"), { recursive: true }),
   );

@@ -35,10 +35,18 @@ for (const [name, { files, before, expected, isSteady }] of Object.entries(PLAYB
 
 test("the manual's import is what the command writes, also from files of Windows", async () => {
   const page = fs.readFileSync(path.join(ROOT, "docs/coming-from-ansible.md"), "utf8");
-  const shown = Array.from(page.matchAll(/^```yaml\n# (\S+)\n(.*?)^```/gms), ([, name, text]) => [name, text]);
-  const others = { "roles/web/templates/site.conf.j2": "listen {{ web_port }};\n", "production.ini": "web1\n" };
+  const shown = Array.from(page.matchAll(/^```yaml\n# (\S+)\n(.*?)^```/gms), ([, name, text]) => [
+    name,
+    text,
+  ]);
+  const others = {
+    "roles/web/templates/site.conf.j2": "listen {{ web_port }};\n",
+    "production.ini": "web1\n",
+  };
   for (const saved of [(text) => text, (text) => `\ufeff${text.replaceAll("\n", "\r\n")}`]) {
-    const cwd = scratch(Object.fromEntries([...shown, ...Object.entries(others)].map(([name, text]) => [name, saved(text)])));
+    const cwd = scratch(
+      Object.fromEntries([...shown, ...Object.entries(others)].map(([name, text]) => [name, saved(text)])),
+    );
     const run = passed(await importing(cwd, "--inventory", "production.ini"));
     assert.equal(run.records, [{ imported: { tasks: 3, translated: 3, todo: 0 } }]);
     assert.is(read(cwd, "roles/web/main.json5"), /^```js\n(.*?)^```/ms.exec(page)[1]);
@@ -61,7 +69,12 @@ test("what is not translated is a todo under the task's own conditions, and noth
   });
   const run = passed(await trowel(["import", "role", "--outDir", "out"], { cwd }));
   assert.equal(run.records, [{ imported: { tasks: 5, translated: 1, todo: 4 } }]);
-  for (const line of [/main.yml:1`: the module ec2/, /main.yml:3`: it is delegated/, /main.yml:4`: it reads odd/, /main.yml:5`: the argument "attributes"/])
+  for (const line of [
+    /main.yml:1`: the module ec2/,
+    /main.yml:3`: it is delegated/,
+    /main.yml:4`: it reads odd/,
+    /main.yml:5`: the argument "attributes"/,
+  ])
     assert.match(read(cwd, "IMPORT.md"), line);
   const apply = (...flags) => trowel([...flags, "out/site.json5"], { cwd });
   assert.equal(messagesOf(await apply("--var", "odd=given")), ["made False", "given"]);
@@ -78,7 +91,9 @@ function vault(text, password) {
   const cipher = crypto.createCipheriv("aes-256-ctr", keys.subarray(0, 32), keys.subarray(64));
   const encrypted = cipher.update(Buffer.concat([Buffer.from(text), Buffer.alloc(padding, padding)]));
   const digest = crypto.createHmac("sha256", keys.subarray(32, 64)).update(encrypted).digest();
-  const body = Buffer.from([salt, digest, encrypted].map((part) => part.toString("hex")).join("\n")).toString("hex");
+  const body = Buffer.from([salt, digest, encrypted].map((part) => part.toString("hex")).join("\n")).toString(
+    "hex",
+  );
   return `$ANSIBLE_VAULT;1.1;AES256\n${body.replace(/.{80}/g, "$&\n")}\n`;
 }
 
@@ -96,7 +111,11 @@ test("vaults become age files, and no secret is written in plain text", async ()
     right: "sesame\n",
     wrong: "barley\n",
   });
-  refused(await importing(cwd, "--vaultPasswordFile", "wrong"), 2, /site.yml:6:\d+: The vault password is wrong/);
+  refused(
+    await importing(cwd, "--vaultPasswordFile", "wrong"),
+    2,
+    /site.yml:6:\d+: The vault password is wrong/,
+  );
   refused(await importing(cwd, "--vaultPasswordFile", "right"), 2, /needs a key/);
   assert.not.ok(fs.existsSync(path.join(cwd, "out")));
   passed(await trowel(["secret", "keygen", "key"], { cwd }));
@@ -139,7 +158,11 @@ test("an inventory in INI and one in YAML give the same host file, and plays bec
     });
   }
   assert.equal(JSON5.parse(read(cwd, "site.json5")).stages, [
-    { hosts: "*", description: "Tell the other hosts", assertions: [{ share: { ansible_fqdn: "{os.fqdn}" } }] },
+    {
+      hosts: "*",
+      description: "Tell the other hosts",
+      assertions: [{ share: { ansible_fqdn: "{os.fqdn}" } }],
+    },
     { hosts: "web,!eu", batch: "50%", use: "web-eu.json5" },
     { hosts: "localhost", use: "here.json5" },
   ]);
@@ -147,19 +170,38 @@ test("an inventory in INI and one in YAML give the same host file, and plays bec
 });
 
 test("input that cannot be read is an error with its place, and nothing is written", async () => {
-  const levels = Array.from({ length: 12 }, (_, at) => `    v${at + 1}: &v${at + 1} [${Array(9).fill(`*v${at}`)}]\n`);
+  const levels = Array.from(
+    { length: 12 },
+    (_, at) => `    v${at + 1}: &v${at + 1} [${Array(9).fill(`*v${at}`)}]\n`,
+  );
   const cases = [
     [{ "site.yml": tasks("- debug:\n   msg: [a\n- ping:") }, /site.yml:[45]:\d+: Broken YAML/],
     [{ "site.yml": tasks("- debug:\n    msg: {{ a }}") }, /site.yml:4:\d+: .*must be in quotes/],
     [{ "site.yml": tasks("- ping:\n- debug: {msg: '{{ a | }}'}") }, /site.yml:4:\d+: Broken Jinja/],
-    [{ "site.yml": tasks("- template: src=a.j2 dest=/a"), "a.j2": "1\n2\n{% if %}\n" }, /a.j2:3:1: Broken Jinja/],
+    [
+      { "site.yml": tasks("- template: src=a.j2 dest=/a"), "a.j2": "1\n2\n{% if %}\n" },
+      /a.j2:3:1: Broken Jinja/,
+    ],
     [{ "site.yml": "- hosts: all\n  roles:\n    - lost\n" }, /site.yml:3:7: The role "lost" was not found/],
     [{ "site.yml": tasks("- {ping: ~, debug: ~}") }, /site.yml:3:5: A task has one module/],
     [{ "site.yml": "- debug: {}\n" }, /site.yml:1:3: A play must have "hosts"/],
     [{ "site.yml": "- import_playbook: site.yml\n" }, /imports itself/],
-    [{ "site.yml": `- hosts: all\n  vars:\n    v0: &v0 x\n${levels.join("")}` }, /site.yml:\d+:\d+: The aliases expand too far/],
-    [{ "site.yml": tasks("- ping:"), hosts: "#!/bin/sh\n" }, /hosts:1:1: This inventory is a program/, "--inventory", "hosts"],
-    [{ "site.yml": tasks("- ping:"), hosts: "\nw[0:99999999]\n" }, /hosts:2:1: Too many hosts/, "--inventory", "hosts"],
+    [
+      { "site.yml": `- hosts: all\n  vars:\n    v0: &v0 x\n${levels.join("")}` },
+      /site.yml:\d+:\d+: The aliases expand too far/,
+    ],
+    [
+      { "site.yml": tasks("- ping:"), hosts: "#!/bin/sh\n" },
+      /hosts:1:1: This inventory is a program/,
+      "--inventory",
+      "hosts",
+    ],
+    [
+      { "site.yml": tasks("- ping:"), hosts: "\nw[0:99999999]\n" },
+      /hosts:2:1: Too many hosts/,
+      "--inventory",
+      "hosts",
+    ],
   ];
   for (const [files, pattern, ...flags] of cases) {
     const cwd = scratch(files);

@@ -17,14 +17,19 @@ test("imported tasks change a host as their modules do, and then hold", async ()
   const script = fs.readFileSync(path.join(cwd, "out/site.json5"), "utf8");
   const host = await lab();
   // What Ansible has left: a job with its marker, and a user with groups that the task takes away.
-  await host.sh("apt-get install -qy cron && mkdir -p /run/out/files/site && useradd -m -G adm ann && printf '#Ansible: old\\n1 1 * * * old\\n' | crontab -u ann -");
+  await host.sh(
+    "apt-get install -qy cron && mkdir -p /run/out/files/site && useradd -m -G adm ann && printf '#Ansible: old\\n1 1 * * * old\\n' | crontab -u ann -",
+  );
   const apply = async () => {
-    const run = await host.try("exec /opt/trowel/trowel /run/out/site.json5", { files: { "/run/out/site.json5": script, "/run/out/files/site/index": "" } });
+    const run = await host.try("exec /opt/trowel/trowel /run/out/site.json5", {
+      files: { "/run/out/site.json5": script, "/run/out/files/site/index": "" },
+    });
     assert.is(run.status, 0, run.output);
     return run.steps.filter((step) => step.rectified).map(({ description }) => samples[description]?.task);
   };
   await apply();
-  for (const { task, check, expected } of samples) assert.is((await host.try(check)).stdout.trim(), expected, task);
+  for (const { task, check, expected } of samples)
+    assert.is((await host.try(check)).stdout.trim(), expected, task);
   assert.equal(await apply(), []);
 });
 

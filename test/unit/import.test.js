@@ -22,24 +22,49 @@ import { ROOT, scratch } from "../support/trowel.js";
 
 const forAll = (arbitraries, check) => holds(fc.property(...arbitraries, check));
 const asserters = await catalogue.registry();
-const imported = (files) => importProject({ source: path.join(scratch(files), "site.yml"), inventories: [], vaultPasswords: [], asserters });
+const imported = (files) =>
+  importProject({
+    source: path.join(scratch(files), "site.yml"),
+    inventories: [],
+    vaultPasswords: [],
+    asserters,
+  });
 
 function doneBy({ assert: name, with: args }) {
   if (name !== "CommandSucceeded") return name ?? [];
-  const words = typeof args.command === "string" ? [args.command] : Array.isArray(args.command) ? args.command : [js(args.command)];
+  const words =
+    typeof args.command === "string"
+      ? [args.command]
+      : Array.isArray(args.command)
+        ? args.command
+        : [js(args.command)];
   return /[a-z][\w=$(-]+/.exec(words[0] === "sh" ? words[2] : words[0])[0];
 }
 
 test("each module comes to its asserters or programs", () => {
   const project = imported(filesFor(SAMPLES));
-  assert.equal([...project.todos.values()].map((todo) => todo.text), []);
+  assert.equal(
+    [...project.todos.values()].map((todo) => todo.text),
+    [],
+  );
   const steps = project.files.get("site.json5").script.assertions;
-  const found = SAMPLES.map(({ task }, at) => [task, withInner(steps.filter(({ description }) => description === String(at))).flatMap(doneBy).join(" ")]);
-  assert.equal(found.filter(([, own], at) => own !== SAMPLES[at].comesTo), []);
+  const found = SAMPLES.map(({ task }, at) => [
+    task,
+    withInner(steps.filter(({ description }) => description === String(at)))
+      .flatMap(doneBy)
+      .join(" "),
+  ]);
+  assert.equal(
+    found.filter(([, own], at) => own !== SAMPLES[at].comesTo),
+    [],
+  );
 });
 
 test("every module has a sample, and is in the manual", () => {
-  const samples = [...SAMPLES.map(({ task }) => task), ...Object.values(PLAYBOOKS).flatMap(({ files }) => Object.values(files))].join("\n");
+  const samples = [
+    ...SAMPLES.map(({ task }) => task),
+    ...Object.values(PLAYBOOKS).flatMap(({ files }) => Object.values(files)),
+  ].join("\n");
   const page = fs.readFileSync(path.join(ROOT, "docs/ansible-coverage.md"), "utf8");
   for (const name of modules().keys()) {
     assert.match(samples, new RegExp(`(^|- |\\{)${name}:`, "m"), name);
@@ -65,16 +90,45 @@ test("keywords that name another user, or that cannot be kept, are never lost in
   const { settings, assertions } = JSON5.parse(json5Text(project.files.get("site.json5").script, "script"));
   assert.equal([settings.become, assertions[0].become, assertions[1].become], ["app", "db", false]);
   assert.equal([assertions[1].timeout, assertions[1].tags], [9, ["x", "y"]]);
-  assert.equal([...project.todos.values()].map(({ line }) => line), [8, 9, 10, 11, 12]);
+  assert.equal(
+    [...project.todos.values()].map(({ line }) => line),
+    [8, 9, 10, 11, 12],
+  );
   assert.match([...project.notes.values()][0].text, "remote_user");
 });
 
 test("values without quotes are read as Ansible reads them", () => {
-  const read = dataOf(parseYaml("[yes, No, y, n, 0644, 0o644, 08, 0x1F, 1_000, 1:30, 1e3, 1.10, 2.0, ~, '1', !!str 1, 2020-01-01, 99999999999999999999]", "f"));
-  assert.equal(read, [true, false, "y", "n", 420, "0o644", "08", 31, 1000, 90, "1e3", 1.1, "2.0", null, "1", "1", "2020-01-01", "99999999999999999999"]);
+  const read = dataOf(
+    parseYaml(
+      "[yes, No, y, n, 0644, 0o644, 08, 0x1F, 1_000, 1:30, 1e3, 1.10, 2.0, ~, '1', !!str 1, 2020-01-01, 99999999999999999999]",
+      "f",
+    ),
+  );
+  assert.equal(read, [
+    true,
+    false,
+    "y",
+    "n",
+    420,
+    "0o644",
+    "08",
+    31,
+    1000,
+    90,
+    "1e3",
+    1.1,
+    "2.0",
+    null,
+    "1",
+    "1",
+    "2020-01-01",
+    "99999999999999999999",
+  ]);
 });
 
-const awkward = fc.array(fc.constantFrom(..."ab {}\\\"'`$\n\t,/é😀", "${", "word ", "\\n"), { maxLength: 200, size: "max" }).map((parts) => parts.join(""));
+const awkward = fc
+  .array(fc.constantFrom(..."ab {}\\\"'`$\n\t,/é😀", "${", "word ", "\\n"), { maxLength: 200, size: "max" })
+  .map((parts) => parts.join(""));
 
 test("a text or an expression means the same after it is folded into lines", () => {
   forAll([awkward, awkward], (plain, inner) => {
@@ -86,17 +140,25 @@ test("a text or an expression means the same after it is folded into lines", () 
   });
   const long = new Code(Array(40).fill("vars.name === 'some text'").join(" && "));
   const lines = json5Text({ vars: { long, plain: "some words ".repeat(40) } }, "script").split("\n");
-  assert.equal(lines.filter((line) => line.length > 110), []);
+  assert.equal(
+    lines.filter((line) => line.length > 110),
+    [],
+  );
 });
 
 test("text.words gives back the words that text.quote has joined", () => {
-  forAll([fc.array(awkward, { maxLength: 4 })], (words) => assert.equal(text.words.call(text.quote.call(words)), words));
+  forAll([fc.array(awkward, { maxLength: 4 })], (words) =>
+    assert.equal(text.words.call(text.quote.call(words)), words),
+  );
   assert.throws(() => text.words.call("a 'b"), /not closed/);
   assert.equal(text.lines.call("a\r\n\nb\n\n"), ["a", "", "b"]);
 });
 
 test("the arguments of modules are read at run time too", () => {
-  assert.equal([420, "644", "u=rwx,go=rx", null].map((mode) => jinja.mode(mode)), ["0644", "0644", "0755", null]);
+  assert.equal(
+    [420, "644", "u=rwx,go=rx", null].map((mode) => jinja.mode(mode)),
+    ["0644", "0644", "0755", null],
+  );
   assert.is(jinja.mode("a-s,g+X", { type: "file", mode: "4740" }), "0750");
   assert.throws(() => jinja.mode("go-w"), /needs the file/);
   assert.equal(jinja.grants("`a.b`.*:SELECT,GRANT/c.d:ALL"), [
@@ -104,7 +166,10 @@ test("the arguments of modules are read at run time too", () => {
     { database: "c", table: "d", privileges: ["ALL"] },
   ]);
   assert.equal(jinja.roleFlags("CREATEDB,NOLOGIN"), { createDatabase: true, login: false });
-  assert.match(jinja.privileges({ database: "d", privs: "SELECT", objs: 'a"b', roles: "r" }), 'GRANT SELECT ON table "public"."a""b" TO "r";');
+  assert.match(
+    jinja.privileges({ database: "d", privs: "SELECT", objs: 'a"b', roles: "r" }),
+    'GRANT SELECT ON table "public"."a""b" TO "r";',
+  );
   assert.equal(jinja.environment({ A: true, B: 1 }), { A: "True", B: "1" });
 });
 

@@ -30,7 +30,11 @@ function commentsIn(text: string): Comment[] {
 function withLinesIndented(given: string): string {
   let text = given;
   for (let round = 0; round < MOST_MENDED_LINES; round++) {
-    const [error] = yaml().parseDocument(text, { schema: "failsafe", uniqueKeys: false, prettyErrors: false }).errors;
+    const [error] = yaml().parseDocument(text, {
+      schema: "failsafe",
+      uniqueKeys: false,
+      prettyErrors: false,
+    }).errors;
     if (!error) return text;
     const isCut = error.code === "MISSING_CHAR" || error.code === "BAD_INDENT";
     const gap = /^[ \t]*\n\s*(?=\S)/.exec(text.slice(error.pos[0]))?.[0].length;

@@ -5,10 +5,20 @@ import { run, sh } from "./shared.ts";
 const compose: Module = (call) => {
   const [definition, name] = [call.value("definition"), call.text("project_name")];
   const files = call.list("files");
-  const start: Value[] = ["docker", "compose", ...(name === undefined ? [] : ["-p", name]), ...(definition === undefined ? [] : ["-f", "-"])];
+  const start: Value[] = [
+    "docker",
+    "compose",
+    ...(name === undefined ? [] : ["-p", name]),
+    ...(definition === undefined ? [] : ["-f", "-"]),
+  ];
   const command = (...words: string[]): Value =>
-    files === undefined ? [...start, ...words] : code`[...${start}, ...${files}.flatMap((file) => ['-f', file]), ...${words}]`;
-  const args = { directory: call.path("project_src"), stdin: definition === undefined ? definition : code`JSON.stringify(${definition})` };
+    files === undefined
+      ? [...start, ...words]
+      : code`[...${start}, ...${files}.flatMap((file) => ['-f', file]), ...${words}]`;
+  const args = {
+    directory: call.path("project_src"),
+    stdin: definition === undefined ? definition : code`JSON.stringify(${definition})`,
+  };
   const changedWhen = code`/ (Created|Recreated|Started|Removed) *$/m.test(result.stderr)`;
   call.note("It needs Docker Compose 2 or later");
   return call.byState("present", {
@@ -35,7 +45,8 @@ const login: Module = (call) => {
   const keys = { changedWhen: false, secret: true };
   call.note("Logging in or out is never reported as a change");
   return call.byState("present", {
-    present: () => run(["docker", "login", "--username", user ?? "", "--password-stdin", registry], { stdin, env }, keys),
+    present: () =>
+      run(["docker", "login", "--username", user ?? "", "--password-stdin", registry], { stdin, env }, keys),
     absent: () => run(["docker", "logout", registry], { env }, keys),
   });
 };

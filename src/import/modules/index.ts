@@ -2,14 +2,18 @@ import type { Module } from "../call.ts";
 import { ACCOUNTS } from "./accounts.ts";
 import { COMMANDS } from "./commands.ts";
 import { CONTAINERS } from "./containers.ts";
+import { COPIES } from "./copies.ts";
 import { DATABASES } from "./databases.ts";
 import { EDITS } from "./edits.ts";
 import { FILES } from "./files.ts";
+import { FIREWALLS } from "./firewalls.ts";
 import { MACHINE } from "./machine.ts";
 import { NETWORK } from "./network.ts";
+import { OTHER_PACKAGES } from "./other-packages.ts";
 import { PACKAGES } from "./packages.ts";
 import { QUESTIONS } from "./questions.ts";
 import { REPOSITORIES } from "./repositories.ts";
+import { SELINUX } from "./selinux.ts";
 import { VARIABLES } from "./variables.ts";
 
 let table: Map<string, Module> | undefined;
@@ -25,6 +29,10 @@ export function modules(): Map<string, Module> {
     MACHINE,
     ACCOUNTS,
     NETWORK,
+    COPIES,
+    FIREWALLS,
+    OTHER_PACKAGES,
+    SELINUX,
     DATABASES,
     CONTAINERS,
     QUESTIONS,

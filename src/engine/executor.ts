@@ -118,8 +118,12 @@ export class Executor implements Runner {
 
   async checkAhead(tasks: Task[]): Promise<Outcome[]> {
     const [outcomes, end] = [[] as Outcome[], Date.now() + CHECK_AHEAD_MS];
+    const notes = this.#state.notes.ledger;
     for (const task of tasks) {
+      const { position } = notes;
       const outcome = await this.attempt(task, undefined);
+      // It is attempted again, and must not then take its own claims for those of an earlier assertion.
+      if (outcome.isUntried) notes.rewind(position);
       outcomes.push(outcome);
       if (outcome.status !== "asserted" || Date.now() > end) break;
     }

@@ -28,6 +28,15 @@ export class Ledger<T> {
     return this.#updates.slice(position);
   }
 
+  /** Only for updates that no other process has been sent. */
+  rewind(position: number): void {
+    for (const [key] of this.#updates.splice(position)) {
+      const earlier = this.#updates.findLast(([other]) => other === key);
+      if (earlier) this.#values.set(...earlier);
+      else this.#values.delete(key);
+    }
+  }
+
   apply(updates: Updates<T>): void {
     for (const [key, value] of updates) this.set(key, value);
   }

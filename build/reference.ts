@@ -32,7 +32,8 @@ export async function referencePages(): Promise<Map<string, string>> {
 }
 
 if (import.meta.main) {
+  const pages = await referencePages();
   fs.rmSync(FOLDER, { recursive: true, force: true });
   fs.mkdirSync(FOLDER, { recursive: true });
-  for (const [file, text] of await referencePages()) fs.writeFileSync(file, text);
+  for (const [file, text] of pages) fs.writeFileSync(file, text);
 }

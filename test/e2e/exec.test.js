@@ -67,8 +67,9 @@ test("a word that could be a host is refused, so that nothing runs here by mista
   assert.equal(fs.readdirSync(cwd), []);
 });
 
-test("a script that is named exec is still applied", async () => {
-  const cwd = scratch({ exec: scriptText(write("out")) });
+test("a script that is named exec or import is still applied", async () => {
+  const cwd = scratch({ exec: scriptText(write("out")), import: scriptText(write("imported")) });
+  succeeded(await trowel(["import"], { cwd }), "rectified");
   succeeded(await trowel(["exec", "--diff"], { cwd }), "rectified");
   assert.is((await exec(["ls", "out"], { cwd })).records[0].stdout, "out\n");
 });

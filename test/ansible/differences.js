@@ -4,7 +4,7 @@ import { createTwoFilesPatch } from "diff";
 const NOT_COMPARED = [
   // Each tool's own files.
   /^\/(root|home\/\w+|var\/lib\/\w+)\/\.(ansible|cache|local)(\/|$)/,
-  /^\/var\/lib\/trowel(\/|$)/,
+  /^\/var\/(lib\/trowel|tmp\/trowel-\d+)(\/|$)/,
   // What `backup: true` leaves has a time in its name. An import leaves none, and says so.
   /\.\d+\.\d{4}-\d\d-\d\d@[\d:]+~$/,
   // What running programs keep for themselves. The folders just under /run are compared.

@@ -5,12 +5,14 @@ import json
 import os
 import pwd
 import re
+import shlex
+import shutil
 import stat
 import subprocess
 
 SKIPPED = {"/proc", "/sys", "/dev", "/opt/trowel", "/var/local/debs"}
 LONGEST_TEXT = 256 * 1024
-BERKELEY_DB = (b"\x61\x15\x06\x00", b"\x62\x31\x05\x00")
+BERKELEY_HASH = b"\x61\x15\x06\x00"
 # A file that is older than this mark is the image's, and so the same on both hosts.
 started = os.stat("/etc/machine-twin").st_ctime_ns
 
@@ -27,11 +29,15 @@ def name_of(find, number):
 
 
 def contents(path):
+    if path == "/usr/lib/locale/locale-archive":
+        # Its layout depends on the order in which the locales were added.
+        return "\n".join(lines("localedef --list-archive"))
     with open(path, "rb") as file:
         data = file.read()
-    if data[12:16] in BERKELEY_DB:
-        # Such a file has a random id, so only its entries are compared.
-        return "\n".join(sorted(word.decode() for word in re.findall(rb"[ -~]{2,}", data[4096:])))
+    if data[12:16] == BERKELEY_HASH and path.endswith(".db") and shutil.which("postmap"):
+        # Such a file has a random id and a time, so only its entries are compared.
+        entries = lines(f"postmap -s {shlex.quote('hash:' + path[:-3])}")
+        return "\n".join(sorted(entry for entry in entries if not entry.startswith("YP_LAST_MODIFIED")))
     try:
         if len(data) <= LONGEST_TEXT and b"\0" not in data:
             return data.decode()

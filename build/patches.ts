@@ -126,7 +126,9 @@ export function withPlainExports(code: string): string {
   const [whole, name, members] =
     /var (\w+)=\{\};__export\(\1,\{([^{}]*)\}\);module\.exports=__toCommonJS\(\1\);/.exec(code) ?? [];
   needApplied("esbuild's __toCommonJS", name !== undefined || !code.includes("__toCommonJS(stdin_exports)"));
-  return whole ? `${code.replace(whole, "")};module.exports={${members?.replaceAll(":()=>", ":")}};` : code;
+  return whole
+    ? `${code.replace(whole, "")};module.exports={__proto__:{__esModule:!0},${members?.replaceAll(":()=>", ":")}};`
+    : code;
 }
 
 /** The build runs on the runtime that it embeds, so this tries the private binding that the lock takes. */

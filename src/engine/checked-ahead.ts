@@ -1,4 +1,3 @@
-import { readsName } from "../expression/reads.ts";
 import { isExpression } from "../expression/syntax.ts";
 import type { Assertion, Step } from "../script/steps.ts";
 import type { ScriptNode } from "../sdk/node.ts";
@@ -36,14 +35,14 @@ export class CheckedAhead {
   #suits(step: Step): step is Assertion {
     if (step.kind !== "assert") return false;
     const { isBuiltIn, declaration } = this.#session.asserters.get(step.asserter) ?? {};
-    const { when, forEach, env, timeout, failedWhen, vars, become, args } = step;
+    const { when, forEach, env, timeout, failedWhen, vars, become } = step;
     const isPlain =
       (when ?? forEach ?? env ?? timeout ?? failedWhen) === undefined &&
       vars.length === 0 &&
       isLiteral(become);
     const onlyLooks =
       isBuiltIn === true && (declaration?.kind ?? "state") === "state" && !declaration?.args?.command;
-    return isPlain && onlyLooks && !readsName(args, "steps", "results");
+    return isPlain && onlyLooks;
   }
 
   /** `taskFor` gives a step's task and user, or undefined if it is left out. */
@@ -83,10 +82,6 @@ export class CheckedAhead {
       own?.node === task.node && own.step === task.step && this.#epoch === this.#session.state.epoch;
     if (isValid && known && !known.isUntried) return known;
     this.#checked = [];
-    const outcome = await attempt();
-    // Some are given only once.
-    return isValid
-      ? { ...outcome, warnings: [...new Set([...(known?.warnings ?? []), ...(outcome.warnings ?? [])])] }
-      : outcome;
+    return attempt();
   }
 }

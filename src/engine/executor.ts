@@ -118,12 +118,17 @@ export class Executor implements Runner {
 
   async checkAhead(tasks: Task[]): Promise<Outcome[]> {
     const [outcomes, end] = [[] as Outcome[], Date.now() + CHECK_AHEAD_MS];
-    const notes = this.#state.notes.ledger;
+    const { notes, preview } = this.#state;
     for (const task of tasks) {
-      const { position } = notes;
-      const outcome = await this.attempt(task, undefined);
+      const [mark, reads] = [this.#state.mark(), this.#scope.readsOfSteps];
+      let outcome = await this.attempt(task, undefined);
+      // Its arguments, a template or a formula asked for results that the tasks before it have not given yet.
+      if (this.#scope.readsOfSteps > reads) outcome = { status: "wouldRectify", isUntried: true };
       // It is attempted again, and must not then take its own claims for those of an earlier assertion.
-      if (outcome.isUntried) notes.rewind(position);
+      if (outcome.isUntried) {
+        notes.ledger.rewind(mark.notes);
+        preview?.ledger.rewind(mark.predictions);
+      }
       outcomes.push(outcome);
       if (outcome.status !== "asserted" || Date.now() > end) break;
     }

@@ -74,6 +74,8 @@ const TABLES = ["vars", "steps", "results"];
 
 /** Evaluates expressions against a run's variables and facts. */
 export class Scope implements Names {
+  /** How often `steps` or `results` has been read, which each step adds to. */
+  readsOfSteps = 0;
   readonly #facts: Facts;
   readonly #values: Values;
   readonly #run: Partial<Run>;
@@ -223,6 +225,7 @@ export class Scope implements Names {
   }
 
   read(name: string, key: string | undefined): Json | undefined {
+    if (name === "steps" || name === "results") this.readsOfSteps++;
     if (name === "os") return this.#host.fact(key);
     const position = this.#current?.position;
     if (key !== undefined || name === "item") {
@@ -242,6 +245,7 @@ export class Scope implements Names {
   }
 
   keys(name: string): string[] {
+    if (name !== "vars") this.readsOfSteps++;
     const all = (this.#current?.position.values ?? this.#values)
       .keys()
       .filter((key) => key.startsWith(`${name}.`) && key !== "results.length");

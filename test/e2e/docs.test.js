@@ -8,7 +8,7 @@ import { referencePages } from "../../build/reference.ts";
 import { COMMANDS } from "../../src/cli/commands.ts";
 import { ALL_OPTIONS } from "../../src/cli/options.ts";
 import { succeeded } from "../support/expect.js";
-import { apply, ROOT, scratch, writeFiles } from "../support/trowel.js";
+import { apply, ROOT, scratch, trowel, writeFiles } from "../support/trowel.js";
 
 const builtIns = await catalogue.registry();
 const read = (file) => fs.readFileSync(path.resolve(ROOT, file), "utf8");
@@ -33,6 +33,11 @@ test("every asserter, command and option is in its table", () => {
   const page = read("docs/command-line.md");
   for (const { usage } of COMMANDS) assert.match(page, `\`trowel ${usage.split(" ")[0]}`);
   for (const name of Object.keys(ALL_OPTIONS)) assert.match(page, new RegExp(`--${name}\\b`));
+});
+
+test("the executable lists the same asserters as the source has", async () => {
+  const { records } = await trowel(["asserters", "--output", "json"]);
+  assert.equal(records.map(({ asserter }) => asserter).sort(), [...builtIns.keys()].sort());
 });
 
 test("every link leads to a page and a heading", () => {

@@ -223,4 +223,38 @@ test("a preview follows changes from one user to the next", async () => {
   assert.is((await host.try("test -e /srv/shared")).status, 1);
 });
 
+test("assertions that a worker checks ahead report what they would one by one", async () => {
+  const host = await lab();
+  const rendered = (template) => ({
+    assert: "FileRendered",
+    with: { template, file: `/srv/ahead-${template}` },
+  });
+  const script = (text) => ({
+    settings: { become: true },
+    vars: { last: "{() => results.last().file}" },
+    assertions: [
+      write("/srv/ahead-a"),
+      write("/srv/ahead-b", "", { id: "b" }),
+      rendered("steps"),
+      write("/srv/ahead-c"),
+      write("/srv/ahead-d", "{vars.last}"),
+      write("/srv/ahead-e", text, { notify: "note" }),
+      write("/srv/ahead-f"),
+    ],
+    handlers: { note: sh("echo >>/srv/ahead-log") },
+  });
+  const options = { user: "deploy", files: { "/run/scripts/steps": "<%= steps.b.result.file %>" } };
+  succeeded(await host.apply(script("one"), options), ...Array(8).fill("rectified"));
+  succeeded(await host.apply(script("one"), options), ...Array(7).fill("asserted"));
+  const changed = await host.apply(script("two"), options);
+  assert.is(
+    succeeded(changed, ...Array(5).fill("asserted"), "rectified", "asserted", "rectified").stderr,
+    "",
+  );
+  assert.is(
+    await host.sh("cd /srv; cat ahead-steps ahead-d ahead-e; wc -l <ahead-log"),
+    "/srv/ahead-b/srv/ahead-ctwo2",
+  );
+});
+
 test.run();

@@ -79,6 +79,7 @@ class Worker implements Runner {
   listChanges: Runner["listChanges"] = (...args) => this.#ask("listChanges", args);
   reverse: Runner["reverse"] = (...args) => this.#ask("reverse", args);
   replay: Runner["replay"] = (...args) => this.#ask("replay", args);
+  setFresh: Runner["setFresh"] = (...args) => this.#ask("setFresh", args);
   finishUndo: Runner["finishUndo"] = (...args) => this.#ask("finishUndo", args);
 
   attempt(task: Task, beforeChange: () => Promise<void>): Promise<Outcome> {

@@ -263,5 +263,6 @@ export class Executor implements Runner {
   listChanges: Runner["listChanges"] = async (run) => (await this.#partOf(run)).list();
   reverse: Runner["reverse"] = async (run, ...args) => (await this.#partOf(run)).reverse(...args);
   replay: Runner["replay"] = async (run, ...args) => (await this.#partOf(run)).replay(...args);
+  setFresh: Runner["setFresh"] = async (run, isFresh) => (await this.#partOf(run)).setFresh(isFresh);
   finishUndo: Runner["finishUndo"] = async (run, ...args) => (await this.#partOf(run)).finish(...args);
 }

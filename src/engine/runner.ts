@@ -83,6 +83,8 @@ export interface Runner {
   ): Promise<Reversed & { diff?: string }>;
   /** Unless it `isLast`, files are still to be restored, so the next undo runs it once more. */
   replay(run: string, index: number, isLast: boolean): Promise<Outcome & Pick<Task, "asserter" | "handler">>;
+  /** Makes the restored files look new, for the handlers that load them, or gives them their own times again. */
+  setFresh(run: string, isFresh: boolean): Promise<void>;
   /** Marks the run as undone or, unless `isWhole`, as partly undone. */
   finishUndo(run: string, isWhole?: boolean): Promise<void>;
 }

@@ -76,6 +76,10 @@ export class UndoPart {
     return { ...outcome, diff, error: error && { message: error.message }, asserter, handler };
   }
 
+  setFresh(isFresh: boolean): void {
+    this.#reversal?.setFresh(isFresh);
+  }
+
   finish(isWhole = true): void {
     if (isWhole) this.#reversal?.markUndone();
     else this.#reversal?.markBegun();

@@ -40,6 +40,7 @@ export class UndoParts {
   readonly #taken = new Set<string>();
   /** Oldest first. */
   #waiting: Owned[] = [];
+  #isFresh = false;
 
   constructor(log: RunLog, session: Session, { mayPassOver = false, fromStep = 0 }: Extent) {
     this.#fromStep = fromStep;
@@ -91,6 +92,12 @@ export class UndoParts {
 
   runners(): Runner[] {
     return [...this.#runners.values()];
+  }
+
+  async setFresh(isFresh: boolean): Promise<void> {
+    if (isFresh === this.#isFresh) return;
+    this.#isFresh = isFresh;
+    for (const runner of this.runners()) await runner.setFresh(this.#log.run, isFresh);
   }
 
   missing(): string[] {

@@ -159,11 +159,13 @@ class Undoing {
       wasIdle(subject) ||
       // An instance, such as getty@tty1, comes with its template.
       [subject ?? "", ...mentions].some((one) => gone.has(one.replace(/@.*/, "@")));
+    const beforeHandler = (): Promise<void> => parts.setFresh(true);
     let handlersHold = true;
     const replayed = new Set<string | undefined>();
     for (const { runner, index, subject, mentions = [] } of parts.replays()) {
       if (stop?.aborted) return "interrupted";
       if (isMoot(subject, mentions)) continue;
+      await beforeHandler();
       const { status, asserter, handler, result, reason, diff, error } = await runner.replay(
         run,
         index,
@@ -174,9 +176,23 @@ class Undoing {
       if (status !== "failed") replayed.add(handler);
     }
     const [started, isFresh] = [Date.parse(this.#log.started), run === this.#session.settings.runId];
-    const undone = { run, started, isFresh, replayed, lasting: this.#lasting, isMoot, report: this.#report };
+    const undone = {
+      run,
+      started,
+      isFresh,
+      replayed,
+      lasting: this.#lasting,
+      isMoot,
+      beforeHandler,
+      report: this.#report,
+    };
     if (isWhole && !(await settleDebts(this.#session, undone))) handlersHold = false;
     return (await this.#finish(isWhole && handlersHold)) ? "done" : "failed";
+  }
+
+  /** By then a daemon has read what a handler told it to, so the files can have their own times again. */
+  finalChecks(...args: Parameters<Session["finalChecks"]>): Promise<boolean> {
+    return this.#session.finalChecks(...args).finally(() => this.#parts.setFresh(false));
   }
 
   /** A run that is only partly undone stays the last one, so that undoing again never reaches past it by mistake. */
@@ -230,8 +246,9 @@ export async function undo(work: Undo, session: Session, rehearse: () => Session
         );
       }
     }
-    const ending = await new Undoing(log, session, report, work.force).run(channel.stop);
-    return (await session.finalChecks()) ? ending : "failed";
+    const undoing = new Undoing(log, session, report, work.force);
+    const ending = await undoing.run(channel.stop);
+    return (await undoing.finalChecks()) ? ending : "failed";
   } catch (error) {
     report({ status: "failed", name: "Undo", error: reportError(error, undefined, debug) });
     return "failed";
@@ -251,13 +268,14 @@ export async function rollBack(session: Session, { force = false, fromStep = 0 }
       type: "record",
       record: { kind: "heading", description: `Roll back run ${log.run}`, run: log.run },
     });
-    const first = new Undoing(log, session, report, force, { mayPassOver: true, fromStep });
-    let ending = await first.run(undefined);
-    if (first.needsSecondPass) {
+    let undoing = new Undoing(log, session, report, force, { mayPassOver: true, fromStep });
+    let ending = await undoing.run(undefined);
+    if (undoing.needsSecondPass) {
       await session.forgetRefusals();
-      ending = await new Undoing(log, session, report, force, { fromStep }).run(undefined);
+      undoing = new Undoing(log, session, report, force, { fromStep });
+      ending = await undoing.run(undefined);
     }
-    return (await session.finalChecks({ rollback: true })) && ending === "done";
+    return (await undoing.finalChecks({ rollback: true })) && ending === "done";
   } catch (error) {
     report({ status: "failed", name: "Undo", error: reportError(error, undefined, settings.debug) });
     return false;

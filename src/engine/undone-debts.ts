@@ -21,6 +21,7 @@ export interface Undone {
   lasting: Set<number>;
   /** Whether something, such as `service:nginx`, was not at work before the run, or has gone with its package. */
   isMoot(subject: string | undefined, mentions: string[]): boolean;
+  beforeHandler(): Promise<void>;
   report(step: Omit<StepRecord, "kind">): void;
 }
 
@@ -61,6 +62,7 @@ async function runAgain(
   const subject = subjectOf(asserter, call.with);
   if (undone.isMoot(subject, mentionsOf(call))) return true;
   if (subject?.startsWith("service:") && (await lacksService(session, call))) return true;
+  await undone.beforeHandler();
   const node = literalNode(
     { assert: call.assert, with: call.with },
     { filename: script, line: 1, column: 1 },

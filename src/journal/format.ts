@@ -36,8 +36,8 @@ export interface PathChange {
   origin?: { inode: string; names: number; isSparse: boolean };
   /** The mount point that it lay on. */
   mount?: string;
-  /** That was a tmpfs, so unmounting it destroys the path. */
-  isInMemory?: true;
+  /** Set if that was a tmpfs, whose files go when it is unmounted. */
+  memoryDevice?: string;
   /** From the `made` line that follows. Missing if the run was killed, or the change failed. */
   after?: Snapshot | null;
 }

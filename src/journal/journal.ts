@@ -11,7 +11,7 @@ import { nativePath } from "../system/text/lossless.ts";
 import { Backups, type Saved } from "./backups.ts";
 import { keepNewestRuns } from "./eviction.ts";
 import { type JournalEntry, readRunLog, type Seal, snapshotOf } from "./format.ts";
-import { isInMemory } from "./in-memory.ts";
+import { memoryDeviceOf } from "./in-memory.ts";
 import { LogFile } from "./log-file.ts";
 import { findRun, isSpent, makeRunFolder, removeRun, setSpent, storedRuns } from "./runs.ts";
 import { mayBeShared, syncFolder } from "./state-folder.ts";
@@ -135,7 +135,7 @@ export class Journal {
       intent,
       ...saved,
       mount,
-      isInMemory: isInMemory(mount),
+      memoryDevice: memoryDeviceOf(mount),
     };
     // In a batch, the line that settles an entry does not follow it directly.
     const named = this.#isBatching ? file : undefined;

@@ -9,8 +9,6 @@ export class PastRun {
   readonly folder: string;
   /** Replaced when undo has mounted or unmounted something. */
   mountOf = mountLookup();
-  /** Whether undo restarts or reloads something afterwards. */
-  readonly hasReplays: boolean;
   readonly #byPath: Map<string, PathChange[]>;
   readonly #byInode: Map<string | undefined, PathChange[]>;
 
@@ -18,7 +16,6 @@ export class PastRun {
     const changes = log.entries.flatMap(({ kind, data }) => (kind === "path" ? [data as PathChange] : []));
     this.log = log;
     this.folder = folder;
-    this.hasReplays = log.entries.some(({ kind }) => kind === "replay");
     this.#byPath = Map.groupBy(changes, (change) => change.path);
     this.#byInode = Map.groupBy(changes, ({ origin }) => origin?.inode);
   }

@@ -3,6 +3,7 @@ import type { Reversed, Reverser } from "../system/reverser.ts";
 import type { System } from "../system/system.ts";
 import { displacement, isRestored, judge } from "./conflicts.ts";
 import type { PathChange } from "./format.ts";
+import { isMountedAnywhere } from "./in-memory.ts";
 import { keep } from "./kept.ts";
 import type { PastRun } from "./past-run.ts";
 import { lossOf, restorePath } from "./restore.ts";
@@ -26,8 +27,6 @@ function hindrance({ files }: System, change: PathChange, run: PastRun): Skip | 
   return undefined;
 }
 
-const isStillMounted = ({ mount = "/" }: PathChange, run: PastRun): boolean => run.mountOf(mount) === mount;
-
 /** Files have no family of their own, because their old contents lie in the run's folder. */
 export const pathReverser = (run: PastRun): Reverser<PathChange> => ({
   target: ({ path }) => ({ path }),
@@ -36,7 +35,7 @@ export const pathReverser = (run: PastRun): Reverser<PathChange> => ({
     const { files } = system;
     const result = { action: change.before ? "restore" : "remove", path: change.path.toWellFormed() };
     const displaced = displacement(files, change, run);
-    const isDestroyed = displaced && change.isInMemory && !isStillMounted(change, run);
+    const isDestroyed = displaced && change.memoryDevice && !isMountedAnywhere(change.memoryDevice);
     if (isDestroyed && forced)
       return { status: "skipped", result, reason: `It went with the tmpfs on ${change.mount}` };
     if (displaced && forced) throw new Error(`Cannot ${result.action} ${result.path}: ${displaced}`);

@@ -134,10 +134,10 @@ export async function restorePath(
   return shortfall;
 }
 
-function restoreTimes({ path: file, before, intent }: PathChange, run: PastRun, hasOwnTimes: boolean): void {
-  // systemd reads a unit again, and BIND a zone, only if its file is newer than the one that it has loaded.
-  const mayBeLoaded = (run.hasReplays && intent.type === "file") || /\/systemd\/(system|user)\//.test(file);
-  if (before?.type === "file" && mayBeLoaded) setTimes(file, [Date.now(), Date.now()]);
+function restoreTimes({ path: file, before }: PathChange, run: PastRun, hasOwnTimes: boolean): void {
+  // systemd reads a unit again only if its file is newer than the one that it has loaded.
+  if (before?.type === "file" && /\/systemd\/(system|user)\//.test(file))
+    setTimes(file, [Date.now(), Date.now()]);
   else if (before?.times && !hasOwnTimes) setTimes(file, before.times);
   // Filling a folder that was made again has moved its time.
   const parent = path.dirname(file);

@@ -5,6 +5,7 @@ import type { Reversed, Reverser, Target } from "../system/reverser.ts";
 import { REVERSERS } from "../system/reversers.ts";
 import type { System } from "../system/system.ts";
 import { type Irreversible, type PathChange, type Replay, type RunLog, readRunLog } from "./format.ts";
+import { freshen } from "./fresh-times.ts";
 import { keepText } from "./kept.ts";
 import { LogFile } from "./log-file.ts";
 import { PastRun } from "./past-run.ts";
@@ -56,6 +57,7 @@ export class Reversal {
   readonly #past: PastRun;
   readonly #paths: Reverser<PathChange>;
   #file: LogFile | undefined;
+  #unfreshen: (() => void) | undefined;
 
   /** A user who logs in itself can also reach its part of another's run. */
   static open(id: string, login: number, isPreview: boolean): Reversal | undefined {
@@ -128,6 +130,13 @@ export class Reversal {
     this.markUndone(index, shortfallOf(reversed));
     if (!reversed.incomplete) this.#dropLink(index);
     return reversed;
+  }
+
+  /** Makes the files that are restored look new, or gives them their own times again. */
+  setFresh(isFresh: boolean): void {
+    this.#unfreshen?.();
+    const restored = [...this.log.undone.keys()].flatMap((index) => this.pathChange(index) ?? []);
+    this.#unfreshen = isFresh && !this.#isPreview ? freshen(restored) : undefined;
   }
 
   /** A restored file must not keep a name in the journal, or it would be written in place from then on. */

@@ -373,7 +373,7 @@ test("a second run waits and names the first, also when that one is killed", asy
   assert.is(read("f"), "second");
 });
 
-test("a file that a handler loads comes back with a new time, which is what makes some daemons read it", async () => {
+test("a file that a handler loads looks new until it has run, which is what makes some daemons read it", async () => {
   const [cwd, env] = [scratch({ zone: "old" }), { TROWEL_STATE_DIR: scratch() }];
   fs.utimesSync(`${cwd}/zone`, 1e9, 1e9);
   const load = sh("[ loaded -nt zone ] || cat zone >loaded");
@@ -381,6 +381,7 @@ test("a file that a handler loads comes back with a new time, which is what make
   assert.is(fs.readFileSync(`${cwd}/loaded`, "utf8"), "new");
   await trowel(["undo"], { cwd, env });
   assert.is(fs.readFileSync(`${cwd}/loaded`, "utf8"), "old");
+  assert.is(Math.round(fs.statSync(`${cwd}/zone`).mtimeMs), 1e12);
   const unknown = await trowel(["undo", "20200101-000000-0000"], { env });
   assert.match(unknown.error.message, /in the journal. It changed nothing here, or is no longer kept$/);
 });

@@ -227,7 +227,7 @@ test("assertions that a worker checks ahead report what they would one by one", 
   const host = await lab();
   const rendered = (template) => ({
     assert: "FileRendered",
-    with: { template, file: `/srv/ahead-${template}` },
+    with: { template: `/srv/${template}`, file: `/srv/ahead-${template}` },
   });
   const script = (text) => ({
     settings: { become: true },
@@ -243,7 +243,8 @@ test("assertions that a worker checks ahead report what they would one by one", 
     ],
     handlers: { note: sh("echo >>/srv/ahead-log") },
   });
-  const options = { user: "deploy", files: { "/run/scripts/steps": "<%= steps.b.result.file %>" } };
+  await host.write("/srv/steps", "<%= steps.b.result.file %>");
+  const options = { user: "deploy" };
   succeeded(await host.apply(script("one"), options), ...Array(8).fill("rectified"));
   succeeded(await host.apply(script("one"), options), ...Array(7).fill("asserted"));
   const changed = await host.apply(script("two"), options);

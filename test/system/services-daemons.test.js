@@ -45,11 +45,7 @@ test("undo runs an owed handler if its service has read the undone file anyway, 
   assert.match(succeeded(await undo(host), "rectified").stderr, "These handlers of that run never ran");
   refused(await host.apply(failing), 1);
   await host.sh("systemctl reload ssh");
-  await until(
-    "sshd refuses",
-    async () => (await host.try("journalctl -u ssh -n1 | grep -q listening")).status === 0,
-  );
-  assert.not.ok(await logsIn(host));
+  await until("sshd refuses", async () => !(await logsIn(host)));
   succeeded(await undo(host), "rectified", "rectified");
   assert.ok(await logsIn(host));
 });

@@ -49,7 +49,7 @@ function matching({ project }: Unit, folders: string[], text: string, kind: stri
       const name = prefix + below;
       if (found.has(name) || !pattern.test(name)) continue;
       if (isCode && (!/\.(ya?ml|json)$/.test(name) || /^main\.\w+$/.test(below))) continue;
-      const needsMention = (!isOwn && isVague) || (isCode && pieces.join("") === "");
+      const needsMention = !isOwn && isVague;
       if (
         needsMention &&
         !project.input.mentions(
@@ -151,6 +151,8 @@ export function chooseFile(call: Call, node: YamlNode, kind: string): Choice {
   const texts = isListed ? items.map((item) => `${before}${item}${after}`) : [text];
   const files = new Map(texts.flatMap((each) => [...matching(unit, folders, each, kind)]));
   const isOpen = !isListed && /^\{[{%]/.test(text) && /[}%]\}$/.test(text);
+  // Any file of tasks would fit such a name, those that lead here too.
+  if (isOpen && (kind === "tasks" || kind === "vars")) files.clear();
   if (isOpen) addNamedFiles(call, node, kind, files);
   if (
     isOpen &&
@@ -179,8 +181,10 @@ function addNamedFiles(
   );
   const isCode = kind === "tasks" || kind === "vars";
   for (const each of [task.node, ...values].flatMap(descendants)) {
-    if (typeof each.value !== "string" || each.tag || !/^[^\n]*\/[^\n]*\.\w+$/.test(each.value)) continue;
+    if (typeof each.value !== "string" || each.tag || !(isCode ? /^.*\.\w+$/ : /^.*\/.*\.\w+$/).test(each.value)) continue;
     const { folders, text } = patternOf(unit, { ...node, value: each.value }, kind);
+    if (hasJinja(text) && isCode && text.replace(TAGS, "").length > ".yaml".length)
+      for (const found of matching(unit, folders, text, kind)) files.set(...found);
     const file = /^[~/]/.test(text)
       ? undefined
       : folders.map((folder) => path.resolve(folder, text)).find(isFile);

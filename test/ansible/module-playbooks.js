@@ -86,7 +86,7 @@ tasks:
 - lineinfile: {path: "{{ root }}/placed", line: first, insertafter: '^\\[a\\]', firstmatch: true}
 - lineinfile: {path: "{{ root }}/placed", line: top, insertbefore: BOF}
 - lineinfile: {path: "{{ root }}/placed", line: end, insertafter: '^nowhere'}
-- lineinfile: {path: "{{ root }}/placed", regexp: '\\Ax\\Z', state: absent}
+- lineinfile: {path: "{{ root }}/placed", regexp: '\\Ax$', state: absent}
 - lineinfile: {path: "{{ root }}/groups", regexp: '^size=(?P<n>\\d+)M', line: 'size=\\g<n>K', backrefs: true}
 - lineinfile: {path: "{{ root }}/new/file", search_string: "{{ key }}", line: "{{ key }}=1", create: true, mode: "0600"}
 - blockinfile: {path: "{{ root }}/blocks", block: "new\\nlines\\n"}

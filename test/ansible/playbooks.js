@@ -88,9 +88,10 @@ ${note("swapped", "{{ left }}{{ right }}")}
 ${indented("- set_fact: late=third", note("3", "{{ inner }}"))}
   vars: {inner: "in {{ late }}"}
 `),
+      "hooks/h.yml": note("hook", "x"),
       "vars/more.yml": "more: '{{ late | upper }}'\n",
       "group_vars/all.yml": "from_group: 'group {{ late }}'\nlate: hidden\n",
-      "roles/lazy/defaults/main.yml": "own: mine\npackage: '{{ __package }}'\nblank: filled\n",
+      "roles/lazy/defaults/main.yml": "own: mine\npackage: '{{ __package }}'\nblank: filled\nhook: '{{ playbook_dir }}/hooks/h.yml'\n",
       "roles/lazy/vars/Linux.yml": "__package: penguin\n",
       "roles/lazy/vars/Other.yml": "__package: other\n",
       "roles/lazy/tasks/main.yml": `
@@ -98,6 +99,7 @@ ${indented("- set_fact: late=third", note("3", "{{ inner }}"))}
   with_first_found: ["{{ ansible_distribution }}-0.yml", "{{ ansible_system }}.yml", Other.yml]
 - include_vars: {file: Other.yml, name: table}
 - include_tasks: "on-{{ ansible_system }}.yml"
+- include_tasks: "{{ hook }}"
 `,
       "roles/lazy/tasks/on-Linux.yml": note(
         "role",
@@ -111,6 +113,7 @@ ${indented("- set_fact: late=third", note("3", "{{ inner }}"))}
       3: "in third\n",
       "item-a": "<a>\n",
       "item-b": "<b>\n",
+      hook: "x\n",
       swapped: "21\n",
       role: "penguin other mine-given True\n",
     },
@@ -126,7 +129,7 @@ roles:
   - {role: second, vars: {word: hello}}
   - {role: skipped, when: false}
 tasks:
-- include_role: {name: first, tasks_from: extra}
+- include_role: {name: base, tasks_from: extra}
   loop: [1, 2]
   loop_control: {loop_var: turn}
 - import_role: {name: second}
@@ -140,7 +143,7 @@ ${log("play-handler", "name: of play")}
       "roles/first/meta/main.yml": "dependencies: [base]\n",
       "roles/first/defaults/main.yml": "first_port: 80\n",
       "roles/first/tasks/main.yml": "- set_fact: {fact: told}\n- command: echo out\n  register: said\n",
-      "roles/first/tasks/extra.yml": log("extra {{ turn }}"),
+      "roles/base/tasks/extra.yml": log("extra {{ turn }}"),
       "roles/first/handlers/main.yml": [
         log("restart {{ first_port }}", "name: restart\n  notify: chained"),
         log("chained", "name: chained"),

@@ -74,7 +74,7 @@ export const SAMPLES = [
   [
     "service: name=cron state=stopped enabled=no",
     "ServiceStopped",
-    "systemctl is-active cron; systemctl is-enabled cron",
+    "systemctl is-active cron || systemctl is-enabled cron",
     "inactive\ndisabled",
   ],
   [

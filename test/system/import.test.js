@@ -18,7 +18,7 @@ test("imported tasks change a host as their modules do, and then hold", async ()
   const host = await lab();
   // What Ansible has left: a job with its marker, and a user with groups that the task takes away.
   await host.sh(
-    "apt-get install -qy cron && mkdir -p /run/out/files/site && useradd -m -G adm ann && printf '#Ansible: old\\n1 1 * * * old\\n' | crontab -u ann -",
+    "apt-get update && apt-get install -qy cron && mkdir -p /run/out/files/site && useradd -m -G adm ann && printf '#Ansible: old\\n1 1 * * * old\\n' | crontab -u ann -",
   );
   const apply = async () => {
     const run = await host.try("exec /opt/trowel/trowel /run/out/site.json5", {

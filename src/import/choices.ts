@@ -181,7 +181,12 @@ function addNamedFiles(
   );
   const isCode = kind === "tasks" || kind === "vars";
   for (const each of [task.node, ...values].flatMap(descendants)) {
-    if (typeof each.value !== "string" || each.tag || !(isCode ? /^.*\.\w+$/ : /^.*\/.*\.\w+$/).test(each.value)) continue;
+    if (
+      typeof each.value !== "string" ||
+      each.tag ||
+      !(isCode ? /^.*\.\w+$/ : /^.*\/.*\.\w+$/).test(each.value)
+    )
+      continue;
     const { folders, text } = patternOf(unit, { ...node, value: each.value }, kind);
     if (hasJinja(text) && isCode && text.replace(TAGS, "").length > ".yaml".length)
       for (const found of matching(unit, folders, text, kind)) files.set(...found);

@@ -159,7 +159,9 @@ export function variableNeeds(
       index,
       outer.isSure,
       outer.tags,
-      script.params ? [] : [outer.part, ...[outer.vars, outer.tested].map((names) => [...new Set(names)].sort())],
+      script.params
+        ? []
+        : [outer.part, ...[outer.vars, outer.tested].map((names) => [...new Set(names)].sort())],
     ]);
     if (visited.has(key)) return;
     visited.add(key);

@@ -91,7 +91,8 @@ ${indented("- set_fact: late=third", note("3", "{{ inner }}"))}
       "hooks/h.yml": note("hook", "x"),
       "vars/more.yml": "more: '{{ late | upper }}'\n",
       "group_vars/all.yml": "from_group: 'group {{ late }}'\nlate: hidden\n",
-      "roles/lazy/defaults/main.yml": "own: mine\npackage: '{{ __package }}'\nblank: filled\nhook: '{{ playbook_dir }}/hooks/h.yml'\n",
+      "roles/lazy/defaults/main.yml":
+        "own: mine\npackage: '{{ __package }}'\nblank: filled\nhook: '{{ playbook_dir }}/hooks/h.yml'\n",
       "roles/lazy/vars/Linux.yml": "__package: penguin\n",
       "roles/lazy/vars/Other.yml": "__package: other\n",
       "roles/lazy/tasks/main.yml": `

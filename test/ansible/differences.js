@@ -20,7 +20,7 @@ const NOT_COMPARED = [
 const CONTENTS_NOT_COMPARED = [
   /^\/(run|var\/log|var\/cache\/(ldconfig|man))\//,
   /\.(pid|sqlite3|rdb|aof)$|-old$|^\/etc\/\w+-$/,
-  /^\/etc\/(g?shadow|sasldb2|ssl\/\w+\/ssl-cert-snakeoil\.\w+)$/,
+  /^\/etc\/(g?shadow|sasldb2)$|\/ssl-cert-snakeoil\.\w+$/,
   /^\/var\/lib\/(postfix\/(master\.lock|prng_exch)|systemd\/random-seed)$/,
 ];
 

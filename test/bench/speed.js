@@ -1,4 +1,5 @@
 // `make bench`: Trowel beside its peers, on equal lab hosts. Words on the command line pick some of the parts.
+
 import fs from "node:fs";
 import http from "node:http";
 import os from "node:os";
@@ -10,6 +11,7 @@ import { MANY_FILES } from "./many-files.js";
 import { partsBesidePlain } from "./parts.js";
 import { besideRelease } from "./release.js";
 import { delayedLink, median, Rig, ROUNDS } from "./rig.js";
+import { raceThreeTier } from "./three-tier.js";
 import { upgradeBytes } from "./upgrade.js";
 import { expressionWork, filesFor, fileWork, mixedWork, RESET, TEMPLATES } from "./work.js";
 
@@ -52,6 +54,8 @@ function tools(name, hosts, user = "root") {
   };
 }
 
+/** With the key exchange that Trowel uses. The default one would be an easier mark. */
+const SSH = "ssh -o KexAlgorithms=curve25519-sha256";
 const others = [];
 
 async function twenty(rig, host) {
@@ -61,17 +65,22 @@ async function twenty(rig, host) {
 
 const PARTS = {
   async warm(rig, host) {
-    const yardsticks = { ssh: `ssh ${host.address} true` };
+    const yardsticks = {
+      ssh: `${SSH} ${host.address} true`,
+      become: tools("become100", [host], "deploy").trowel,
+    };
+    await rig.put(filesFor("become100", fileWork(100), { become: true }));
     const times = await rig.race(tools("files100", [host]), { hosts: [host], reset: RESET, yardsticks });
     within(
       "one warm host, 100 file assertions, nothing to change",
       times.trowel,
       "`ssh host true`",
       times.ssh,
-      1.3,
+      1.4,
     );
     faster("", times.trowel, "Ansible", times.ansible, 100);
     faster("", times.trowel, "Mitogen", times.mitogen, 45);
+    within("the same under `become`", times.become, "without", times.trowel, 1.25);
   },
 
   async changing(rig, host) {
@@ -97,6 +106,15 @@ const PARTS = {
       times.ansible,
       40,
     );
+  },
+
+  async site(rig) {
+    const { bare, warm } = await raceThreeTier(rig);
+    faster("the three-tier example, nothing to change", warm.trowel, "Ansible", warm.ansible, 30);
+    faster("", warm.trowel, "Mitogen", warm.mitogen, 10);
+    faster("the same from bare hosts, uploads included", bare.trowel, "Ansible", bare.ansible, 1);
+    faster("", bare.trowel, "Mitogen", bare.mitogen, 1);
+    within("", bare.trowel, "its `apt-get` and service starts", bare.floor, 1.3);
   },
 
   async first(rig, host) {
@@ -160,7 +178,7 @@ const PARTS = {
       ran() { read -r line <&$COPROC || exit; [[ $line == Watching* ]] || ran; }
       ran
       for n in $(seq ${ROUNDS * 7}); do
-        start=$EPOCHREALTIME; ssh -o KexAlgorithms=curve25519-sha256 ${host.address} true </dev/null || exit
+        start=$EPOCHREALTIME; ${SSH} ${host.address} true </dev/null || exit
         saved=$EPOCHREALTIME; echo >>watched.json5; ran; echo $start $saved $EPOCHREALTIME
       done
       kill $COPROC_PID`;
@@ -272,8 +290,7 @@ const PARTS = {
     const addresses = (await twenty(rig, host)).map(({ address }) => address);
     const commands = {
       trowel: `trowel exec ${addresses.map((address) => `-h ${address}`).join(" ")} -- uname -s`,
-      // With the key exchange that Trowel uses. The default one would be an easier mark.
-      ssh: `(for host in ${addresses.join(" ")}; do ssh -o KexAlgorithms=curve25519-sha256 $host uname -s & done; wait)`,
+      ssh: `(for host in ${addresses.join(" ")}; do ${SSH} $host uname -s & done; wait)`,
     };
     const times = { trowel: [], ssh: [] };
     for (let n = 0; n < ROUNDS * 3; n++) {

@@ -6,7 +6,7 @@ import { hostKey, warm } from "../lab/ssh.js";
 import { execute, ROOT, scratch, TROWEL } from "./trowel.js";
 
 const EXAMPLES = path.join(ROOT, "docs/examples");
-const IMAGE = { available: ["haproxy", "nginx", "php-fpm", "php-pgsql", "postgresql", "nftables"] };
+export const PACKAGES = ["haproxy", "nginx", "php-fpm", "php-pgsql", "postgresql", "nftables"];
 
 function commandsOfReadme() {
   const section = fs
@@ -44,7 +44,7 @@ export async function bareSite({ cold = false } = {}) {
   const staging = JSON5.parse(fs.readFileSync(hostFile, "utf8"));
   const hosts = {};
   for (const entry of staging.hosts) {
-    const host = await bootHost(IMAGE);
+    const host = await bootHost({ available: PACKAGES });
     if (!cold) await warm(host, staging.defaults.user);
     hosts[entry.name] = host;
     entry.host = host.address;

@@ -19,6 +19,9 @@ const pkg = createRequire(import.meta.url)("@yao-pkg/pkg/lib-es5/sea.js") as Pkg
 /** V8's hashes are seeded at random, and would make each build's code cache differ. */
 const FIXED_SEED = "--random-seed=42";
 
+/** Each thread delays the start. SIGUSR1 would have one of them open a debugger's port. */
+const RUNTIME_FLAGS = ["--v8-pool-size=1", "--disable-sigusr1"];
+
 /** Whether pkg passed the assets on, and the loader's path as a relative one. */
 const hasAll = (executable: Buffer, stamp: string): boolean =>
   executable.includes(stamp) && !executable.includes(LOADER);
@@ -56,6 +59,7 @@ export async function compile(bundle: Bundle, platform: string, output: string):
       targets: [{ nodeRange: `node${NODE_VERSION}`, platform: os, arch, output: built }],
       seaConfig: {
         assets,
+        execArgv: RUNTIME_FLAGS,
         // The executable records this path. pkg reads it inside its scratch folder, where it can be relative.
         get main(): string {
           fs.copyFileSync(LOADER, "trowel.cjs");

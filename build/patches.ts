@@ -121,13 +121,16 @@ export function withDirectBuiltIns(code: string): string {
   return direct;
 }
 
-/** esbuild defines a getter for each export, and then copies them all. No export changes, so the values serve. */
+/**
+ * esbuild defines a getter for each export, and then copies them all. No export changes, so the values serve.
+ * Without a prototype the object is a hash table, for which V8 need not make a hidden class at each name.
+ */
 export function withPlainExports(code: string): string {
   const [whole, name, members] =
     /var (\w+)=\{\};__export\(\1,\{([^{}]*)\}\);module\.exports=__toCommonJS\(\1\);/.exec(code) ?? [];
   needApplied("esbuild's __toCommonJS", name !== undefined || !code.includes("__toCommonJS(stdin_exports)"));
   return whole
-    ? `${code.replace(whole, "")};module.exports={__proto__:{__esModule:!0},${members?.replaceAll(":()=>", ":")}};`
+    ? `${code.replace(whole, "")};module.exports={__proto__:null,__esModule:!0,${members?.replaceAll(":()=>", ":")}};`
     : code;
 }
 

@@ -33,8 +33,10 @@ function groupsOf(metafile: Metafile): Map<string, string> {
       groups.set(file, groups.has(file) ? `${groups.get(file)}+${role}` : role);
   // Any process may load an asserter, which must not bring another role's group with it.
   const families = Object.keys(metafile.inputs).filter((file) => /^asserters\/\w+\/index\.ts$/.test(file));
-  for (const file of reachedFrom(metafile, families))
-    if (groups.get(file) !== groups.get(FILES)) groups.delete(file);
+  for (const file of reachedFrom(metafile, families)) {
+    const group = groups.get(file);
+    if (group && group !== groups.get(FILES)) groups.set(file, `${group}+asserters`);
+  }
   return groups;
 }
 

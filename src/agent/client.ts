@@ -24,7 +24,8 @@ export class AgentClient {
   readonly #peer: Peer;
   readonly #kill: AbortSignal;
   #heart: NodeJS.Timeout | undefined;
-  #lastHeard = performance.now();
+  /** In seconds of uptime: `performance` would load a dozen modules. */
+  #lastHeard = process.uptime();
   #onCheckIn: OnCheckIn | undefined;
   /** That of the request in hand. Between requests the host may ask for nothing. */
   #channel: Channel | undefined;
@@ -56,7 +57,7 @@ export class AgentClient {
     this.#kill = kill;
     kill.addEventListener("abort", this.#onKill);
     agent.stdout.on("data", () => {
-      this.#lastHeard = performance.now();
+      this.#lastHeard = process.uptime();
     });
     this.#beat(aliveInterval, 3 * deadAfter);
   }
@@ -71,7 +72,7 @@ export class AgentClient {
 
   /** In milliseconds. An agent with a provisional run speaks every second. */
   silentFor(): number {
-    return performance.now() - this.#lastHeard;
+    return (process.uptime() - this.#lastHeard) * 1000;
   }
 
   #tell(method: string): void {

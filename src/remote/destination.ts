@@ -19,17 +19,20 @@ export function addressAdvice(text: string): string {
     : "";
 }
 
+/** Tried first, because Unicode's classes take a millisecond to compile. */
+export const USUAL_NAME = /^\w[\w.-]*$/;
+
+const isHostName = (text: string): boolean =>
+  USUAL_NAME.test(text) || /^[\p{L}\p{N}_:][\p{L}\p{N}_.:%+-]*$/u.test(text);
+const isUserName = (text: string): boolean => USUAL_NAME.test(text) || /^[^-\p{Cc}]\P{Cc}*$/u.test(text);
+
 /** Reads `[user@]host[:port]`. An IPv6 address needs brackets only when it has a port. */
 export function parseAddress(text: string): Address {
   const at = text.lastIndexOf("@");
   const user = at < 0 ? undefined : text.slice(0, at);
   const rest = text.slice(at + 1);
   const [, host = rest, port] = /^\[(.*)\](?::(.*))?$/.exec(rest) ?? /^([^:]*):([^:]*)$/.exec(rest) ?? [];
-  if (
-    text.startsWith("ssh://") ||
-    !/^[\p{L}\p{N}_:][\p{L}\p{N}_.:%+-]*$/u.test(host) ||
-    (user !== undefined && !/^[^-\p{Cc}]\P{Cc}*$/u.test(user))
-  ) {
+  if (text.startsWith("ssh://") || !isHostName(host) || (user !== undefined && !isUserName(user))) {
     throw new Error(`"${text}" is not a host: use [user@]host[:port]${addressAdvice(text)}`);
   }
   return { host, user, port: port === undefined ? undefined : parsePort(port) };

@@ -1,5 +1,6 @@
 import os from "node:os";
 import path from "node:path";
+import { USUAL_NAME } from "../remote/destination.ts";
 import { currentUser } from "../system/os-info.ts";
 
 /** What ssh_config's `%` tokens stand for. */
@@ -24,7 +25,7 @@ export function expandHome(file: string): string {
  * right for all. Only a name that every shell reads as one plain word may go in.
  */
 export function plainWord(name: string, destination: string): string {
-  if (/^(?!-)([\p{L}\p{N}_.:@%+,=/-]|\\(?=\w))+$/u.test(name)) return name;
+  if (USUAL_NAME.test(name) || /^(?!-)([\p{L}\p{N}_.:@%+,=/-]|\\(?=\w))+$/u.test(name)) return name;
   throw new Error(
     `A shell would not read ${JSON.stringify(name)} as plain text, so it cannot go into ${destination}`,
   );

@@ -19,7 +19,7 @@ export class EncodingError extends Error {
   }
 }
 
-const LONE_SURROGATE = /\p{Surrogate}/u;
+const LONE_SURROGATE = /[\ud800-\udfff]/u;
 const ADVICE = "Save the file as UTF-8";
 
 /** Without a byte-order mark, UTF-16 shows in the zero byte beside the first character, which is ASCII. */

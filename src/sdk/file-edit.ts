@@ -53,7 +53,6 @@ export class FileEdit {
     const { file } = this.#target;
     const attributes = await accounts.attributes(this.#target);
     const { content, validate, isRestless } = await this.#plan();
-    freeCopies(content?.text.length ?? 0);
     const want = { ...this.#want(attributes), rewrites: content !== undefined, isRestless };
     if (content) await files.write(file, contentOf(content), { ...attributes, validate });
     else await files.setAttributes(file, attributes);

@@ -45,7 +45,11 @@ export function readText({ files }: System, file: string): TextFile {
 }
 
 export function contentOf({ text, encode, encodeInPieces }: TextFile): Content {
-  return text.length > LARGE_BYTES ? { open: () => encodeInPieces(text) } : encode(text);
+  if (text.length <= LARGE_BYTES) return encode(text);
+  // An edited text refers to the old one until it is first read, and the old one must be gone before the pieces come.
+  /^/.test(text);
+  freeCopies(text.length);
+  return { open: () => encodeInPieces(text) };
 }
 
 /** Writes only if the content differs. */

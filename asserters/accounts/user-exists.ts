@@ -50,7 +50,8 @@ export class UserExists extends Asserter({
       .optional(),
     passwordHash: arg
       .text(
-        'As `openssl passwd -6` prints it, or `"!"` for no password login. It is never shown. Linux only.',
+        'As `openssl passwd -6` prints it, or `"!"` for no password login. It is never shown. Linux only. ' +
+          "To hash a secret, write `{jinja.passwordHash(vars.password, {salt: 'k3Xq9Zr7'})}`. Without a salt of your own, every run would change it.",
       )
       .map((hash) => hash.trim())
       .check(

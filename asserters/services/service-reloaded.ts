@@ -9,7 +9,7 @@ export class ServiceReloaded extends Asserter({
     "to reload is an error. A service whose socket has a new address is restarted instead, with a " +
     "warning. Under launchd, the service is sent SIGHUP.\n\n" +
     "A reload is often only a signal, so Trowel checks that the service is still up 2.5 seconds later, " +
-    "before the run ends. The run also fails if nginx or PostgreSQL logs that it has kept its old " +
+    "before the run ends. The run also fails if nginx, PostgreSQL or Dovecot logs that it has kept its old " +
     "configuration, and warns if a PostgreSQL setting needs a restart. Trowel reads those messages from " +
     "the daemon's standard error or the journal, so it misses what goes to PostgreSQL's " +
     "`logging_collector`. For other daemons, check the result with `UrlResponding` or a command.",

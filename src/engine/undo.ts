@@ -153,8 +153,10 @@ class Undoing {
 
     // A service that was not running before has no old configuration to pick up.
     const wasIdle = (wanted: string | undefined): boolean =>
-      changes.find(({ subject, wasActive }) => subject === wanted && wasActive !== undefined)?.wasActive ===
-      false;
+      changes.find(
+        ({ subject, standsFor = subject, wasActive }) =>
+          [subject, standsFor].includes(wanted) && wasActive !== undefined,
+      )?.wasActive === false;
     const isMoot = (subject: string | undefined, mentions: string[]): boolean =>
       wasIdle(subject) ||
       // An instance, such as getty@tty1, comes with its template.

@@ -23,6 +23,8 @@ export interface Target {
   path?: string;
   /** Such as `service:nginx`: the `subject` of an argument, and its value. */
   subject?: string;
+  /** Another subject that `wasActive` is true of, as for the umbrella unit of a service. */
+  standsFor?: string;
   /** Whether the subject was at work before. If it was not, it has no old configuration to pick up. */
   wasActive?: boolean;
   /** The subjects that came with the change and go with it, so that no handler is run again for them. */

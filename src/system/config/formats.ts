@@ -15,6 +15,7 @@ export type FormatName = keyof typeof FORMATS;
 export const SYSTEMD_FILE =
   /\.(service|socket|timer|mount|automount|path|slice|target|network|netdev|link)$|\/systemd\/.*\.conf$/;
 export const POSTGRES_FILE = /\/postgresql(\.\w+)?\.conf$|\/postgresql\/.*\/conf\.d\/[^/]*\.conf$/;
+export const POSTFIX_FILE = /\/postfix[^/]*\/main\.cf$/;
 export const SYSCTL_FILE = /\/sysctl(\.d\/[^/]*)?\.conf$/;
 
 /** The first that fits counts. A name that many formats share, such as `app.conf`, is not guessed at. */
@@ -26,6 +27,7 @@ const BY_NAME: [RegExp, FormatName][] = [
   [/\.(ini|cnf|repo|desktop|gitconfig)$|\/(smb\.conf|dnf\.conf|yum\.conf|gitconfig|\.git\/config)$/i, "ini"],
   [/\/php[^/]*\/.*\.conf$|\/fail2ban\/.*\.(conf|local)$/, "ini"],
   [SYSTEMD_FILE, "ini"],
+  [POSTFIX_FILE, "ini"],
   [/\.env(\.[\w-]+)?$|\/etc\/(environment|locale\.conf|(default|sysconfig)\/[^/]+)$/, "env"],
   [POSTGRES_FILE, "plain"],
   [SYSCTL_FILE, "plain"],

@@ -13,11 +13,14 @@ export interface ServiceChange {
   others?: Record<string, boolean>;
   /** Running services that the change gave new unit files, and that must get the old ones once those are back. */
   reread?: string[];
+  /** The unit that was asked for, such as `postfix`, if none of its members was running. */
+  idleUmbrella?: string;
 }
 
 export const reverser: Reverser<ServiceChange> = {
-  target: ({ service, user, state, was }) => ({
+  target: ({ service, user, state, was, idleUmbrella }) => ({
     subject: `service:${qualifiedName(service, user)}`,
+    standsFor: idleUmbrella && `service:${qualifiedName(idleUmbrella, user)}`,
     wasActive: state === "running" ? was : undefined,
   }),
 

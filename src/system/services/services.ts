@@ -190,11 +190,16 @@ export class Services {
 
   async #reach(name: string, goal: Goal): Promise<void> {
     const { opposite } = GOALS[goal];
-    for (const member of await this.#members(name, goal)) {
+    const members = await this.#members(name, goal);
+    // An umbrella unit is itself active whatever its members do.
+    const { name: own } = await this.find(name);
+    const isBusy = members.some((member) => member.name !== own && member.activity === "running");
+    const idleUmbrella = goal === "running" && !isBusy ? own : undefined;
+    for (const member of members) {
       // Changing one member often changes the next.
       const service = await this.find(member.name);
       if (meets(service, goal)) continue;
-      const effects = await this.#change(service, goal);
+      const effects = await this.#change(service, goal, idleUmbrella);
       for (const { name: other, was, becomes } of GOALS[goal].state === "enabled" ? effects : [])
         if (was !== becomes && scriptWants(this.#system, other, opposite))
           await this.restore(other, opposite);
@@ -202,7 +207,7 @@ export class Services {
     await this.#note(name, goal);
   }
 
-  async #change(service: Service, goal: Goal): Promise<SideEffect[]> {
+  async #change(service: Service, goal: Goal, idleUmbrella?: string): Promise<SideEffect[]> {
     const { verb, state } = GOALS[goal];
     const becomes = goal === state;
     const was = stateOf(service, goal);
@@ -216,7 +221,7 @@ export class Services {
     const others = Object.fromEntries(effects.map((effect) => [effect.name, effect.was]));
     const reread = goal === "running" ? await this.#serving(service.name) : [];
     const user = this.#system.unitOwner?.name;
-    const data = { service: service.name, user, state, was, others, reread } as const;
+    const data = { service: service.name, user, state, was, others, reread, idleUmbrella } as const;
     const change: Omit<Change, "action"> = {
       values: state === "running" ? { state: [service.activity, goal] } : { [state]: [was, becomes] },
       predicts: [{ name: service.name, becomes }, ...effects].map(predict),

@@ -111,8 +111,8 @@ async function loggedSince(
 }
 
 /**
- * A reload that is only a signal succeeds whatever the daemon makes of it. nginx and PostgreSQL then keep their
- * old configuration, and say so only in their logs. Throws if so, and gives the lines about what needs a restart.
+ * A reload that is only a signal succeeds whatever the daemon makes of it. nginx, PostgreSQL and Dovecot then
+ * keep their old configuration, and say so only in their logs. Throws if so, and gives the lines about what needs a restart.
  */
 export async function checkReload(
   system: System,
@@ -124,6 +124,7 @@ export async function checkReload(
   const isRetry = (line: string): boolean => isFromNginx(line) && /bind\(\) to .* failed \(98: /.test(line);
   const isRefusal = (line: string): boolean =>
     (isFromNginx(line) && !isRetry(line)) ||
+    line.startsWith("master: Error: Error reading configuration") ||
     /\bLOG: {2}(.* no changes were applied$|.* was not reloaded$|invalid value for parameter |parameter .* requires a |.* is outside the valid range for parameter )/.test(
       line,
     );

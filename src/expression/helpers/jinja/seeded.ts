@@ -106,10 +106,10 @@ function cryptDigest(kind: string, password: Buffer, salt: Buffer, rounds: numbe
 }
 
 /** SHA-crypt, as in /etc/shadow. Without a salt, each call gives another hash. */
-export function passwordHash(
-  password: Json,
-  { hashtype = "sha512", salt = null, rounds = null }: Dict = {},
-): string {
+export function passwordHash(password: Json, options: Json = {}): string {
+  if (typeof options !== "object" || options === null || Array.isArray(options))
+    throw new Error('takes a password and then an object, such as {salt: "alice"}');
+  const { hashtype = "sha512", salt = null, rounds = null } = options;
   if (hashtype !== "sha512" && hashtype !== "sha256") throw new Error("hashes by sha512 or sha256");
   const seasoning =
     salt === null

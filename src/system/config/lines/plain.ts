@@ -1,5 +1,5 @@
 import type { Format } from "../format.ts";
-import { POSTGRES_FILE, SYSCTL_FILE } from "../formats.ts";
+import { POSTFIX_FILE, POSTGRES_FILE, SYSCTL_FILE } from "../formats.ts";
 import { type Dialect, lowerCase, truthOf, UNKNOWN_PROGRAM } from "./dialect.ts";
 import { LineEditor } from "./editor.ts";
 
@@ -59,5 +59,9 @@ const POSTGRES: Dialect = {
   },
 };
 
-export const editorFor: Format["editorFor"] = ({ path }) =>
-  new LineEditor(POSTGRES_FILE.test(path) ? POSTGRES : SYSCTL_FILE.test(path) ? SYSCTL : PLAIN);
+function dialectOf(path: string): Dialect {
+  if (POSTGRES_FILE.test(path)) return POSTGRES;
+  return SYSCTL_FILE.test(path) ? SYSCTL : { ...PLAIN, hasHangingLines: POSTFIX_FILE.test(path) };
+}
+
+export const editorFor: Format["editorFor"] = ({ path }) => new LineEditor(dialectOf(path));

@@ -1,6 +1,9 @@
+import { writeSync } from "node:fs";
 import { catalogue } from "../asserters/index.ts";
 
 async function main([role, ...rest]: string[]): Promise<number> {
+  // Only frames follow this line. It comes first, so that the request is on its way while the rest loads.
+  if (role === "__agent" || role === "__worker") writeSync(1, "\ntrowel: ready\n");
   if (role === "__agent") await (await import("./agent/agent.ts")).runAgent(catalogue);
   else if (role === "__worker")
     await (await import("./agent/worker.ts")).runWorker(catalogue, rest[0] === "copy");

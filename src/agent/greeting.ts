@@ -1,8 +1,5 @@
 import type { Readable } from "node:stream";
 
-/** An agent or a worker prints this line, and speaks only frames after it. */
-export const READY = "trowel: ready";
-
 const MOST_PREAMBLE_BYTES = 1 << 20;
 
 /** Reads the lines that come before the frames: a shell's greetings, and the words of Trowel's own scripts. */

@@ -1,13 +1,9 @@
-import fs from "node:fs";
 import type { Controller } from "../sdk/asserter.ts";
 import { PLAN_FRAME_BYTES } from "./frames.ts";
-import { READY } from "./greeting.ts";
 import { Peer, type Service } from "./peer.ts";
 
 /** Speaks the protocol on standard input and output. What a custom asserter prints goes to `onPrint` instead. */
 export function speakOnStdio(service: Service, onPrint: (text: string) => void): Peer {
-  // First, so that the request is on its way while the streams load.
-  fs.writeSync(1, `\n${READY}\n`);
   const { Writable } = process.getBuiltinModule("node:stream");
   const { stdout } = process;
   const write = stdout.write.bind(stdout);

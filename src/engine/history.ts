@@ -1,4 +1,5 @@
 import { type KnownRun, pastRuns, statusOfRun } from "../journal/history.ts";
+import { isSpent } from "../journal/runs.ts";
 import { distance } from "../sdk/suggest.ts";
 import { currentUser } from "../system/os-info.ts";
 import { plainSystem } from "../system/system.ts";
@@ -13,9 +14,13 @@ const isOthersToUndo = (log: KnownRun): boolean =>
     ({ kind }, index) => kind !== "replay" && kind !== "irreversible" && !log.undone.has(index),
   );
 
+/** Its commands ran, and by their `changedWhen` changed nothing. */
+const wasIdle = (log: KnownRun): boolean =>
+  log.end?.status === "done" && log.end.rectified === 0 && isSpent(log);
+
 /** Root never passes over a sudo user's run to an older one of its own. */
 function lastRun(runs: KnownRun[]): KnownRun | undefined {
-  const isOwnToUndo = (log: KnownRun): boolean => isOwn(log) && !log.isUndone;
+  const isOwnToUndo = (log: KnownRun): boolean => isOwn(log) && !log.isUndone && !wasIdle(log);
   const own = currentUser().uid === 0 ? undefined : runs.find(isOwnToUndo);
   return own ?? runs.find((log) => isOwnToUndo(log) || isOthersToUndo(log));
 }
@@ -53,7 +58,7 @@ export async function chooseRun(wanted: string | undefined, force: boolean): Pro
   if (log && (isOwn(log) || (force && wanted !== undefined))) return log;
   const own = runs.filter(isOwn);
   if (log) {
-    const older = wanted === undefined ? own.find(({ isUndone }) => !isUndone) : undefined;
+    const older = wanted === undefined ? own.find((each) => !each.isUndone && !wasIdle(each)) : undefined;
     throw new Error(`${await whose(log)}${older ? `. This user's own last run is ${older.run}` : ""}`);
   }
   const hint = currentUser().uid === 0 ? "" : ". For a run that was started with sudo, use sudo trowel undo";

@@ -133,6 +133,18 @@ test("what the run's own commands did is listed, and is not taken for a later ch
   assert.equal([undo.steps[0].reason, read("f"), read("d/e/built")], ["Not reversible", "old", ""]);
 });
 
+test("undo passes over a run whose commands changed nothing, and not over one whose commands did", async () => {
+  const { apply, run, read } = site({ f: "old" });
+  const script = [write("f", "new"), { ...sh("true"), changedWhen: false }];
+  await apply(script);
+  succeeded(await apply(script), "asserted", "asserted");
+  await apply([sh("true")]);
+  succeeded(await run("undo"), "skipped");
+  assert.is(read("f"), "new");
+  succeeded(await run("undo"), "skipped", "rectified");
+  assert.is(read("f"), "old");
+});
+
 test("what is written to a file while the run goes on is a conflict, and --force keeps it", async () => {
   const { apply, run, read, statuses } = site({ log: "old\n", twice: "old\n", gone: "old\n" });
   const others = sh("for f in log twice gone new; do echo theirs >>$f; done");

@@ -26,8 +26,9 @@ export function ansibleHint(message: string, argv: string[]): string | undefined
   const [, named = ""] = /^(?:Unknown option )?(-[\w-]+)/.exec(message) ?? [];
   const kebab = named.length > 2 ? named.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`) : named;
   const flag = named === "--identity" && argv.includes("-i") ? "-i" : kebab;
-  // Those two commands have options of these names.
-  if ((flag === "--become" && argv[0] === "exec") || argv[0] === "import") return undefined;
+  // These two commands have options of Ansible's names.
+  if (argv[0] === "import") return flag === "-i" ? "Ansible's -i is --inventory here." : undefined;
+  if (flag === "--become" && argv[0] === "exec") return undefined;
   const [, hint] = Object.entries(HINTS).find(([flags]) => flags.split(" ").includes(flag)) ?? [];
   return hint && `Ansible's ${flag} ${hint}.`;
 }

@@ -83,7 +83,7 @@ export function translateInventory(project: Project, inventory: Inventory, folde
         name,
         origin: "inventory",
         unit: unit.key,
-        type: widened(data, name, unit),
+        type: widened(data, name, unit, "inventory"),
         reads: [],
         node,
       });
@@ -142,11 +142,12 @@ export function translateInventory(project: Project, inventory: Inventory, folde
     };
     return Object.values(fields).filter(Boolean).length > 1 ? fields : name;
   });
-  const user = project.setting.config.get("remote_user");
+  const { config } = project.setting;
+  const [user, identity] = [config.get("remote_user"), config.get("private_key_file")];
   project.files.set("hosts.json5", {
     data: {
       varFiles: undefined,
-      defaults: orNothing({ user, vars: all.vars }),
+      defaults: orNothing({ user, identity, vars: all.vars }),
       groups: orNothing(listed),
       hosts: entries,
     },

@@ -18,13 +18,16 @@ export function tagsOf(node: YamlNode, { unit }: Translator): string[] {
   if (tags.includes("always"))
     unit.project.note(node, 'The tag "always" is an ordinary one. Name it in --tags');
   if (tags.includes("never"))
-    unit.project.note(node, 'What has the tag "never" runs only with --var run_never=yes');
+    unit.project.note(
+      node,
+      `What has the tag "never" runs only with --var run_never=${tags.find((tag) => tag !== "never") ?? "never"}`,
+    );
   return [...new Set(tags.filter((tag) => !hasJinja(tag)))];
 }
 
-/** The condition that stands for the tag `never`. */
+/** The condition that stands for the tag `never`: as in Ansible, one of the task's tags has to be named. */
 export const unlessNever = (tags: string[]): Condition =>
-  !tags.includes("never") || code`'run_never' in vars`;
+  !tags.includes("never") || code`${tags}.includes(vars.run_never ?? '')`;
 
 function becomeOf(node: YamlNode, translator: Translator, outer: Inherited): [Value | undefined, Inherited] {
   const { project } = translator.unit;

@@ -1,6 +1,6 @@
 import path from "node:path";
 import type { Place } from "../sdk/node.ts";
-import { isFile } from "./input/input.ts";
+import { filesBelow, isFile } from "./input/input.ts";
 import { nodeAt } from "./input/nodes.ts";
 import { isVault } from "./input/vault.ts";
 import { ANY, type Lookup, listOf, TEXT, translateString, type Value } from "./jinja/index.ts";
@@ -19,6 +19,20 @@ function local({ unit }: Translator, wanted: string, source: string): Value {
 
 const readBeside = (name: string): Code => code`fs.readFile(path.join(sys.scriptDir, ${name})).trimEnd()`;
 const contentsOf = (file: string): string => `fs.exists(${file}) ? fs.readFile(${file}).trimEnd() : null`;
+
+/** The code for a local variable that has the text of each file under its name. */
+function tableOf(translator: Translator, wanted: string, files: Map<string, string>): string {
+  const texts = [...files].map(([name, file]) => [name, readBeside(copySource(translator.unit, file, name))]);
+  return local(translator, wanted, js(Object.fromEntries(texts))).code;
+}
+
+/** By each name that would find one. */
+function publicKeys({ unit }: Translator, place: Place): Map<string, string> {
+  const found = unit
+    .searchPath("files", nodeAt(place, null))
+    .flatMap((folder) => filesBelow(folder, 3).map((name) => [name, path.join(folder, name)] as const));
+  return new Map(found.filter(([name]) => name.endsWith(".pub")).reverse());
+}
 
 /** The lookups that need the controller, or the project's own files. */
 export function lookUp(
@@ -53,16 +67,20 @@ export function lookUp(
         path.basename(file),
         readBeside(copySource(unit, file, path.basename(file))).js,
       );
-    if (term.code === "item" && translator.globbed) {
-      const files = [...translator.globbed].map(([each, file]) => [
-        each,
-        readBeside(copySource(unit, file, each)),
-      ]);
-      return { code: `${local(translator, "files", js(Object.fromEntries(files))).code}[item]`, type: TEXT };
-    }
+    if (term.code === "item" && translator.globbed)
+      return { code: `${tableOf(translator, "files", translator.globbed)}[item]`, type: TEXT };
     const isKnownEarly = !/\b(vars\.(?!local\b)|vars\[|item\b|steps\b|os\.|user\.|sys\.)/.test(term.code);
     if (isKnownEarly && (given === undefined || /^[~/]/.test(given)))
       return local(translator, given ? path.basename(given) : "file", contentsOf(term.code));
+    // Every host gets the whole table, so it may hold only what is public.
+    const keys =
+      given === undefined && /\.pub['"`]$/.test(term.code) ? publicKeys(translator, place) : undefined;
+    if (keys?.size) {
+      unit.project.note(place, "The *.pub files that this may read were listed by the import");
+      return { code: `${tableOf(translator, "public_keys", keys)}[${term.code}]`, type: TEXT };
+    }
+    if (given === undefined)
+      refuse("it looks up a file that only the run can name. Read the file under vars.local");
   }
   const template = name === "template" && find("templates");
   if (template) {

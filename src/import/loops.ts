@@ -156,6 +156,12 @@ const KINDS: Record<string, Terms> = {
   subelements,
   sequence,
   fileglob,
+  file: (node, translator) =>
+    listed(node).map((each) => {
+      const name = textOf(each) ?? "";
+      if (/^\{\{[^{}]*\}\}$|['\\]/.test(name)) refuse("the files of its with_file are not written out");
+      return translator.value({ ...each, value: `{{ lookup('file', '${name}') }}` });
+    }),
 };
 
 export const LOOP_KINDS = Object.keys(KINDS);

@@ -29,14 +29,19 @@ const OF_ANSIBLE = /^ansible_(ssh_)?(pipelining|python_interpreter|shell_type|as
 export const LOGIN_SECRETS = /^ansible_(ssh_|become_|sudo_|su_)?pass(word)?$/;
 
 /** A user may give a variable another value later, which is taken to be of the same broad kind. */
-export function widened(value: Value, name: string, { project }: Unit): Type {
+export function widened(value: Value, name: string, { project }: Unit, origin: Origin): Type {
   const says = (pattern: string): boolean =>
     project.input.mentions(new RegExp(`\\b${name.replace(/\W/g, ".")}${pattern}`));
   if (value === null || says(" +is +(not +)?(string|mapping|iterable|sequence|number|boolean|none|sameas)"))
     return ANY;
   const type = typeOf(value);
   if (value instanceof Code) return is(type, "integer") ? SCALAR : type;
-  if (typeof value === "boolean") return value || says(" *\\| *bool") ? type : union(type, SCALAR);
+  if (typeof value === "boolean") {
+    const isCast = says(" *\\| *bool");
+    // `--var name=false` is text, and only a role's parameter turns that into a boolean.
+    if (isCast && (origin === "play" || origin === "inventory")) return union(type, SCALAR);
+    return value || isCast ? type : union(type, SCALAR);
+  }
   if (typeof value === "string") return /^[\d.]*$/.test(value) ? SCALAR : TEXT;
   if (typeof value === "number") return union(type, SCALAR);
   const hasNull = (part: Value | undefined): boolean =>
@@ -140,10 +145,10 @@ export function defineAll(unit: Unit, nodes: Map<string, YamlNode>, defining: De
       if (node.tag === "secret" && known.of(name).length <= 1 && !defining.isLate) {
         const data = secretData(node);
         project.keepSecret(SECRETS_FILE, project.claim("secret", name), data);
-        [value, type] = [undefined, widened(data, name, unit)];
+        [value, type] = [undefined, widened(data, name, unit, origin)];
       } else {
         const plain = translator.value(node, name);
-        type = origin === "local" ? typeOf(plain) : widened(plain, name, unit);
+        type = origin === "local" ? typeOf(plain) : widened(plain, name, unit, origin);
         value =
           origin !== "default" &&
           origin !== "var" &&

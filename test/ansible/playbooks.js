@@ -218,6 +218,21 @@ ${log("heard", "name: heard")}
     },
   },
 
+  "public keys, by a name that is worked out": {
+    isSteady: true,
+    files: {
+      "site.yml": play(`
+tasks:
+${note("{{ item }}", "{{ lookup('file', item + '.pub') }}", "loop: [ann]")}
+${note("{{ item.name }}", "{{ lookup('file', 'keys/{{ item.name }}.pub') }}", "loop: [{name: bo}]")}
+${note("{{ item.split()[1] }}-again", "{{ item }}", "with_file: [ann.pub, files/keys/bo.pub]")}
+`),
+      "files/ann.pub": "key ann\n",
+      "ann.pub": "hidden by the one in files\n",
+      "files/keys/bo.pub": "key bo\n",
+    },
+    expected: { ann: "key ann\n", bo: "key bo\n", "ann-again": "key ann\n", "bo-again": "key bo\n" },
+  },
   loops: {
     files: {
       "site.yml": play(`

@@ -132,6 +132,51 @@ test("vaults become age files, and no secret is written in plain text", async ()
   refused(await trowel(["--var", "token=x", "shut/site.json5"], { cwd }), 1, /no --vaultPasswordFile/);
 });
 
+test("a task with the tag never runs only if one of its tags is named", async () => {
+  const cwd = scratch({
+    "site.yml": tasks(
+      "- {debug: {msg: wipe}, tags: [never, wipe]}\n- {debug: {msg: look}, tags: [never, look]}",
+    ),
+  });
+  passed(await importing(cwd));
+  assert.match(read(cwd, "IMPORT.md"), "--var run_never=wipe");
+  for (const [value, shown] of Object.entries({ no: [], wipe: ["wipe"], never: ["wipe", "look"] }))
+    assert.equal(messagesOf(await trowel(["--var", `run_never=${value}`, "out/site.json5"], { cwd })), shown);
+});
+
+test("| bool reads a --var of a play as it reads -e", async () => {
+  const cwd = scratch({
+    "site.yml": `- hosts: all\n  vars: {on_: true, off_: false}\n  tasks:
+    - debug: msg="{{ on_ | bool | ternary('y', 'n') }}{{ off_ | bool | ternary('y', 'n') }}"
+    - {debug: {msg: more}, when: off_ | bool}\n`,
+  });
+  passed(await importing(cwd));
+  const given = async (...pairs) =>
+    messagesOf(await trowel([...pairs.flatMap((pair) => ["--var", pair]), "out/site.json5"], { cwd }));
+  assert.equal(await given(), ["yn"]);
+  assert.equal(await given("on_=false", "off_=false"), ["nn"]);
+  assert.equal(await given("off_=yes"), ["yy", "more"]);
+});
+
+test("what an import does in another way is noted, and a rescue keeps its own words", async () => {
+  const cwd = scratch({
+    "site.yml": tasks(`- block: [command: /bin/false]
+  rescue: [fail: {msg: "Call support: {{ ansible_failed_result.stderr }}"}]
+- cron: {name: report, job: /bin/true, disabled: true}
+- debug: {msg: "{{ lookup('file', item + '.key') }}"}
+  loop: [a]`),
+    "ansible.cfg": "[defaults]\nprivate_key_file = ~/.ssh/deploy\n",
+    hosts: "web1\n",
+    "a.key": "private",
+  });
+  passed(await importing(cwd, "--inventory", "hosts"));
+  for (const words of ["leaves out what failed", "disabled is removed", "Read the file under vars.local"])
+    assert.match(read(cwd, "IMPORT.md"), words);
+  assert.match(read(cwd, "site.json5"), "Call support: (see the failure above)");
+  assert.is(JSON5.parse(read(cwd, "hosts.json5")).defaults.identity, "~/.ssh/deploy");
+  refused(await importing(cwd, "-i", "hosts"), 2, "Ansible's -i is --inventory here");
+});
+
 test("an inventory in INI and one in YAML give the same host file, and plays become stages", async () => {
   const cwd = scratch({
     "site.yml": `- {hosts: "web:!eu", serial: 50%, tasks: [{debug: {msg: "{{ hostvars['db'].size }} {{ hostvars[groups.all[0]].ansible_fqdn }}"}}]}

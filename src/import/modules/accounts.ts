@@ -251,6 +251,7 @@ const cron: Module = (call) => {
       : mayHave(call, call.node("job", "value"), /%|\n/)
         ? code`${job}.replace(/.%/g, '%').trim()`
         : job;
+  if (isOff !== false) call.note("A job that is disabled is removed, and not commented out");
   const absent = (): Step => assertion("CronJobDeleted", { name, user: owner });
   return call.byState("present", {
     present: () => [

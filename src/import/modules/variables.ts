@@ -133,9 +133,14 @@ const assert: Module = (call) => {
 };
 
 const fail: Module = (call) => {
-  if (/\bansible_failed_(result|task)\b/.test(textOf(call.node("msg")) ?? ""))
-    return holds(false, "A step above has failed");
-  return holds(false, messageOf(call, "msg") ?? "Failed as requested from task");
+  const node = call.node("msg");
+  const text = textOf(node) ?? "";
+  const own = text.replace(/\{\{.*?\}\}/gs, (part) =>
+    /\bansible_failed_(result|task)\b/.test(part) ? "(see the failure above)" : part,
+  );
+  if (!node || own === text) return holds(false, messageOf(call, "msg") ?? "Failed as requested from task");
+  call.note("The message leaves out what failed, which the run has shown by then");
+  return holds(false, call.translator.text({ ...node, value: own }));
 };
 
 const meta: Module = (call) => {

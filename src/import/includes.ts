@@ -3,7 +3,7 @@ import { Call } from "./call.ts";
 import { type Choice, chooseFile, lookedUp } from "./choices.ts";
 import { notifyOf } from "./handlers.ts";
 import { entry, needList, nodeAt, variablesIn, type YamlNode } from "./input/nodes.ts";
-import { localVariables, passingKeys, tagsOf, unlessNever } from "./keywords.ts";
+import { elsewhere, localVariables, passingKeys, tagsOf, unlessNever } from "./keywords.ts";
 import { loopKey, loopKeys, readLoop, withOuterLoops } from "./loops.ts";
 import { and, Code, isAmong, joined, not } from "./output/code.ts";
 import { holds, type Step, when } from "./output/step.ts";
@@ -30,8 +30,9 @@ function useFile({ unit, inherited, task }: Call, file: string): Step[] {
   // A handler cannot be a use, and a condition for each task makes a version of its own.
   if (inherited.isHandler || inherited.conditions.length > 0)
     return stepsOfFile(unit, file, inherited, task.node);
-  const key = `${file} ${inherited.become} ${inherited.becomeUser?.value}`;
-  const mayDiffer = /\bbecome/.test(unit.project.input.text(file, task.node));
+  const key = `${file} ${inherited.become} ${inherited.becomeUser?.value} ${inherited.elsewhere}`;
+  const mayDiffer =
+    inherited.elsewhere !== undefined || /\bbecome/.test(unit.project.input.text(file, task.node));
   let name = unit.scripts.get(mayDiffer ? key : file);
   if (name === undefined) {
     name = unit.scriptName(file, "tasks");
@@ -88,6 +89,8 @@ function include(inside: Inside, isRole: boolean, isAlwaysDynamic: boolean | und
       : localVariables(nodeAt(node, new Map([["vars", allVars]])), translator, false);
     const applied = isAlwaysDynamic ? (task.args.get("apply") ?? nodeAt(node, null)) : node;
     const [keys, inherited] = passingKeys(applied, translator, outer);
+    inherited.elsewhere ??= elsewhere(node, translator, outer);
+    if (isRole && inherited.elsewhere) refuse(inherited.elsewhere);
     const tags = [...new Set([...tagsOf(node, translator), ...tagsOf(applied, translator)])];
     const before = new Map(latest);
     const stepFor = (within: Inherited): Step => {

@@ -63,19 +63,20 @@ function environmentOf(node: YamlNode | undefined, translator: Translator): Valu
   return parts.length > 1 ? code`Object.assign({}, ...${parts})` : parts[0];
 }
 
-/** Refuses what would run on another host. */
-function checkPlace(node: YamlNode, translator: Translator, inherited: Inherited, isPlay: boolean): void {
+/** Why something would run on another host, or on only one. A task that only checks or prints need not mind. */
+export function elsewhere(node: YamlNode, translator: Translator, outer: Inherited): string | undefined {
+  const { isLocal } = outer;
+  if (outer.elsewhere) return outer.elsewhere;
   const target = textOf(entry(node, "delegate_to")) ?? (entry(node, "local_action") && "localhost");
   const isHere =
-    !target ||
-    /^\{\{ *inventory_hostname *\}\}$/.test(target) ||
-    (inherited.isLocal && LOCALHOST.test(target));
-  if (!isHere) refuse(`it is delegated to ${target}. Give that host a stage`);
-  if (isPlay || inherited.isLocal) return;
+    !target || /^\{\{ *inventory_hostname *\}\}$/.test(target) || (isLocal && LOCALHOST.test(target));
+  if (!isHere) return `it is delegated to ${target}. Give that host a stage`;
+  if (isLocal) return undefined;
   if (textOf(entry(node, "connection")) === "local")
-    refuse("it runs on the controller. Give localhost a stage");
-  if (translator.flag(entry(node, "run_once")) !== false)
-    refuse("it has run_once. Give it a stage with once: true");
+    return "it runs on the controller. Give localhost a stage";
+  return translator.flag(entry(node, "run_once")) === false
+    ? undefined
+    : "it has run_once. Give it a stage with once: true";
 }
 
 /** Variables of a task or a block. They come before its loop, which may read them. */
@@ -107,15 +108,9 @@ export function localVariables(node: YamlNode, translator: Translator, isLeaf: b
 }
 
 /** The keywords that pass down to what is inside. */
-export function passingKeys(
-  node: YamlNode,
-  translator: Translator,
-  outer: Inherited,
-  isPlaceless = false,
-): [Step, Inherited] {
+export function passingKeys(node: YamlNode, translator: Translator, outer: Inherited): [Step, Inherited] {
   const { project } = translator.unit;
   const isPlay = entry(node, "hosts") !== undefined;
-  if (!isPlaceless) checkPlace(node, translator, outer, isPlay);
   if (entry(node, "module_defaults")) refuse("module_defaults is not translated");
   if (entry(node, "check_mode") && translator.flag(entry(node, "check_mode")) !== false)
     refuse("it has check_mode, and a step cannot be previewed alone");
@@ -142,7 +137,7 @@ export function passingKeys(
     tags: tags.length > 1 ? tags : tags[0],
     when: and(unlessNever(tags)),
   };
-  return [keys, inherited];
+  return [keys, isPlay ? inherited : { ...inherited, elsewhere: elsewhere(node, translator, outer) }];
 }
 
 export const messageOr = (value: Value | undefined, fallback: string): Value =>

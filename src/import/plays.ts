@@ -143,7 +143,7 @@ function translatePlay(project: Project, node: YamlNode, folder: string, outer: 
   try {
     const [pattern, isHere] = hostsOf(node, translator);
     stage.hosts = isLocal ? "localhost" : pattern;
-    [keys, unit.inherited] = passingKeys(node, translator, top, true);
+    [keys, unit.inherited] = passingKeys(node, translator, top);
     keys.when = and(isHere, keys.when, ...outer.conditions.map((test) => translator.condition(test)));
     if (byHost)
       keys.become = code`/^(true|yes)$/i.test(vars.ansible_become ?? ${keys.become !== undefined && keys.become !== false}) && (vars.ansible_become_user ?? ${keys.become || true})`;

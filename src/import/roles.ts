@@ -224,6 +224,7 @@ export function useRoles(caller: Unit, nodes: YamlNode[], outer: Inherited): Ste
     try {
       if (hasJinja(name)) refuse("the name of its role is worked out at run time");
       const [keys, around] = passingKeys(node, translator, outer);
+      if (around.elsewhere) refuse(around.elsewhere);
       steps = underCondition(node, translator, around, (inherited) =>
         grouped(keys, callRole(translator, { name, node, given }, inherited)),
       );

@@ -65,10 +65,18 @@ function renderSource(call: Call, file: string, name: string, options: Options):
   const type = call.translator.aliases.get("item")?.([]).type ?? UNKNOWN;
   survey.define({ name: item, origin: "local", unit: unit.key, type, reads: [] });
   translator.aliases.set("item", () => ({ code: "item", type: known.typeOf(item) }));
+  const included = (wanted: string): string | undefined => {
+    const found = [...unit.searchPath("templates", call.task.node), path.dirname(file)]
+      .map((folder) => path.join(folder, path.normalize(`/${wanted}`)))
+      .find((each) => isFile(each) && !startsAsVault(each));
+    return found && input.text(found, call.task.node);
+  };
   let template: string;
   try {
     const place = { filename, line: 1, column: 1 };
-    template = translator.run(place, (context) => translateTemplate(text, context, options)).code;
+    template = translator.run(place, (context) =>
+      translateTemplate(text, { ...context, template: included }, options),
+    ).code;
   } catch (error) {
     const line = (error as { line?: number }).line || 1;
     refuse(`${unit.project.where({ filename, line, column: 1 })}: ${reasonOf(error)}`);

@@ -98,7 +98,8 @@ function translate(unit: Unit, task: Task, outer: Inherited, latest: Latest): [S
   const loop = picksFile ? undefined : readLoop(node, translator);
   translator.reads.delete("item");
   const vars = localVariables(node, translator, true);
-  const [passing, inherited] = passingKeys(node, translator, outer, IS_PLACELESS.test(task.module));
+  const [passing, inherited] = passingKeys(node, translator, outer);
+  if (inherited.elsewhere && !IS_PLACELESS.test(task.module)) refuse(inherited.elsewhere);
   const tests = [...outer.conditions, entry(node, "when")].map((test) => translator.condition(test));
   const call = new Call(task, translator, inherited);
   if (entry(node, "first_available_file")) refuse("first_available_file is not translated");

@@ -17,6 +17,8 @@ export interface Inherited {
   play: string;
   isLocal?: boolean;
   isHandler?: boolean;
+  /** Why it does not run on each host of the play. */
+  elsewhere?: string;
   /** An include around it loops, and calls its item `item`. */
   hasItem?: boolean;
 }

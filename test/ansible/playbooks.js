@@ -233,6 +233,26 @@ ${note("{{ item.split()[1] }}-again", "{{ item }}", "with_file: [ann.pub, files/
     },
     expected: { ann: "key ann\n", bo: "key bo\n", "ann-again": "key ann\n", "bo-again": "key bo\n" },
   },
+  "templates that include others, and checks that run once": {
+    isSteady: true,
+    files: {
+      "site.yml": play(`
+tasks:
+- {import_tasks: checks.yml, run_once: true, delegate_to: localhost}
+- template: src=main.j2 dest={{ root }}/whole
+`),
+      "checks.yml": "- assert: {that: root is string}\n",
+      "templates/main.j2": `{% set x = 1 %}
+{% for n in [1, 2] %}
+{% include 'parts/row.j2' %}
+{% endfor %}
+{{ x }} {% include "end.j2" with context %}!
+`,
+      "templates/parts/row.j2": "{% set x = n * 10 %}\nrow {{ x }} {% include 'end.j2' %}\n\n\n",
+      "templates/end.j2": "end {{ x }}\n",
+    },
+    expected: { whole: "row 10 end 10\nrow 20 end 20\n1 end 1!\n" },
+  },
   loops: {
     files: {
       "site.yml": play(`

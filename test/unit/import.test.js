@@ -97,6 +97,23 @@ test("keywords that name another user, or that cannot be kept, are never lost in
   assert.match([...project.notes.values()][0].text, "remote_user");
 });
 
+test("what is inside a block or an include that runs once is left to do, unless it only checks", () => {
+  const project = imported({
+    "site.yml": `- hosts: all
+  tasks:
+    - {import_tasks: some.yml}
+    - {include_tasks: some.yml, run_once: true}
+    - {block: [debug: {msg: a}, command: b], delegate_to: db}
+    - {include_role: {name: r}, run_once: true}
+    - {template: {src: a.j2, dest: /a}}`,
+    "some.yml": "- assert: {that: true}\n- command: a\n",
+    "roles/r/tasks/main.yml": "- command: c\n",
+    "a.j2": "{% include 'a.j2' %}",
+  });
+  const found = [...project.todos.values()].map(({ filename, line }) => `${path.basename(filename)}:${line}`);
+  assert.equal(found.sort(), ["site.yml:5", "site.yml:6", "site.yml:7", "some.yml:2"]);
+});
+
 test("values without quotes are read as Ansible reads them", () => {
   const read = dataOf(
     parseYaml(

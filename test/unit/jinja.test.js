@@ -74,7 +74,11 @@ for (const [translate, source, expected] of [
   [translateTemplate, "a\r\n\r\n{{ x + }}", "JinjaSyntaxError 3: expected a value, and found the end"],
   [translateTemplate, "#jinja2: trim_blocks: False\n{{ x ", "JinjaSyntaxError 2: }} is missing"],
   [translateTemplate, "{% endfor %}", "JinjaSyntaxError 1: endfor is not expected here"],
-  [translateTemplate, "\n{% include 'a' %}", "Untranslatable 2: {% include %} is not translated"],
+  [
+    translateTemplate,
+    "\n{% include 'a' %}",
+    "Untranslatable 2: only an {% include %} of a plain name in a template is translated",
+  ],
   [
     translateTemplate,
     "\n\n{{ x | json_query('a') }}",

@@ -48,6 +48,8 @@ export interface Context {
   typeOf?(name: string): Type | undefined;
   /** By default only the lookups that need no file or program of the controller are translated. */
   lookup?(lookup: Lookup): Value | undefined;
+  /** The text of a template that is included. */
+  template?(name: string): string | undefined;
 }
 
 export interface Translation {

@@ -4,6 +4,7 @@ import type { Context, StringOptions, StringTranslation, Translation, Value } fr
 import { JinjaSyntaxError, Untranslatable } from "./errors.ts";
 import { atLine, rootName, translate } from "./expressions.ts";
 import { withInnerJinja } from "./functions.ts";
+import { includer } from "./includes.ts";
 import { DEFAULT_SYNTAX, lexExpression, lexTemplate, type Syntax } from "./lexer.ts";
 import { parameterTypes } from "./macro-types.ts";
 import { CHANGING } from "./methods.ts";
@@ -118,8 +119,10 @@ function macrosCanWrite(nodes: Node[]): boolean {
 
 function piecesOf(text: string, syntax: Syntax, scope: Scope, isTemplate: boolean): Piece[] {
   const header = headerOf(text);
+  const own = { ...syntax, ...header?.settings };
   const statements = parseTemplate(
-    lexTemplate(header?.rest ?? text, { ...syntax, ...header?.settings }, header ? 2 : 1),
+    lexTemplate(header?.rest ?? text, own, header ? 2 : 1),
+    includer(scope.tally.context, own),
   );
   const nodes = nodesIn(statements);
   scope.tally.parameterType = parameterTypes(nodes);

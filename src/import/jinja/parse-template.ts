@@ -4,8 +4,11 @@ import { ExpressionParser } from "./parse-expression.ts";
 import { CAPTURED, type Expression, type Of, type Statement } from "./tree.ts";
 
 /** Sound tags that need other files, or have no like in a Trowel template. */
-const REFUSED = "extends include import from call with autoescape break continue".split(" ");
+const REFUSED = "extends import from call with autoescape break continue".split(" ");
 const DEEPEST = 100;
+
+/** Gives the statements of the template that a line includes. */
+export type Include = (name: string, line: number) => Statement[];
 
 interface Opening {
   tag: string;
@@ -32,11 +35,13 @@ function targets(tag: ExpressionParser): string[] {
 
 class TemplateParser {
   readonly #chunks: Chunk[];
+  readonly #include: Include | undefined;
   #at = 0;
   #depth = 0;
 
-  constructor(chunks: Chunk[]) {
+  constructor(chunks: Chunk[], include: Include | undefined) {
     this.#chunks = chunks;
+    this.#include = include;
   }
 
   until(closers: string[], opening?: Opening): Ended {
@@ -116,6 +121,15 @@ class TemplateParser {
         const isScoped = head.take("scoped") !== undefined;
         return { kind: "block", isScoped, body: this.#body(head, opening).body, line };
       }
+      case "include": {
+        const name = head.expression();
+        const isPlain = name.kind === "literal" && !head.take("ignore") && !head.take("without");
+        if (!isPlain || !this.#include)
+          throw new Untranslatable("only an {% include %} of a plain name in a template is translated", line);
+        if (head.take("with")) head.expect("context");
+        head.end();
+        return { kind: "block", isScoped: true, body: this.#include(String(name.value), line), line };
+      }
     }
     if (REFUSED.includes(tag)) throw new Untranslatable(`{% ${tag} %} is not translated`, line);
     const isStray = /^(end|else$|elif$)/.test(tag);
@@ -145,4 +159,5 @@ class TemplateParser {
   }
 }
 
-export const parseTemplate = (chunks: Chunk[]): Statement[] => new TemplateParser(chunks).until([]).body;
+export const parseTemplate = (chunks: Chunk[], include?: Include): Statement[] =>
+  new TemplateParser(chunks, include).until([]).body;

@@ -1,5 +1,5 @@
 import { translateTasks } from "./blocks.ts";
-import { entries, entry, listed, textOf, type YamlNode } from "./input/nodes.ts";
+import { entries, entry, listed, nodeAt, textOf, type YamlNode } from "./input/nodes.ts";
 import { hasJinja } from "./jinja/index.ts";
 import { and, Code, code, type Fields, type Value } from "./output/code.ts";
 import { assertion, holds, type Step } from "./output/step.ts";
@@ -9,25 +9,43 @@ import { labelOf } from "./task.ts";
 import type { Translator } from "./translator.ts";
 import type { Inherited, Unit } from "./unit.ts";
 
+/** A handler is known by its node, in every pass. */
+const wrapped = new WeakMap<YamlNode, YamlNode>();
+
+/** Each task of a block is a handler of its own, so it gets a copy of the blocks around it, innermost first. */
+function withKeywordsOf(blocks: YamlNode[], task: YamlNode): YamlNode {
+  const node =
+    wrapped.get(task) ??
+    blocks.reduce((inner, block) => {
+      const keywords = [...entries(block)].filter(([key]) => !/^(name|block|rescue|always|tags)$/.test(key));
+      return keywords.length > 0
+        ? nodeAt(task, new Map([...keywords, ["block", nodeAt(task, [inner])]]))
+        : inner;
+    }, task);
+  wrapped.set(task, node);
+  return node;
+}
+
 /** Makes handlers known. `expand` gives the handlers of a file that one of them imports. */
 export function declareHandlers(
   unit: Unit,
   nodes: YamlNode[],
   expand: (node: YamlNode) => YamlNode[] | undefined,
+  blocks: YamlNode[] = [],
 ): void {
   for (const node of nodes) {
-    const inner =
-      entry(node, "name") && !entry(node, "block")
-        ? undefined
-        : (expand(node) ?? (entry(node, "block") && listed(entry(node, "block"))));
-    const isPlainBlock = [...entries(node).keys()].every((key) =>
-      /^(name|block|import_tasks|include|tags|ansible\..*)$/.test(key),
+    const isPlain = [...entries(node).keys()].every((key) =>
+      /^(name|import_tasks|include|tags|ansible\..*)$/.test(key),
     );
-    if (inner && isPlainBlock) declareHandlers(unit, inner, expand);
+    const imported = entry(node, "name") || !isPlain ? undefined : expand(node);
+    if (entry(node, "rescue", "always"))
+      unit.project.note(node, "rescue and always are left out, as Ansible does not run them for a handler");
+    if (entry(node, "block")) declareHandlers(unit, listed(entry(node, "block")), expand, [node, ...blocks]);
+    else if (imported) declareHandlers(unit, imported, expand, blocks);
     else
       unit.declared.push({
         unit: unit.key,
-        node,
+        node: withKeywordsOf(blocks, node),
         name: textOf(entry(node, "name")),
         topics: listed(entry(node, "listen")).flatMap((each) => textOf(each) ?? []),
       });

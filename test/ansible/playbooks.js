@@ -253,6 +253,26 @@ tasks:
     },
     expected: { whole: "row 10 end 10\nrow 20 end 20\n1 end 1!\n" },
   },
+  "handlers in blocks": {
+    files: {
+      "site.yml": play(`
+tasks:
+${log("task", "notify: [unwanted, second, first]")}
+handlers:
+- name: around
+  when: true
+  environment: {WORD: given}
+  block:
+${indented(log("first $WORD", "name: first"), log("never", "name: idle"), log("second", "name: second"))}
+  always:
+${indented(log("never"))}
+- when: false
+  block:
+${indented(log("never", "name: unwanted"))}
+`),
+    },
+    expected: { log: "task\nfirst given\nsecond\n" },
+  },
   loops: {
     files: {
       "site.yml": play(`

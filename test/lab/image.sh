@@ -72,7 +72,8 @@ layer() {
     # shellcheck disable=SC2086
     apt_install --download-only $available
     mkdir "$merged/var/local/debs"
-    mv "$merged"/var/cache/apt/archives/*.deb "$merged/var/local/debs"
+    # There are none if the host has them all.
+    find "$merged/var/cache/apt/archives" -maxdepth 1 -name '*.deb' -exec mv -t "$merged/var/local/debs" {} +
     (cd "$merged/var/local/debs" && apt-ftparchive packages . >Packages)
     echo 'deb [trusted=yes] file:/var/local/debs ./' >"$merged/etc/apt/sources.list.d/lab.list"
   fi

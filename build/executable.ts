@@ -26,6 +26,29 @@ const RUNTIME_FLAGS = ["--v8-pool-size=1", "--disable-sigusr1"];
 const hasAll = (executable: Buffer, stamp: string): boolean =>
   executable.includes(stamp) && !executable.includes(LOADER);
 
+function bytecodeFor(bundle: Bundle, stage: string): Map<string, Buffer> {
+  for (const [chunk, source] of bundle.chunks) fs.writeFileSync(path.join(stage, chunk), source);
+  const maker = path.join(import.meta.dirname, "code-cache.ts");
+  execFileSync(process.execPath, [FIXED_SEED, maker, ...bundle.chunks.keys()], { cwd: stage, env: {} });
+  const read = (chunk: string): Buffer => fs.readFileSync(path.join(stage, `${chunk}.cache`));
+  return new Map(withinBudget(bundle, (chunk) => read(chunk).length).map((chunk) => [chunk, read(chunk)]));
+}
+
+/** The assets that loader.cjs reads. They are few, because Node.js copies its list of them whenever it gives one. */
+function joined({ chunks }: Bundle, bytecode?: Map<string, Buffer>): Record<string, string | Buffer> {
+  const places: Record<string, number[]> = {};
+  const join = (parts: Map<string, string | Buffer>): Buffer => {
+    let end = 0;
+    for (const [chunk, { length }] of parts) {
+      places[chunk] = [...(places[chunk] ?? []), end, end + length];
+      end += length;
+    }
+    return Buffer.concat([...parts.values()].map((part) => Buffer.from(part)));
+  };
+  const assets = { sources: join(chunks), ...(bytecode && { "all-bytecode": join(bytecode) }) };
+  return { ...assets, places: JSON.stringify(places) };
+}
+
 /** Compiles the bundle into one executable for a platform such as `linux-x64`. */
 export async function compile(bundle: Bundle, platform: string, output: string): Promise<void> {
   fetchRuntime(platform);
@@ -33,23 +56,12 @@ export async function compile(bundle: Bundle, platform: string, output: string):
   const home = process.env.HOME;
   try {
     const stamp = formatStamp({ version: bundle.version, id: bundle.id, platform });
+    // V8's bytecode is specific to a platform, so the others make theirs at first use.
+    const bytecode = platform === NATIVE ? bytecodeFor(bundle, stage) : undefined;
     const assets: Record<string, string> = {};
-    for (const [name, contents] of [...bundle.chunks, ["stamp", stamp] as const]) {
+    for (const [name, contents] of Object.entries({ stamp, ...joined(bundle, bytecode) })) {
       assets[name] = path.join(stage, name);
       fs.writeFileSync(assets[name], contents);
-    }
-
-    // V8's bytecode is specific to a platform, so the others make theirs at first use.
-    if (platform === NATIVE) {
-      const chunks = [...bundle.chunks.keys()];
-      execFileSync(
-        process.execPath,
-        [FIXED_SEED, path.join(import.meta.dirname, "code-cache.ts"), ...chunks],
-        { cwd: stage, env: {} },
-      );
-      const cacheOf = (chunk: string): string => path.join(stage, `${chunk}.cache`);
-      for (const chunk of withinBudget(bundle, (name) => fs.statSync(cacheOf(name)).size))
-        assets[`${chunk}.cache`] = cacheOf(chunk);
     }
 
     const [os, arch] = platform.split("-");

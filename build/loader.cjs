@@ -1,12 +1,19 @@
-// The executable's entry point. Chunks are assets, so a run compiles only the code it uses.
+// The executable's entry point. The program is in chunks, so a run compiles only the code it uses.
 const { getAsset, getRawAsset } = require("node:sea");
 const { Script } = require("node:vm");
 
 const loaded = new Map();
 
-function builtIn(filename) {
+/** Where each chunk starts and ends in the assets of source and of bytecode. */
+const places = JSON.parse(getAsset("places", "utf8"));
+const sources = Buffer.from(getRawAsset("sources"));
+const sourceOf = (filename) => sources.toString("latin1", places[filename][0], places[filename][1]);
+
+function builtIn() {
   try {
-    return new Uint8Array(getRawAsset(`${filename}.cache`));
+    const all = new Uint8Array(getRawAsset("all-bytecode"));
+    return (filename) =>
+      places[filename][3] ? all.subarray(places[filename][2], places[filename][3]) : undefined;
   } catch {
     return undefined;
   }
@@ -21,7 +28,7 @@ function keptInFile() {
   // node:zlib would load the streams, which a local run does without.
   const { crc32 } = process.binding("zlib");
   const stamp = getAsset("stamp", "utf8");
-  const kept = { file: undefined, isSound: false };
+  const kept = { file: undefined, isSound: false, chunks: Object.keys(places), sourceOf };
   globalThis[Symbol.for("trowel.codeCache")] = kept;
   let fd;
   let index = {};
@@ -69,7 +76,7 @@ function keptInFile() {
   };
 }
 
-const codeCache = builtIn("main.js") ? builtIn : keptInFile();
+const codeCache = builtIn() ?? keptInFile();
 
 function load(name) {
   if (!name.startsWith("./")) return require(name);
@@ -78,8 +85,10 @@ function load(name) {
     chunk = { exports: {} };
     loaded.set(name, chunk);
     const filename = name.slice(2);
-    const source = Buffer.from(getRawAsset(filename)).toString("latin1");
-    new Script(source, { filename, cachedData: codeCache(filename) }).runInThisContext()(chunk, load);
+    new Script(sourceOf(filename), { filename, cachedData: codeCache(filename) }).runInThisContext()(
+      chunk,
+      load,
+    );
   }
   return chunk.exports;
 }

@@ -1,3 +1,5 @@
+import type { Program } from "./code-cache.ts";
+
 /** Says which build an executable is. It is stored as plain text, so it can be read without running the file. */
 export interface BuildStamp {
   version: string;
@@ -26,9 +28,9 @@ export function thisBuild(): BuildStamp {
 
 /** Makes this build's file of bytecode, if build/loader.cjs looked for one and found it missing or damaged. */
 export async function mendCodeCache(): Promise<void> {
-  const kept: { file?: string; isSound: boolean } | undefined = Reflect.get(
+  const kept: (Program & { file?: string; isSound: boolean }) | undefined = Reflect.get(
     globalThis,
     Symbol.for("trowel.codeCache"),
   );
-  if (kept?.file && !kept.isSound) (await import("./code-cache.ts")).keepBytecode(kept.file);
+  if (kept?.file && !kept.isSound) (await import("./code-cache.ts")).keepBytecode(kept.file, kept);
 }

@@ -9,6 +9,11 @@ import { crc32 } from "node:zlib";
 const FREE_BYTES = 64 << 20;
 const DAY_MS = 86_400_000;
 
+export interface Program {
+  chunks: string[];
+  sourceOf(chunk: string): string;
+}
+
 export function bytecodeOf(source: string, filename: string): Buffer {
   // V8 compiles a function at its first call, and a source only once, unless told otherwise.
   v8.setFlagsFromString("--no-lazy --no-compilation-cache");
@@ -35,12 +40,12 @@ function pruneOthers(folder: string): void {
   }
 }
 
-function writeBytecode(fd: number): void {
+function writeBytecode(fd: number, program: Program): void {
   const sea = process.getBuiltinModule("node:sea");
   const chunks: Record<string, [position: number, length: number, crc: number]> = {};
   let position = 0;
-  for (const name of sea.getAssetKeys().filter((key) => key.endsWith(".js"))) {
-    const bytes = bytecodeOf(sea.getAsset(name, "utf8"), name);
+  for (const name of program.chunks) {
+    const bytes = bytecodeOf(program.sourceOf(name), name);
     fs.writeFileSync(fd, bytes);
     chunks[name] = [position, bytes.length, crc32(bytes)];
     position += bytes.length;
@@ -53,7 +58,7 @@ function writeBytecode(fd: number): void {
 }
 
 /** Never fails. What can stand in its way is tried before the compiling, which would otherwise slow every run. */
-export function keepBytecode(file: string): void {
+export function keepBytecode(file: string, program: Program): void {
   // V8 would refuse bytecode that was made under other flags.
   if (process.env.NODE_OPTIONS) return;
   const folder = path.dirname(file);
@@ -65,7 +70,7 @@ export function keepBytecode(file: string): void {
     fs.rmSync(file, { force: true });
     const fd = fs.openSync(partial, "wx", 0o400);
     try {
-      writeBytecode(fd);
+      writeBytecode(fd, program);
       fs.renameSync(partial, file);
     } finally {
       fs.closeSync(fd);

@@ -17,7 +17,7 @@ const DEEPEST_ESCAPES = 4;
 const LETTERS: Record<string, string> = { n: "\n", r: "\r", t: "\t", b: "\b", f: "\f" };
 
 /** What quoting adds, and what is lost on the way to a terminal. */
-const QUOTING = /[\\'"$\s\p{Cc}\p{Cs}\ufffd]+/gu;
+const QUOTING = /[\\'"$\s\0-\x1f\x7f-\x9f\ud800-\udfff\ufffd]+/gu;
 const DOUBLED = /\/(?:\.?\/)+|%%+/g;
 
 function decode(escaped: string): string {

@@ -27,7 +27,10 @@ async function snapshotOf(host, probes) {
   const json = await host.sh(`${settled}; python3 -B -`, { input: SNAPSHOT });
   const outputs = [];
   for (const probe of probes) outputs.push([probe, (await host.try(probe)).output]);
-  return { ...JSON.parse(json.replaceAll(host.address, "ADDRESS")), probes: Object.fromEntries(outputs) };
+  return {
+    ...JSON.parse(json.replace(new RegExp(`${host.address}(?!\\d)`, "g"), "ADDRESS")),
+    probes: Object.fromEntries(outputs),
+  };
 }
 
 /** Runs twice on a new host. `run` gives `{changed}`, a list of names, or `{failure}`. */

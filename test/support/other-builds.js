@@ -29,7 +29,7 @@ export function buildFor(platform, id = "") {
 /** A copy of dist/trowel that finds no bytecode in itself, as one that was built on another platform. */
 export function withoutBytecode() {
   const bytes = fs.readFileSync(TROWEL);
-  bytes.write("main.js.other", bytes.lastIndexOf("main.js.cache"));
+  bytes.write("not-bytecode", bytes.lastIndexOf("all-bytecode"));
   const file = path.join(scratch(), "trowel");
   fs.writeFileSync(file, bytes, { mode: 0o755 });
   return file;

@@ -98,7 +98,7 @@
 - hosts: lb
   become: true
   tasks:
-    - apt: { name: haproxy }
+    - apt: { name: [haproxy, openssl] }
     - file: { path: /etc/haproxy/drained, state: directory }
     - command: >-
         openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=staging.shop.example

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
 import { type BuildOptions, build, type Metafile, type OutputFile, type Plugin, transform } from "esbuild";
-import { checkLock, LIBRARIES, leanSsh2, withDirectBuiltIns, withPlainExports } from "./patches.ts";
+import { checkLock, LIBRARIES, leanLibraries, withDirectBuiltIns, withPlainExports } from "./patches.ts";
 import { chunksByRole } from "./roles.ts";
 import { NODE_VERSION, ROOT } from "./runtimes.js";
 
@@ -84,7 +84,7 @@ export async function bundle(): Promise<Bundle> {
       entryPoints: { main: "src/main.ts", ...entries(true) },
       splitting: true,
       format: "esm",
-      plugins: [librariesApart(names), leanSsh2, ...plugins],
+      plugins: [librariesApart(names), leanLibraries, ...plugins],
     });
   const program = await split(chunksByRole((await split()).metafile));
   const libraries = await build({ ...OPTIONS, entryPoints: entries(false), format: "cjs" });

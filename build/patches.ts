@@ -18,13 +18,19 @@ const SELDOM_CALLED: Record<string, string[]> = {
 /** An assertion that holds needs no module. */
 const HOLDS: Record<string, string> = { ok: "args[0] ||", equal: "args[0] === args[1] ||" };
 
-/** Files of ssh2 and its libraries, with what takes their place. */
+/** Files of ssh2, its libraries and undici, with what takes their place. */
 const REPLACED: Record<string, string> = {
   "ssh2/lib/server.js": "module.exports = {};",
   "ssh2/lib/http-agents.js": "module.exports = {};",
   "ssh2/lib/keygen.js": "module.exports = {};",
   "ssh2/lib/protocol/SFTP.js": "exports.SFTP = class {};",
   "bcrypt-pbkdf/index.js": `exports.pbkdf = (...args) => require(${JSON.stringify(LIBRARIES)}).bcrypt().pbkdf(...args);`,
+  "undici/index.js": `Object.assign(require("./lib/dispatcher/dispatcher").prototype, require("./lib/api"));
+    exports.Agent = require("./lib/dispatcher/agent");
+    exports.ProxyAgent = require("./lib/dispatcher/proxy-agent");
+    exports.buildConnector = require("./lib/core/connect");`,
+  // Only a request with a form for its body needs it.
+  "undici/lib/web/fetch/body.js": "",
 };
 
 /** Additions to files of ssh2, each after a text that the file has once. */
@@ -67,9 +73,9 @@ function membersUsed(source: string, name: string): string[] {
   return variable ? Array.from(uses, ([, member = "the module itself"]) => member) : ["the module itself"];
 }
 
-/** Every remote run waits for ssh2 to load, so what Trowel never or seldom uses of it is left out. */
-export const leanSsh2: Plugin = {
-  name: "lean ssh2",
+/** A run waits for ssh2 and undici to load, so what Trowel never or seldom uses of them is left out. */
+export const leanLibraries: Plugin = {
+  name: "lean libraries",
   setup({ onLoad, onResolve, onEnd }) {
     const applied = new Set<string>();
     onResolve({ filter: /^\w+$/ }, ({ importer, path: name }) => {
@@ -88,7 +94,7 @@ export const leanSsh2: Plugin = {
         )
         .join(""),
     }));
-    onLoad({ filter: /\/node_modules\/(ssh2|bcrypt-pbkdf)\// }, ({ path: file }) => {
+    onLoad({ filter: /\/node_modules\/(ssh2|bcrypt-pbkdf|undici)\// }, ({ path: file }) => {
       const name = file.split("/node_modules/").at(-1) ?? "";
       applied.add(name);
       if (Object.hasOwn(ADDITIONS, name))

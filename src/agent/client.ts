@@ -23,6 +23,7 @@ export class AgentClient {
   hasCheckedAccess = false;
   readonly #peer: Peer;
   readonly #kill: AbortSignal;
+  readonly #beatSlowly: () => void;
   #heart: NodeJS.Timeout | undefined;
   /** In seconds of uptime: `performance` would load a dozen modules. */
   #lastHeard = process.uptime();
@@ -59,7 +60,8 @@ export class AgentClient {
     agent.stdout.on("data", () => {
       this.#lastHeard = process.uptime();
     });
-    this.#beat(aliveInterval, 3 * deadAfter);
+    this.#beatSlowly = () => this.#beat(aliveInterval, 3 * deadAfter);
+    this.#beatSlowly();
   }
 
   /** sshd may take hours to notice that this end has vanished, so the agent listens for it. */
@@ -90,12 +92,14 @@ export class AgentClient {
     onCheckIn: OnCheckIn = async () => "keep",
   ): Promise<Reply> {
     if (channel.stop.aborted) return "interrupted";
-    if (request.command === "apply" && request.access) {
+    const access = request.command === "apply" ? request.access : undefined;
+    if (access) {
       this.hasCheckedAccess = true;
-      this.#beat(1, Math.max(request.access.seconds, LEAST_PATIENCE));
+      this.#beat(1, Math.max(access.seconds, LEAST_PATIENCE));
     }
     this.#onCheckIn = onCheckIn;
     const reply = await this.#call("run", packRequest(request), channel);
+    if (access && this.#heart) this.#beatSlowly();
     return reply === "done" || reply === "interrupted" || reply === "rebooting" ? reply : "failed";
   }
 
@@ -132,6 +136,7 @@ export class AgentClient {
 
   close(): void {
     clearInterval(this.#heart);
+    this.#heart = undefined;
     this.#kill.removeEventListener("abort", this.#onKill);
     this.#peer.notice("bye", null);
     this.#peer.end();

@@ -1,5 +1,5 @@
 import type { Executor } from "../engine/executor.ts";
-import type { Channel } from "../engine/request.ts";
+import { type Channel, takePausedWorker } from "../engine/request.ts";
 import { type RunState, START } from "../engine/run-state.ts";
 import type { Outcome, Runner, Task } from "../engine/runner.ts";
 import type { Holding } from "../journal/journal.ts";
@@ -30,7 +30,7 @@ function withoutList(task: Task): Task {
 class Worker implements Runner {
   hasStopped = false;
   readonly #user: string;
-  readonly #parent: Parent;
+  #parent: Parent;
   readonly #process: StartedWorker;
   readonly #peer: Peer;
   #known = START;
@@ -38,8 +38,7 @@ class Worker implements Runner {
   #isBusy = false;
 
   constructor(user: string, started: StartedWorker, parent: Parent) {
-    const { executor, channel } = parent;
-    const relay = relayTo(channel.controller);
+    const relay = (): ReturnType<typeof relayTo> => relayTo(this.#parent.channel.controller);
     this.#user = user;
     this.#parent = parent;
     this.#process = started;
@@ -48,11 +47,12 @@ class Worker implements Runner {
       started.child.stdin,
       {
         call: (method, params) => {
-          if (method === "journalStarted") return executor.journal.setUser(user, "changes");
-          return method === "beforeChange" ? this.#beforeChange?.() : relay.call(method, params);
+          if (method === "journalStarted") return this.#parent.executor.journal.setUser(user, "changes");
+          return method === "beforeChange" ? this.#beforeChange?.() : relay().call(method, params);
         },
-        stream: relay.stream,
-        notice: (_, text) => channel.emit({ type: "message", level: "info", text: String(text) }),
+        stream: (method, params) => relay().stream(method, params),
+        notice: (_, text) =>
+          this.#parent.channel.emit({ type: "message", level: "info", text: String(text) }),
       },
       PLAN_FRAME_BYTES,
     );
@@ -67,7 +67,9 @@ class Worker implements Runner {
     started.child.once("exit", () => process.off("exit", onExit));
   }
 
-  async start(start: WorkerStart): Promise<this> {
+  /** May be called again after `pause`. */
+  async start(start: WorkerStart, parent = this.#parent): Promise<this> {
+    [this.#parent, this.#known] = [parent, START];
     await this.#call("start", start);
     return this;
   }
@@ -123,9 +125,14 @@ class Worker implements Runner {
     }
   }
 
+  /** Lets go of its lock and its state, and stays. */
+  async pause(): Promise<void> {
+    await this.#call("release", null);
+  }
+
   /** For the end of a run, which need not wait for the process to go once it has let go of its lock. */
   async release(): Promise<void> {
-    await this.#call("release", null).finally(() => this.#peer.end());
+    await this.pause().finally(() => this.#peer.end());
   }
 
   async close(): Promise<void> {
@@ -194,12 +201,16 @@ export class Workers {
 
     const isRoot = system.user.uid === 0;
     // A refusal is kept too: trying a wrong password again could lock the account.
-    const starting = startWorker(user.name, isRoot ? undefined : this.#password).then((started) =>
-      new Worker(user.name, started, this.#parent).start({
-        ...this.#start,
-        dropTo: started.isRoot ? user : undefined,
-      }),
-    );
+    const anew = async (): Promise<Worker> => {
+      const started = await startWorker(user.name, isRoot ? undefined : this.#password);
+      const dropTo = started.isRoot ? user : undefined;
+      return new Worker(user.name, started, this.#parent).start({ ...this.#start, dropTo });
+    };
+    const paused = user.name === "root" ? takePausedWorker(this.#parent.channel) : undefined;
+    const starting =
+      paused instanceof Worker
+        ? paused.start({ ...this.#start, dropTo: undefined }, this.#parent).catch(anew)
+        : anew();
     this.#started.set(user.name, starting);
     return starting;
   }
@@ -254,7 +265,15 @@ export class Workers {
     );
   }
 
-  async close(): Promise<void> {
-    await Promise.allSettled([...this.#started.values()].map(async (worker) => (await worker).release()));
+  /** With `keepsRoot`, that worker waits for the next turn. Any other could be in the way of a change to its user. */
+  async close(keepsRoot: boolean): Promise<void> {
+    const link = this.#parent.channel.controllerLink;
+    const closing = [...this.#started].map(async ([name, starting]) => {
+      const worker = await starting;
+      if (!keepsRoot || !link || name !== "root") return worker.release();
+      await worker.pause();
+      link.pausedWorker = worker;
+    });
+    await Promise.allSettled(closing);
   }
 }

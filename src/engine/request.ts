@@ -101,6 +101,18 @@ export interface ControllerLink {
   farewell: Promise<void>;
   /** Keeps the process alive for this work, after the request has been answered. */
   linger(work: Promise<void>): void;
+  /** Root's worker, while it waits for the run's next turn. */
+  pausedWorker?: PausedWorker;
+}
+
+interface PausedWorker {
+  release(): Promise<void>;
+}
+
+export function takePausedWorker({ controllerLink: link }: Channel): PausedWorker | undefined {
+  const worker = link?.pausedWorker;
+  if (link) link.pausedWorker = undefined;
+  return worker;
 }
 
 /** A run's way back to whoever started it. */

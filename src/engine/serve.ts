@@ -26,6 +26,7 @@ export async function serve(request: Request, channel: Channel, asserters: Regis
     ? { ...channel, emit: (event) => channel.emit(provisional.log(event)) }
     : channel;
   const session = new Session(request, logged, asserters);
+  const { epoch } = session.state;
   try {
     await session.begin();
     if (request.command === "apply") {
@@ -42,7 +43,8 @@ export async function serve(request: Request, channel: Channel, asserters: Regis
     if (channel.stop.aborted && error === channel.stop.reason) return "interrupted";
     throw error;
   } finally {
-    await session.close();
+    const hasMoreTurns = request.command === "apply" && request.turn?.isLast === false;
+    await session.close(hasMoreTurns && session.state.epoch === epoch);
     const link = channel.controllerLink;
     if (provisional) link?.linger(provisional.close(link.farewell, LINGER_SECONDS));
   }

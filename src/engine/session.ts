@@ -10,7 +10,15 @@ import { factsHere } from "./facts.ts";
 import type { Frame } from "./frame.ts";
 import { maskEvent } from "./masked-events.ts";
 import type { StepRecord } from "./records.ts";
-import type { Apply, Channel, Reply, Request, Settings, Setup } from "./request.ts";
+import {
+  type Apply,
+  type Channel,
+  type Reply,
+  type Request,
+  type Settings,
+  type Setup,
+  takePausedWorker,
+} from "./request.ts";
 import { RunState, type SavedState } from "./run-state.ts";
 import type { Runner } from "./runner.ts";
 import { concealed } from "./secret-step.ts";
@@ -176,9 +184,14 @@ export class Session {
     return holding !== undefined && holding !== "nothing";
   }
 
-  async close(): Promise<void> {
+  /** `goesOn` says that another turn follows, and that this one has changed nothing. */
+  async close(goesOn = false): Promise<void> {
     this.#passOnWarnings();
-    await this.#workers?.close();
+    await this.#workers?.close(goesOn);
+    if (!goesOn)
+      await takePausedWorker(this.channel)
+        ?.release()
+        .catch(() => {});
     this.executor.lock.release();
   }
 }

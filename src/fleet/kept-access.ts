@@ -85,7 +85,7 @@ export class KeptAccess {
 
     const obstacle = await this.#confirm();
     if (obstacle === undefined) return this.#kept();
-    if (this.#reply !== undefined && !this.#checkIn) return { reply: this.#reply };
+    if (this.#reply !== undefined && !this.#checkIn) return { reply: this.#reply, isReusable: true };
     this.#told.resolve("undo");
     if (!this.#channel.stop.aborted) this.#fail(`${obstacle}\nThe host undoes the run by itself`);
     await this.#awaitRecovery();

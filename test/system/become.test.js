@@ -3,6 +3,7 @@ import { passwordOf, sharedHost } from "../lab/host.js";
 import { systemSuite } from "../lab/suite.js";
 import { file, sh, write } from "../support/assertions.js";
 import { refused, succeeded } from "../support/expect.js";
+import { until } from "../support/trowel.js";
 
 const test = systemSuite("become");
 const lab = sharedHost();
@@ -256,6 +257,38 @@ test("assertions that a worker checks ahead report what they would one by one", 
     await host.sh("cd /srv; cat ahead-steps ahead-d ahead-e; wc -l <ahead-log"),
     "/srv/ahead-b/srv/ahead-ctwo2",
   );
+});
+
+test("stages that change nothing share one login and one worker, also under keepAccess", async () => {
+  const host = await lab();
+  const reading = (command, more) => ({
+    assert: "CommandSucceeded",
+    with: { command, readOnly: true },
+    ...more,
+  });
+  const look = reading("echo $PPID", { become: true });
+  const port = reading("echo $SSH_CONNECTION");
+  const turns = [
+    [look, port],
+    [look, port, reading("echo $PPID >/run/worker", { become: true })],
+    [reading("sudo sh -c 'kill -9 $(cat /run/worker)'"), port],
+    [look, port, { ...write("/srv/staged", "x"), become: true }],
+    [look, port],
+  ];
+  const stages = turns.map((assertions) => ({ hosts: "*", assertions }));
+  const run = await host.applyOverSsh({ settings: { keepAccess: true }, stages }, { user: "deploy" });
+  assert.is(run.status, 0, run.output);
+  const changesOf = ({ with: { command } }) => {
+    const seen = run.steps
+      .filter(({ result }) => result.command === command)
+      .map(({ result }) => result.stdout);
+    return seen.map((each) => [...new Set(seen)].indexOf(each));
+  };
+  // A worker that has died is replaced. After a change, the login is a new one too.
+  assert.equal(changesOf(look), [0, 0, 1, 2]);
+  assert.equal(changesOf(port), [0, 0, 0, 0, 1]);
+  const left = "grep -al '__worke[r]' /proc/[0-9]*/cmdline || true";
+  await until("the workers have gone", async () => (await host.sh(left)) === "");
 });
 
 test.run();

@@ -87,7 +87,7 @@ const PARTS = {
     const { trowel, ansible } = tools("files100", [host]);
     const times = await rig.race({ trowel, ansible }, { hosts: [host], reset: RESET, changing: true });
     faster(
-      "the same, with everything to change, journal and syncs on",
+      "100 file assertions with everything to change, journal and syncs on",
       times.trowel,
       "Ansible",
       times.ansible,

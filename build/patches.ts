@@ -135,9 +135,10 @@ export function withPlainExports(code: string): string {
   const [whole, name, members] =
     /var (\w+)=\{\};__export\(\1,\{([^{}]*)\}\);module\.exports=__toCommonJS\(\1\);/.exec(code) ?? [];
   needApplied("esbuild's __toCommonJS", name !== undefined || !code.includes("__toCommonJS(stdin_exports)"));
-  return whole
-    ? `${code.replace(whole, "")};module.exports={__proto__:null,__esModule:!0,${members?.replaceAll(":()=>", ":")}};`
-    : code;
+  if (!whole) return code;
+  const values = `{__proto__:null,${members?.replaceAll(":()=>", ":")}}`;
+  // The mark is hidden, or whoever lists a module's exports would take it for one.
+  return `${code.replace(whole, "")};module.exports=Object.defineProperty(${values},"__esModule",{value:!0});`;
 }
 
 /** The build runs on the runtime that it embeds, so this tries the private binding that the lock takes. */
